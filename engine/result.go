@@ -1,0 +1,68 @@
+package engine
+
+// Status says whether a problem has a plan.
+type Status string
+
+// The statuses. An instance takes updates in all of them.
+const (
+	Optimal Status = "optimal"
+	// Empty means that a side has no mass.
+	Empty Status = "empty"
+	// Infeasible means that forbidden pairs leave no plan.
+	Infeasible Status = "infeasible"
+)
+
+// Result is the outcome of the first solve, which is version 1, or of a batch.
+type Result struct {
+	Version uint64 `json:"version"`
+	Status  Status `json:"status"`
+	// Cost is nil unless Status is Optimal.
+	Cost *float64 `json:"cost"`
+	// Pivots counts the simplex pivots that led to this version from the last.
+	Pivots int `json:"pivots"`
+}
+
+// Flow is the mass that one source ships to one target.
+type Flow struct {
+	Source string  `json:"source"`
+	Target string  `json:"target"`
+	Mass   float64 `json:"mass"`
+}
+
+// Plan lists the positive flows of an optimum. Without an optimum, Cost is nil
+// and Flows is empty.
+type Plan struct {
+	Version uint64   `json:"version"`
+	Cost    *float64 `json:"cost"`
+	Flows   []Flow   `json:"flows"`
+}
+
+// Potentials is the dual solution, by point ID. The potentials of a source and
+// a target sum to at most their cost, and to exactly their cost where the plan
+// has a flow. Under Partial, those of the heavier side are also at most zero,
+// and zero at any point with mass left over. Without an optimum the maps are
+// empty.
+type Potentials struct {
+	Version uint64             `json:"version"`
+	Sources map[string]float64 `json:"sources"`
+	Targets map[string]float64 `json:"targets"`
+}
+
+// Shape is the kind and size of a problem.
+type Shape struct {
+	Metric  Metric   `json:"metric"`
+	Mass    MassMode `json:"mass"`
+	Sources int      `json:"sources"`
+	Targets int      `json:"targets"`
+	// Dimensions is zero under Matrix, and until the first point arrives.
+	Dimensions int `json:"dimensions"`
+}
+
+// Digest identifies the state of an instance, as two hexadecimal hashes.
+type Digest struct {
+	// Problem covers the version, points, weights and costs.
+	Problem string `json:"problem"`
+	// Basis covers everything else that decides later pivots. It may differ
+	// between releases that hold the same problem.
+	Basis string `json:"basis"`
+}

@@ -1,0 +1,3 @@
+module github.com/otnode/otnode
+
+go 1.26
