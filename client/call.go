@@ -1,0 +1,208 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptrace"
+	"net/url"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// How long a server may take to begin its answer before the next is tried.
+// Both are above the server's own default deadlines, so they expire only for a
+// server that is frozen or cut off.
+const (
+	patience       = 20 * time.Second
+	createPatience = 15 * time.Minute
+)
+
+// call is one request, over all its attempts.
+type call struct {
+	method, path string
+	query        url.Values
+	header       http.Header
+	body         []byte
+	// refusal, when set, fails the call before it is sent.
+	refusal *engine.Error
+	// consume reads a successful answer. An error that is not an *Error makes
+	// the call try again.
+	consume func(*http.Response) error
+	// answered holds the headers of the successful answer.
+	answered http.Header
+}
+
+func newCall(method, path string) *call {
+	return &call{method: method, path: path, query: url.Values{}, header: http.Header{}}
+}
+
+func read[T any](ctx context.Context, c *Client, call *call, options []ReadOption) (T, error) {
+	for _, option := range options {
+		option(call)
+	}
+	var out T
+	call.consume = into(&out)
+	err := c.do(ctx, call)
+	return out, err
+}
+
+func (c *Client) write(ctx context.Context, call *call, in, out any, options []WriteOption) error {
+	for _, option := range options {
+		option(call)
+	}
+	if key := call.header.Get(wire.IdempotencyKeyHeader); key == "" {
+		call.header.Set(wire.IdempotencyKeyHeader, rand.Text())
+	} else if strings.ContainsFunc(key, notPrintableASCII) {
+		return wire.Details(wire.Errorf(engine.InvalidRequest, "the idempotency key must be printable ASCII"))
+	}
+	if in != nil {
+		var err error
+		if call.body, err = json.Marshal(in); err != nil {
+			return wire.Details(wire.Errorf(engine.InvalidNumber, "every number must be finite: %v", err))
+		}
+		call.header.Set("Content-Type", "application/json")
+	}
+	call.consume = into(out)
+	return c.do(ctx, call)
+}
+
+// into decodes leniently, because a newer server may send more fields.
+func into(out any) func(*http.Response) error {
+	return func(response *http.Response) error {
+		data, err := io.ReadAll(response.Body)
+		if err != nil || out == nil {
+			return err
+		}
+		return json.Unmarshal(data, out)
+	}
+}
+
+// do tries the servers in turn until one gives a definite answer.
+func (c *Client) do(ctx context.Context, call *call) error {
+	if call.refusal != nil {
+		return wire.Details(call.refusal)
+	}
+	var (
+		giveUp    time.Time
+		uncertain bool
+		servers   = c.config.Servers
+		first     = int(c.current.Load())
+		pause     = 10 * time.Millisecond
+	)
+	for attempt := 0; ; attempt++ {
+		server := (first + attempt) % len(servers)
+		sent, err := c.attempt(ctx, servers[server], call)
+		answer, answered := errors.AsType[*Error](err)
+		if err == nil || answered && answer.Code != Unavailable && answer.Code != OutcomeUnknown {
+			c.current.Store(int64(server))
+			return err
+		}
+		// Once one attempt at a write may have landed, no later failure can
+		// promise that nothing was applied.
+		if call.method != http.MethodGet && sent && (!answered || answer.Code == OutcomeUnknown) {
+			uncertain = true
+		}
+		if attempt == 0 {
+			giveUp = time.Now().Add(c.config.RetryFor)
+		}
+		if (attempt+1)%len(servers) == 0 {
+			if time.Now().After(giveUp) {
+				return failure(call, uncertain, err)
+			}
+			sleep(ctx, pause)
+			pause = min(2*pause, 250*time.Millisecond)
+		}
+		if ctx.Err() != nil {
+			return fmt.Errorf("%w (%w)", failure(call, uncertain, err), ctx.Err())
+		}
+	}
+}
+
+func failure(call *call, uncertain bool, last error) *Error {
+	if uncertain {
+		return wire.Details(wire.Errorf(OutcomeUnknown, "the write may have been applied; repeat it with the idempotency key %q: %v",
+			call.header.Get(wire.IdempotencyKeyHeader), last))
+	}
+	if answer, ok := errors.AsType[*Error](last); ok {
+		return answer
+	}
+	return wire.Details(wire.Errorf(Unavailable, "no server answered: %v", last))
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+}
+
+// attempt asks one server. It reports whether the request may have reached it.
+func (c *Client) attempt(ctx context.Context, server string, call *call) (sent bool, err error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	wait := patience
+	if call.method == http.MethodPut {
+		wait = createPatience
+	}
+	silence := time.AfterFunc(wait, func() { cancel(fmt.Errorf("no answer in %v", wait)) })
+	defer silence.Stop()
+
+	// Only a transport that began to look for a connection and got none has
+	// certainly sent nothing. A custom one may report neither event.
+	var sought, connected atomic.Bool
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
+		GetConn: func(string) { sought.Store(true) },
+		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+	})
+	target := server + call.path
+	if len(call.query) > 0 {
+		target += "?" + call.query.Encode()
+	}
+	request, err := http.NewRequestWithContext(ctx, call.method, target, bytes.NewReader(call.body))
+	if err != nil {
+		return false, err
+	}
+	request.Header = call.header.Clone()
+	// Without this net/http resends a keyed write on its own, which would hide
+	// an attempt that may have landed.
+	request.GetBody = nil
+	if c.config.Token != "" {
+		request.Header.Set("Authorization", "Bearer "+c.config.Token)
+	}
+	response, err := c.config.HTTPClient.Do(request)
+	if err != nil {
+		return connected.Load() || !sought.Load(), err
+	}
+	defer func() { _ = response.Body.Close() }()
+	silence.Stop()
+	if response.StatusCode/100 != 2 {
+		return true, readError(server, response)
+	}
+	call.answered = response.Header
+	return true, call.consume(response)
+}
+
+func readError(server string, response *http.Response) error {
+	var e Error
+	if json.NewDecoder(io.LimitReader(response.Body, 1<<20)).Decode(&e) == nil && e.Code != "" {
+		return &e
+	}
+	// Not from otnode. A proxy's 5xx says nothing about what lies behind it.
+	if response.StatusCode >= http.StatusInternalServerError {
+		return fmt.Errorf("%s answered %q", server, response.Status)
+	}
+	return &Error{
+		Title: http.StatusText(response.StatusCode), Status: response.StatusCode, Code: engine.InvalidRequest,
+		Detail: fmt.Sprintf("%s answered %q, and not as otnode does; check the server's URL", server, response.Status),
+	}
+}

@@ -1,0 +1,115 @@
+package client
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"errors"
+	"iter"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// Watch yields the result of every version after the given one, in order and
+// once each, and resumes on another server when a stream breaks. After zero it
+// starts with the current version.
+//
+// It ends by yielding an error: the context's, NotFound once the instance is
+// deleted, HistoryExpired if the watcher fell too far behind, or Unavailable.
+func (c *Client) Watch(ctx context.Context, name string, after uint64) iter.Seq2[engine.Result, error] {
+	return func(yield func(engine.Result, error) bool) {
+		w := watch{last: after, yield: yield}
+		for {
+			call := c.instanceCall(http.MethodGet, name, "/watch")
+			if w.last > 0 {
+				call.header.Set("Last-Event-ID", strconv.FormatUint(w.last, 10))
+			}
+			if w.instance != "" {
+				call.header.Set(wire.InstanceHeader, w.instance)
+			}
+			call.consume = w.follow
+			err := c.do(ctx, call)
+			if w.stopped {
+				return
+			}
+			if err == nil {
+				err = w.refusal
+			}
+			if err == nil {
+				sleep(ctx, 50*time.Millisecond)
+			}
+			if ctx.Err() != nil {
+				err = ctx.Err()
+			}
+			if err != nil {
+				yield(engine.Result{}, err)
+				return
+			}
+		}
+	}
+}
+
+// watch is the state that outlives one stream.
+type watch struct {
+	last uint64
+	// instance pins the identity, so that a resumed watch cannot slip into a
+	// new instance of the same name.
+	instance string
+	yield    func(engine.Result, error) bool
+	stopped  bool
+	refusal  error
+}
+
+// follow reads one stream to its end. A broken stream is no error: the next
+// call resumes it.
+func (w *watch) follow(response *http.Response) error {
+	if !strings.HasPrefix(response.Header.Get("Content-Type"), "text/event-stream") {
+		return errors.New("the answer is not an event stream")
+	}
+	w.instance = response.Header.Get(wire.InstanceHeader)
+	// The server sends a comment every few seconds, so silence means a dead link.
+	silence := time.AfterFunc(patience, func() { _ = response.Body.Close() })
+	defer silence.Stop()
+	var event, data string
+	for lines := bufio.NewScanner(response.Body); lines.Scan(); silence.Reset(patience) {
+		silence.Stop()
+		switch field, value, _ := strings.Cut(lines.Text(), ":"); {
+		case field == "event":
+			event = strings.TrimSpace(value)
+		case field == "data":
+			data = value
+		case lines.Text() == "" && data != "":
+			if !w.dispatch(event, []byte(data)) {
+				return nil
+			}
+			event, data = "", ""
+		}
+	}
+	return nil
+}
+
+// dispatch handles one event, and reports whether the stream goes on.
+func (w *watch) dispatch(event string, data []byte) bool {
+	switch event {
+	case "":
+		var result engine.Result
+		if w.refusal = json.Unmarshal(data, &result); w.refusal != nil {
+			return false
+		}
+		w.last = result.Version
+		w.stopped = !w.yield(result, nil)
+		return !w.stopped
+	case "error":
+		e := new(Error)
+		if json.Unmarshal(data, e) == nil && e.Code != Unavailable {
+			w.refusal = e
+		}
+		return false
+	}
+	return true
+}

@@ -1,0 +1,95 @@
+package wire
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// The codes that the service adds to the engine's.
+const (
+	NotFound         engine.Code = "not_found"
+	AlreadyExists    engine.Code = "already_exists"
+	MethodNotAllowed engine.Code = "method_not_allowed"
+	// KeyReused refuses an idempotency key that came with another request.
+	KeyReused engine.Code = "idempotency_key_reused"
+	// HistoryExpired refuses a watch from a version that is no longer kept.
+	HistoryExpired engine.Code = "history_expired"
+	// Quarantined reports an instance that was stopped by a fault in the solver.
+	Quarantined engine.Code = "quarantined"
+	// Unavailable promises that the request was not applied, and never will be.
+	Unavailable engine.Code = "unavailable"
+	// OutcomeUnknown reports a write that may have been applied, or may yet be.
+	OutcomeUnknown engine.Code = "outcome_unknown"
+	Internal       engine.Code = "internal"
+)
+
+// ProblemType is the media type of an Error.
+const ProblemType = "application/problem+json"
+
+// Error is an RFC 9457 problem details object. Its type is the default,
+// "about:blank", so Title is the text of the HTTP status.
+type Error struct {
+	Title  string      `json:"title"`
+	Status int         `json:"status"`
+	Code   engine.Code `json:"code"`
+	// Detail names the field, the point and the fix.
+	Detail string `json:"detail"`
+}
+
+func (e *Error) Error() string { return e.Detail }
+
+// Unwrap lets errors.As find an *engine.Error, so that a caller can treat the
+// refusals of a server and of a local engine alike.
+func (e *Error) Unwrap() error { return &engine.Error{Code: e.Code, Detail: e.Detail} }
+
+// Errorf makes a refusal.
+func Errorf(code engine.Code, format string, args ...any) *engine.Error {
+	return &engine.Error{Code: code, Detail: fmt.Sprintf(format, args...)}
+}
+
+// Refusal returns the refusal in err's chain, or else err under the code
+// Internal. It returns nil for nil.
+func Refusal(err error) *engine.Error {
+	if err == nil {
+		return nil
+	}
+	if e, ok := errors.AsType[*engine.Error](err); ok {
+		return e
+	}
+	return &engine.Error{Code: Internal, Detail: err.Error()}
+}
+
+// CodeOf returns the code of Refusal(err), or "" for nil.
+func CodeOf(err error) engine.Code {
+	if err == nil {
+		return ""
+	}
+	return Refusal(err).Code
+}
+
+// Details puts a non-nil error in the form that HTTP carries.
+func Details(err error) *Error {
+	e := Refusal(err)
+	status, ok := statuses[e.Code]
+	if !ok {
+		status = http.StatusBadRequest
+	}
+	return &Error{Title: http.StatusText(status), Status: status, Code: e.Code, Detail: e.Detail}
+}
+
+var statuses = map[engine.Code]int{
+	engine.VersionConflict: http.StatusConflict,
+	engine.LimitExceeded:   http.StatusRequestEntityTooLarge,
+	NotFound:               http.StatusNotFound,
+	AlreadyExists:          http.StatusConflict,
+	MethodNotAllowed:       http.StatusMethodNotAllowed,
+	KeyReused:              http.StatusUnprocessableEntity,
+	HistoryExpired:         http.StatusGone,
+	Quarantined:            http.StatusInternalServerError,
+	Unavailable:            http.StatusServiceUnavailable,
+	OutcomeUnknown:         http.StatusGatewayTimeout,
+	Internal:               http.StatusInternalServerError,
+}

@@ -1,0 +1,104 @@
+// Package wire holds the parts of the HTTP contract that the engine does not
+// define, and the strict JSON decoder for everything that users write.
+package wire
+
+import "github.com/otnode/otnode/engine"
+
+// DefaultTenant is the tenant that always exists.
+const DefaultTenant = "default"
+
+// Headers.
+const (
+	// IdempotencyKeyHeader names a write, so that a retry applies nothing.
+	IdempotencyKeyHeader = "Idempotency-Key"
+	// VersionHeader gives the version that a read saw. An exported problem has
+	// no field for it, because it must be accepted as a new problem.
+	VersionHeader = "Otnode-Version"
+	// InstanceHeader gives the identity behind a name. It changes when the
+	// name is deleted and created again.
+	InstanceHeader = "Otnode-Instance"
+)
+
+// Instance describes an instance and its replicas.
+type Instance struct {
+	Tenant string `json:"tenant"`
+	Name   string `json:"name"`
+	// ID changes when the name is deleted and created again.
+	ID string `json:"id"`
+	engine.Shape
+	engine.Result
+	// Leader is the ID of the node that orders this instance's updates.
+	Leader   string    `json:"leader"`
+	Replicas []Replica `json:"replicas"`
+}
+
+// The states of a replica.
+const (
+	ReplicaReady       = "ready"
+	ReplicaStarting    = "starting"
+	ReplicaQuarantined = "quarantined"
+	ReplicaUnreachable = "unreachable"
+)
+
+// Replica is one node's copy of an instance. The version and digests are set
+// only when State is "ready".
+type Replica struct {
+	Node string `json:"node"`
+	// State is "ready", "starting", "quarantined" or "unreachable".
+	State   string `json:"state"`
+	Version uint64 `json:"version"`
+	// Digest covers the problem. Replicas at one version have the same one.
+	Digest string `json:"digest"`
+	// BasisDigest covers the solver's state. Replicas at one version have the
+	// same one if they have run the same releases.
+	BasisDigest string `json:"basis_digest"`
+	// SnapshotsInstalled counts the snapshots that this replica has taken from
+	// a leader, to catch up, since its node started.
+	SnapshotsInstalled int `json:"snapshots_installed"`
+}
+
+// Summary is an instance as it appears in a list.
+type Summary struct {
+	Name string `json:"name"`
+	ID   string `json:"id"`
+	// Nodes are the nodes that hold its replicas.
+	Nodes []string `json:"nodes"`
+}
+
+// Page is one part of a tenant's instances, in order of name.
+type Page struct {
+	Instances []Summary `json:"instances"`
+	// Next, unless empty, is the "after" parameter that gives the next page.
+	Next string `json:"next,omitempty"`
+}
+
+// The states of a node.
+const (
+	NodeAlive = "alive"
+	NodeDead  = "dead"
+)
+
+// Node is one member of the cluster.
+type Node struct {
+	ID string `json:"id"`
+	// State is "alive", or "dead" when the node does not answer.
+	State string `json:"state"`
+	// Replicas counts the instances placed on the node, and Leaders those of
+	// them that it leads.
+	Replicas int `json:"replicas"`
+	Leaders  int `json:"leaders"`
+	// URL is where the node serves HTTP, and Peer its address for other nodes.
+	// Both are empty when they are not known.
+	URL  string `json:"url,omitempty"`
+	Peer string `json:"peer,omitempty"`
+}
+
+// Cluster is one node's view of the cluster.
+type Cluster struct {
+	// Node is the ID of the node that answered.
+	Node string `json:"node"`
+	// Leader is the node that leads the catalog, or empty while none does.
+	Leader string `json:"leader"`
+	// Nodes is in order of ID.
+	Nodes []Node `json:"nodes"`
+}
