@@ -1,0 +1,145 @@
+package engine
+
+import (
+	"math"
+	"math/big"
+	"slices"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/metric"
+	"github.com/otnode/otnode/engine/simplex"
+)
+
+// Instance is a problem with its current optimum. Apply must not run beside
+// any other call; the other methods may run beside each other.
+type Instance struct {
+	metric Metric
+	mode   MassMode
+	seed   int64
+	dims   int
+	points [2]pointSet
+
+	costs   *metric.Table
+	measure measure
+	// exponent is the power of two by which the solver scales costs.
+	exponent int
+	solver   *simplex.Solver
+	// refined is the answer when no one scale makes the solver's exact.
+	refined *answer
+
+	version uint64
+	status  Status
+	cost    float64
+	pivots  int
+}
+
+// New solves a problem, as version 1. Its only errors are of type *Error. It
+// keeps no reference to p, and enforces no Limits.
+func New(p Problem) (*Instance, error) {
+	points, err := p.points()
+	if err != nil {
+		return nil, err
+	}
+	shape := p.Shape()
+	in := &Instance{metric: shape.Metric, mode: shape.Mass, seed: p.Seed, dims: shape.Dimensions, points: points, version: 1}
+	for side := range in.points {
+		for _, p := range in.points[side].all() {
+			p.position = slices.Clone(p.position)
+		}
+	}
+	in.buildCosts()
+	for i, row := range p.Costs {
+		for j, cost := range row {
+			in.costs.Set(graph.Pair{Source: graph.At(graph.Sources, i+1), Target: graph.At(graph.Targets, j+1)}, float64(cost))
+		}
+	}
+	in.measure = in.newMeasure()
+	in.solveAt(in.guessExponent())
+	in.conclude()
+	return in, nil
+}
+
+// Apply changes the problem by a batch, and returns the new optimum. Its only
+// errors are of type *Error, and leave the instance as it was. Whether a batch
+// is accepted depends on the problem alone, never on the plan.
+func (in *Instance) Apply(b Batch) (Result, error) {
+	if b.IfVersion != nil && *b.IfVersion != in.version {
+		return Result{}, refuse(VersionConflict, "if_version is %d but the instance is at version %d; read it again and retry", *b.IfVersion, in.version)
+	}
+	c, err := in.stage(b.Updates)
+	if err != nil {
+		return Result{}, err
+	}
+	in.version++
+	in.pivots = 0
+	in.commit(c)
+	in.conclude()
+	return in.Result(), nil
+}
+
+// Result returns the outcome of the latest version.
+func (in *Instance) Result() Result {
+	r := Result{Version: in.version, Status: in.status, Pivots: in.pivots}
+	if in.status == Optimal {
+		r.Cost = new(in.cost)
+	}
+	return r
+}
+
+// Shape returns the kind and present size of the problem.
+func (in *Instance) Shape() Shape {
+	return Shape{
+		Metric: in.metric, Mass: in.mode, Dimensions: in.dims,
+		Sources: len(in.points[graph.Sources].slotOf), Targets: len(in.points[graph.Targets].slotOf),
+	}
+}
+
+// Problem returns a copy of the problem as it now stands, which New accepts.
+func (in *Instance) Problem() Problem {
+	var sides [2][]Point
+	for side := range sides {
+		sides[side] = make([]Point, 0, len(in.points[side].slotOf))
+		for _, p := range in.points[side].all() {
+			sides[side] = append(sides[side], Point{ID: p.id, Position: slices.Clone(p.position), Weight: new(p.weight.float())})
+		}
+	}
+	p := Problem{Metric: in.metric, Mass: in.mode, Seed: in.seed, Sources: sides[graph.Sources], Targets: sides[graph.Targets]}
+	if in.metric != Matrix {
+		return p
+	}
+	for i := range in.points[graph.Sources].all() {
+		line, row := in.costs.Line(graph.At(graph.Sources, i), nil), make([]Cost, 0, len(p.Targets))
+		for j := range in.points[graph.Targets].all() {
+			row = append(row, Cost(line[j]))
+		}
+		p.Costs = append(p.Costs, row)
+	}
+	return p
+}
+
+// buildCosts makes the table of the points' costs. Under Matrix it forbids
+// every pair.
+func (in *Instance) buildCosts() {
+	in.costs = metric.New(kinds[in.metric], in.dims, len(in.points[graph.Sources].slots), len(in.points[graph.Targets].slots))
+	if in.metric == Matrix {
+		return
+	}
+	for _, v := range in.vertices()[2:] {
+		in.costs.Place(v, in.point(v).position)
+	}
+	in.costs.Build()
+}
+
+// solverProblem pairs the instance's masses with some costs.
+func (in *Instance) solverProblem(costs graph.Costs, exponent int) simplex.Problem {
+	masses := make([]big.Int, graph.Span(costs))
+	in.fillMasses(masses)
+	return simplex.Problem{Costs: costs, Scale: math.Ldexp(1, exponent), Seed: uint64(in.seed), Masses: masses}
+}
+
+// solveAt solves from scratch, at a scale.
+func (in *Instance) solveAt(exponent int) {
+	in.solver, in.exponent = nil, exponent
+	in.solver = simplex.Solve(in.solverProblem(in.costs, exponent), in.vertices())
+	in.pivots += in.solver.Pivots()
+}

@@ -1,0 +1,121 @@
+// Package kernel holds the engine's inner loops. Each has a portable form and,
+// on amd64, vector twins that are chosen at run time and agree with it to the
+// bit.
+//
+// The twins agree because a vector lane always belongs to one point, so sums
+// run in coordinate order at every width, and because every product is rounded
+// before it is added: the float64 conversions below forbid fused operations.
+package kernel
+
+import "math"
+
+// Level is a family of kernels.
+type Level int
+
+// The levels, from the slowest.
+const (
+	Portable Level = iota
+	AVX2
+	AVX512
+)
+
+var level = Best()
+
+// Use selects a level, no higher than Best, and returns the one it replaces.
+// It is for tests, and must not run beside a kernel.
+func Use(l Level) Level {
+	old := level
+	level = min(l, Best())
+	return old
+}
+
+// Panel is the number of points whose coordinates are interleaved: coordinate
+// k of point i is at (i/Panel*dims+k)*Panel + i%Panel.
+const Panel = 32
+
+// Ceiling is the integer at which costs saturate. It leaves room to add costs
+// up in 64 bits, and keeps the potentials of an optimum exact as floats.
+const Ceiling = 1 << 50
+
+// Quantize returns the integer cost that the solver pivots on: a lower bound
+// on cost*scale. That product must not be below -Ceiling.
+func Quantize(cost, scale float64) int64 {
+	x := float64(cost * scale)
+	if x >= Ceiling {
+		return Ceiling
+	}
+	return int64(math.Floor(x))
+}
+
+// Squares sets dst[i] to the squared Euclidean distance from x to point i of
+// panels. The length of dst is a positive multiple of Panel; x is not empty.
+func Squares(dst, x, panels []float64) {
+	panels = panels[:len(dst)*len(x)]
+	if vectorSquares(dst, x, panels) {
+		return
+	}
+	for ; len(dst) > 0; dst = dst[Panel:] {
+		var sums [Panel]float64
+		for _, c := range x {
+			for i, y := range (*[Panel]float64)(panels) {
+				d := c - y
+				sums[i] += float64(d * d)
+			}
+			panels = panels[Panel:]
+		}
+		copy(dst, sums[:])
+	}
+}
+
+// Blocks is Squares for the Manhattan distance.
+func Blocks(dst, x, panels []float64) {
+	panels = panels[:len(dst)*len(x)]
+	if vectorBlocks(dst, x, panels) {
+		return
+	}
+	for ; len(dst) > 0; dst = dst[Panel:] {
+		var sums [Panel]float64
+		for _, c := range x {
+			for i, y := range (*[Panel]float64)(panels) {
+				sums[i] += math.Abs(c - y)
+			}
+			panels = panels[Panel:]
+		}
+		copy(dst, sums[:])
+	}
+}
+
+// Roots replaces each element of xs by its square root.
+func Roots(xs []float64) {
+	for i := vectorRoots(xs); i < len(xs); i++ {
+		xs[i] = math.Sqrt(xs[i])
+	}
+}
+
+// FoldCosts lowers each least[i] to Quantize(costs[i], scale)+offset, where
+// that is smaller.
+func FoldCosts(least []int64, costs []float64, scale float64, offset int64) {
+	costs = costs[:len(least)]
+	for i := vectorFoldCosts(least, costs, scale, offset); i < len(least); i++ {
+		least[i] = min(least[i], Quantize(costs[i], scale)+offset)
+	}
+}
+
+// FoldCells lowers each least[i] to cells[i]+offset, where that is smaller.
+func FoldCells(least, cells []int64, offset int64) {
+	cells = cells[:len(least)]
+	for i := vectorFoldCells(least, cells, offset); i < len(least); i++ {
+		least[i] = min(least[i], cells[i]+offset)
+	}
+}
+
+// FirstBelow returns the first i at which Quantize(costs[i], scale) less
+// potentials[i] is below bound, or len(costs).
+func FirstBelow(costs []float64, potentials []int64, scale float64, bound int64) int {
+	potentials = potentials[:len(costs)]
+	i := vectorSkip(costs, potentials, scale, bound)
+	for i < len(costs) && Quantize(costs[i], scale)-potentials[i] >= bound {
+		i++
+	}
+	return i
+}

@@ -1,0 +1,110 @@
+package kernel
+
+import "golang.org/x/sys/cpu"
+
+// Best returns the highest level that this processor runs.
+func Best() Level {
+	switch {
+	case cpu.X86.HasAVX2 && cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ:
+		return AVX512
+	case cpu.X86.HasAVX2:
+		return AVX2
+	}
+	return Portable
+}
+
+// The wrappers below report how much they did, and leave the rest to the
+// portable loop. The assembly takes lengths that are multiples of lanes.
+const lanes = 8
+
+func vectorSquares(dst, x, panels []float64) bool {
+	switch level {
+	case AVX512:
+		squaresAVX512(dst, x, panels)
+	case AVX2:
+		squaresAVX2(dst, x, panels)
+	}
+	return level != Portable
+}
+
+func vectorBlocks(dst, x, panels []float64) bool {
+	if level != Portable {
+		blocksAVX2(dst, x, panels)
+	}
+	return level != Portable
+}
+
+// whole returns how many of n elements the vector code takes.
+func whole(n int) int {
+	if level == Portable {
+		return 0
+	}
+	return n &^ (lanes - 1)
+}
+
+func vectorRoots(xs []float64) int {
+	n := whole(len(xs))
+	if n > 0 {
+		rootsAVX2(xs[:n])
+	}
+	return n
+}
+
+func vectorFoldCosts(least []int64, costs []float64, scale float64, offset int64) int {
+	n := whole(len(least))
+	switch {
+	case n == 0:
+	case level == AVX512:
+		foldCostsAVX512(least[:n], costs, scale, offset)
+	default:
+		foldCostsAVX2(least[:n], costs, scale, offset)
+	}
+	return n
+}
+
+func vectorFoldCells(least, cells []int64, offset int64) int {
+	n := whole(len(least))
+	if n > 0 {
+		foldCellsAVX2(least[:n], cells, offset)
+	}
+	return n
+}
+
+// vectorSkip returns an index before which nothing is below bound.
+func vectorSkip(costs []float64, potentials []int64, scale float64, bound int64) int {
+	n := whole(len(costs))
+	switch {
+	case n == 0:
+		return 0
+	case level == AVX512:
+		return skipAVX512(costs[:n], potentials, scale, bound)
+	}
+	return skipAVX2(costs[:n], potentials, scale, bound)
+}
+
+//go:noescape
+func squaresAVX2(dst, x, panels []float64)
+
+//go:noescape
+func squaresAVX512(dst, x, panels []float64)
+
+//go:noescape
+func blocksAVX2(dst, x, panels []float64)
+
+//go:noescape
+func rootsAVX2(xs []float64)
+
+//go:noescape
+func foldCostsAVX2(least []int64, costs []float64, scale float64, offset int64)
+
+//go:noescape
+func foldCostsAVX512(least []int64, costs []float64, scale float64, offset int64)
+
+//go:noescape
+func foldCellsAVX2(least, cells []int64, offset int64)
+
+//go:noescape
+func skipAVX2(costs []float64, potentials []int64, scale float64, bound int64) int
+
+//go:noescape
+func skipAVX512(costs []float64, potentials []int64, scale float64, bound int64) int

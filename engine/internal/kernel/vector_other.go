@@ -1,0 +1,13 @@
+//go:build !amd64
+
+package kernel
+
+// Best returns the highest level that this processor runs.
+func Best() Level { return Portable }
+
+func vectorSquares(_, _, _ []float64) bool                   { return false }
+func vectorBlocks(_, _, _ []float64) bool                    { return false }
+func vectorRoots([]float64) int                              { return 0 }
+func vectorFoldCosts([]int64, []float64, float64, int64) int { return 0 }
+func vectorFoldCells(_, _ []int64, _ int64) int              { return 0 }
+func vectorSkip([]float64, []int64, float64, int64) int      { return 0 }

@@ -1,0 +1,112 @@
+package engine
+
+import (
+	"cmp"
+	"math"
+
+	"github.com/otnode/otnode/engine/metric"
+	"github.com/otnode/otnode/engine/solist"
+)
+
+// Limits bounds the input that a caller accepts. A zero field sets no limit.
+// New and Apply enforce none: check first, with CheckProblem and CheckBatch.
+type Limits struct {
+	// Points bounds each side, and Updates each batch.
+	Points, Dimensions, Updates, IDBytes int
+	// Memory bounds Shape.Memory.
+	Memory int64
+}
+
+// DefaultLimits returns the limits of the otnode service, less its memory
+// budget.
+func DefaultLimits() Limits {
+	return Limits{Points: 100_000, Dimensions: 8192, Updates: 10_000, IDBytes: 256}
+}
+
+// CheckProblem returns an *Error with code LimitExceeded if p is too large.
+func (l Limits) CheckProblem(p Problem) error {
+	if err := l.checkGrowth(Shape{}, p.Shape()); err != nil {
+		return err
+	}
+	for side, points := range p.sides() {
+		for row, point := range points {
+			if err := l.checkID(point.ID); err != nil {
+				return err.at("%ss[%d]", sideNames[side], row)
+			}
+		}
+	}
+	return nil
+}
+
+// CheckBatch returns an *Error with code LimitExceeded if b is too large, or
+// would grow an instance of the given shape past a limit. An instance that is
+// already past one can still be changed and shrunk.
+func (l Limits) CheckBatch(now Shape, b Batch) error {
+	if exceeds(len(b.Updates), l.Updates) {
+		return refuse(LimitExceeded, "the batch has %d updates and the limit is %d; split it", len(b.Updates), l.Updates)
+	}
+	next := now
+	for i, u := range b.Updates {
+		count := &next.Sources
+		if u.Side == Target {
+			count = &next.Targets
+		}
+		if u.Op == Delete {
+			*count--
+		}
+		if u.Op != Insert {
+			continue
+		}
+		if err := l.checkID(u.ID); err != nil {
+			return err.at("updates[%d]", i)
+		}
+		*count++
+		next.Dimensions = cmp.Or(next.Dimensions, len(u.Position))
+	}
+	if err := l.checkGrowth(now, next); err != nil {
+		return err
+	}
+	return nil
+}
+
+func exceeds[T int | int64](value, limit T) bool { return limit > 0 && value > limit }
+
+func (l Limits) checkID(id string) *Error {
+	if exceeds(len(id), l.IDBytes) {
+		return refuse(LimitExceeded, "the ID has %d bytes and the limit is %d; shorten it", len(id), l.IDBytes)
+	}
+	return nil
+}
+
+func (l Limits) checkGrowth(now, next Shape) *Error {
+	for _, size := range []struct {
+		name             string
+		now, next, limit int
+	}{
+		{"sources", now.Sources, next.Sources, l.Points},
+		{"targets", now.Targets, next.Targets, l.Points},
+		{"dimensions", now.Dimensions, next.Dimensions, l.Dimensions},
+	} {
+		if size.next > size.now && exceeds(size.next, size.limit) {
+			return refuse(LimitExceeded, "%d %s are over the limit of %d; use fewer, or raise the limit", size.next, size.name, size.limit)
+		}
+	}
+	if need := next.Memory(); exceeds(need, l.Memory) && (now == Shape{} || need > now.Memory()) {
+		const mebibyte = 1 << 20
+		return refuse(LimitExceeded, "%d sources and %d targets need an estimated %.1f MiB of memory and the budget is %.1f MiB; use fewer points, or raise the budget",
+			next.Sources, next.Targets, float64(need)/mebibyte, float64(l.Memory)/mebibyte)
+	}
+	return nil
+}
+
+// Memory estimates the bytes that an instance of this shape holds. An instance
+// that has shrunk keeps the memory of its largest size, for later inserts.
+func (s Shape) Memory() int64 {
+	// A point's ID, weight, mass, arc and tour, with room for a cold start.
+	const perPoint = 700
+	sources, targets := max(s.Sources, 0), max(s.Targets, 0)
+	bytes := metric.Memory(kinds[s.Metric], s.Dimensions, sources, targets) +
+		solist.Memory(sources+targets) +
+		float64(float64(sources+targets)*float64(perPoint+8*s.Dimensions))
+	return int64(min(bytes, math.MaxInt64/2))
+}

@@ -1,0 +1,75 @@
+package engine
+
+import (
+	"math/big"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+)
+
+// measure turns weights into the solver's masses: integers, with exactly the
+// same total on both sides. It depends on the weights alone.
+type measure struct {
+	// A point's mass is its weight, in units of 10^-places, times its side's
+	// factor. Scaling each side by the other's total needs no division.
+	places int
+	factor [2]*big.Int
+	// slack is the mass of each side's slack.
+	slack [2]*big.Int
+	// shipped is the mass that a plan moves, and unit the mass that it reports
+	// as 1.
+	shipped, unit *big.Int
+}
+
+func (in *Instance) newMeasure() measure {
+	m := measure{slack: [2]*big.Int{zero.units, zero.units}}
+	for side := range in.points {
+		for i := range in.points[side].slots {
+			m.places = max(m.places, in.points[side].slots[i].weight.places)
+		}
+	}
+	sources, targets := in.points[graph.Sources].total.in(m.places), in.points[graph.Targets].total.in(m.places)
+	if in.mode == Partial {
+		m.factor, m.unit = [2]*big.Int{one.units, one.units}, powerOfTen(m.places)
+		lighter := graph.Sources
+		if m.shipped = sources; targets.Cmp(sources) < 0 {
+			lighter, m.shipped = graph.Targets, targets
+		}
+		gap := new(big.Int).Sub(sources, targets)
+		m.slack[lighter] = gap.Abs(gap)
+		return m
+	}
+	m.factor, m.shipped = [2]*big.Int{targets, sources}, new(big.Int).Mul(sources, targets)
+	if m.unit = m.shipped; in.mode == Balanced {
+		m.unit = new(big.Int).Mul(targets, powerOfTen(m.places))
+	}
+	return m
+}
+
+// keeps reports whether a weight has the same mass under both measures.
+func (m measure) keeps(old measure) bool {
+	return m.places == old.places && m.factor[0].Cmp(old.factor[0]) == 0 && m.factor[1].Cmp(old.factor[1]) == 0
+}
+
+func (in *Instance) massOf(v graph.Vertex) *big.Int {
+	if v.Slot() == 0 {
+		return in.measure.slack[v.Side()]
+	}
+	mass := in.point(v).weight.in(in.measure.places)
+	return mass.Mul(mass, in.measure.factor[v.Side()])
+}
+
+// fillMasses sets the mass of every slot.
+func (in *Instance) fillMasses(masses []big.Int) {
+	m := in.measure
+	for side, set := range in.points {
+		factors := make([]*big.Int, m.places+1) // by the weight's own places
+		masses[graph.At(graph.Side(side), 0)].Set(m.slack[side])
+		for slot := 1; slot < len(set.slots); slot++ {
+			weight := set.slots[slot].weight
+			if factors[weight.places] == nil {
+				factors[weight.places] = decimal{m.factor[side], weight.places}.in(m.places)
+			}
+			masses[graph.At(graph.Side(side), slot)].Mul(weight.units, factors[weight.places])
+		}
+	}
+}

@@ -1,0 +1,200 @@
+// Package metric computes and stores ground costs. Every cost has the same
+// bits on every processor.
+//
+// It is a part of package engine, which is the one to import.
+package metric
+
+import (
+	"math"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/parallel"
+)
+
+// Kind is a ground cost.
+type Kind int
+
+// The kinds.
+const (
+	SqEuclidean Kind = iota
+	Euclidean
+	Manhattan
+	Cosine
+	Haversine
+	// Matrix costs are set pair by pair.
+	Matrix
+)
+
+// stored reports whether a table keeps its costs in memory. In a few
+// dimensions it is faster to compute a line again than to fetch it.
+func (k Kind) stored(dims int) bool { return k >= Cosine || dims > 4 }
+
+// Table holds the costs between the slots of two sides. Changes must not run
+// beside any other call.
+type Table struct {
+	kind  Kind
+	dims  int
+	slots [2]int
+	// panels holds each side's coordinates in the kernels' layout.
+	panels [2][]float64
+	// lines holds every cost twice, by source and by target, so that both a
+	// row and a column are contiguous. It is empty unless costs are stored.
+	lines [2][][]float64
+	// room is how many slots of a side the other side's lines can hold.
+	room [2]int
+	// tiny is set once a coordinate is so small that its square may vanish.
+	tiny bool
+}
+
+// New returns a table with the given numbers of slots, the slacks included.
+// Its points are at the origin, and under Matrix every pair is forbidden.
+func New(kind Kind, dims, sources, targets int) *Table {
+	if kind == Haversine {
+		dims = sphereFields
+	}
+	t := &Table{kind: kind, dims: dims}
+	t.room = [2]int{firstRoom(sources), firstRoom(targets)}
+	t.Grow(graph.Sources, sources)
+	t.Grow(graph.Targets, targets)
+	return t
+}
+
+// Memory estimates the bytes of a new table.
+func Memory(kind Kind, dims, sources, targets int) float64 {
+	n, m := float64(firstRoom(sources)), float64(firstRoom(targets))
+	floats := float64((n + m) * float64(dims))
+	if kind.stored(dims) {
+		// The allocator rounds each line up, by an eighth at most.
+		floats += float64(2.25 * n * m)
+	}
+	return float64(8 * floats)
+}
+
+func firstRoom(slots int) int { return wholePanels(slots + slots/64 + 8) }
+
+func wholePanels(slots int) int { return (slots + kernel.Panel - 1) &^ (kernel.Panel - 1) }
+
+func (t *Table) stored() bool { return t.kind.stored(t.dims) }
+
+// Slots returns how many slots a side has.
+func (t *Table) Slots(side graph.Side) int { return t.slots[side] }
+
+// Grow raises the number of slots of a side.
+func (t *Table) Grow(side graph.Side, slots int) {
+	if slots > t.room[side] {
+		t.room[side] = wholePanels(slots + slots/8)
+		for slot, old := range t.lines[side.Other()] {
+			line := t.newLine(graph.At(side.Other(), slot))
+			copy(line, old)
+			t.lines[side.Other()][slot] = line
+		}
+	}
+	if need := t.room[side] * t.dims; len(t.panels[side]) < need {
+		t.panels[side] = append(make([]float64, 0, need), t.panels[side]...)[:need]
+	}
+	for slot := t.slots[side]; slot < slots && t.stored(); slot++ {
+		t.lines[side] = append(t.lines[side], t.newLine(graph.At(side, slot)))
+	}
+	t.slots[side] = slots
+}
+
+func (t *Table) newLine(v graph.Vertex) []float64 {
+	line := make([]float64, t.room[v.Side().Other()])
+	switch {
+	case v.Slot() == 0:
+		line[0] = math.Inf(1)
+	case t.kind == Matrix:
+		for slot := 1; slot < len(line); slot++ {
+			line[slot] = math.Inf(1)
+		}
+	}
+	return line
+}
+
+// Set sets the cost of a pair, under Matrix.
+func (t *Table) Set(p graph.Pair, cost float64) {
+	t.lines[graph.Sources][p.Source.Slot()][p.Target.Slot()] = cost
+	t.lines[graph.Targets][p.Target.Slot()][p.Source.Slot()] = cost
+}
+
+// Forbid forbids every pair of v with a point, under Matrix.
+func (t *Table) Forbid(v graph.Vertex) {
+	other := v.Side().Other()
+	for slot := 1; slot < t.slots[other]; slot++ {
+		t.Set(graph.Join(v, graph.At(other, slot)), math.Inf(1))
+	}
+}
+
+// Move puts v at a position and brings its costs up to date.
+func (t *Table) Move(v graph.Vertex, position []float64) {
+	t.Place(v, position)
+	if !t.stored() {
+		return
+	}
+	other := v.Side().Other()
+	x := t.coordinates(v, make([]float64, t.dims))
+	line := t.lines[v.Side()][v.Slot()]
+	parallel.Ranges(wholePanels(t.slots[other])/kernel.Panel, kernel.Panel*t.dims, func(lo, hi int) {
+		lo, hi = lo*kernel.Panel, hi*kernel.Panel
+		t.measure(line[lo:hi], x, other, lo)
+		for slot := max(lo, 1); slot < min(hi, t.slots[other]); slot++ {
+			t.lines[other][slot][v.Slot()] = line[slot]
+		}
+	})
+}
+
+// Build brings all costs up to date after calls to Place.
+func (t *Table) Build() {
+	if !t.stored() || t.kind == Matrix {
+		return
+	}
+	// A panel of targets stays in cache while the sources pass by it.
+	rows, columns := t.lines[graph.Sources], t.lines[graph.Targets]
+	xs := make([]float64, len(rows)*t.dims)
+	for slot := range rows {
+		t.coordinates(graph.At(graph.Sources, slot), xs[slot*t.dims:])
+	}
+	parallel.Ranges(wholePanels(len(columns))/kernel.Panel, kernel.Panel*len(xs), func(lo, hi int) {
+		for first := lo * kernel.Panel; first < hi*kernel.Panel; first += kernel.Panel {
+			for i := 1; i < len(rows); i++ {
+				t.measure(rows[i][first:first+kernel.Panel], xs[i*t.dims:][:t.dims], graph.Targets, first)
+				for j := max(first, 1); j < min(first+kernel.Panel, len(columns)); j++ {
+					columns[j][i] = rows[i][j]
+				}
+			}
+		}
+	})
+}
+
+// Line returns the costs from v to every slot of the other side.
+func (t *Table) Line(v graph.Vertex, scratch []float64) []float64 {
+	other := v.Side().Other()
+	n := t.slots[other]
+	switch {
+	case t.stored():
+		return t.lines[v.Side()][v.Slot()][:n]
+	case v.Slot() == 0:
+		clear(scratch[:n])
+		scratch[0] = math.Inf(1)
+	default:
+		var x [4]float64
+		t.measure(scratch[:wholePanels(n)], t.coordinates(v, x[:]), other, 0)
+	}
+	return scratch[:n]
+}
+
+// Cost returns the cost of one pair.
+func (t *Table) Cost(p graph.Pair) float64 {
+	i, j := p.Source.Slot(), p.Target.Slot()
+	switch {
+	case t.stored():
+		return t.lines[graph.Sources][i][j]
+	case i == 0 && j == 0:
+		return math.Inf(1)
+	case i == 0 || j == 0:
+		return 0
+	}
+	var x [4]float64
+	return t.distance(t.coordinates(p.Source, x[:]), p.Target)
+}

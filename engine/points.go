@@ -1,0 +1,72 @@
+package engine
+
+import (
+	"iter"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+)
+
+// point is the content of a slot. Its ID is empty in the slack's slot, which
+// is 0, and in a vacant one. Its position is never changed in place.
+type point struct {
+	id       string
+	position Position
+	weight   decimal
+}
+
+var vacant = point{weight: zero}
+
+// pointSet is one side of a problem.
+type pointSet struct {
+	slots  []point
+	slotOf map[string]int
+	total  decimal
+}
+
+func newPointSet(size int) pointSet {
+	return pointSet{append(make([]point, 0, size+1), vacant), make(map[string]int, size), zero}
+}
+
+// add puts p, which may be vacant, in a new slot.
+func (s *pointSet) add(p point) {
+	if p.id != "" {
+		s.slotOf[p.id] = len(s.slots)
+	}
+	s.slots = append(s.slots, p)
+	s.total = s.total.plus(p.weight)
+}
+
+// all yields the points with their slots.
+func (s *pointSet) all() iter.Seq2[int, *point] {
+	return func(yield func(int, *point) bool) {
+		for slot := range s.slots {
+			if s.slots[slot].id != "" && !yield(slot, &s.slots[slot]) {
+				return
+			}
+		}
+	}
+}
+
+// vacancy returns the first vacant slot above after, adding one if need be.
+func (s *pointSet) vacancy(after int) int {
+	for slot := after + 1; slot < len(s.slots); slot++ {
+		if s.slots[slot].id == "" {
+			return slot
+		}
+	}
+	s.slots = append(s.slots, vacant)
+	return len(s.slots) - 1
+}
+
+func (in *Instance) point(v graph.Vertex) *point { return &in.points[v.Side()].slots[v.Slot()] }
+
+// vertices returns the slacks, and then the points.
+func (in *Instance) vertices() []graph.Vertex {
+	vertices := []graph.Vertex{graph.At(graph.Sources, 0), graph.At(graph.Targets, 0)}
+	for side := range in.points {
+		for slot := range in.points[side].all() {
+			vertices = append(vertices, graph.At(graph.Side(side), slot))
+		}
+	}
+	return vertices
+}

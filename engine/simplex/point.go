@@ -1,0 +1,78 @@
+package simplex
+
+import (
+	"math/big"
+	"slices"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+)
+
+// aside is a drop in potential that makes every pair of a vertex dearer than
+// any other, whatever its costs.
+const aside = 1 << 56
+
+// Insert adds a vertex with no mass. Its costs must be in place.
+func (s *Solver) Insert(v graph.Vertex) {
+	s.reduced.Insert(v)
+	pair, reducedCost, _ := s.cheapestAcross(v, v.Side())
+	parent := pair.On(v.Side().Other())
+	s.reduced.Shift(v.Side(), reducedCost)
+	s.reduced.Link(v, parent)
+	s.basis.Attach(v, parent, s.problem.Costs.Cost(pair))
+}
+
+// Remove takes a vertex out, with its mass. Its slot can then be used again.
+func (s *Solver) Remove(v graph.Vertex) {
+	s.isolate(v, slices.Collect(s.basis.Neighbours(v)))
+	s.SetMass(v, new(big.Int))
+	s.cut(v)
+	s.reduced.Remove()
+	s.basis.Detach(v)
+}
+
+// Move takes note that the costs of v have changed. Those of no other vertex
+// may have.
+func (s *Solver) Move(v graph.Vertex) {
+	neighbours := slices.Collect(s.basis.Neighbours(v))
+	if len(s.basis.Negative()) == 0 {
+		s.movePrimal(v, neighbours)
+		return
+	}
+	s.isolate(v, neighbours)
+	s.cut(v)
+	entering, reducedCost, _ := s.cheapestAcross(v, v.Side())
+	s.exchange(v, entering, v.Side(), reducedCost)
+}
+
+// isolate sets v aside, and pivots out all its arcs but the one with the most
+// flow. That leaves v a leaf, and the other reduced costs not negative.
+func (s *Solver) isolate(v graph.Vertex, neighbours []graph.Vertex) {
+	s.reduced.Reprice(v, -aside)
+	kept := slices.MaxFunc(neighbours, func(a, b graph.Vertex) int {
+		return s.basis.Arc(s.lower(v, a)).Flow.Cmp(&s.basis.Arc(s.lower(v, b)).Flow)
+	})
+	for _, w := range neighbours {
+		if w == kept {
+			continue
+		}
+		// Try an arc that crosses the cut the same way. If only v has one, the
+		// slack of its side is across the cut, and has one the other way.
+		leaving := s.lower(v, w)
+		inside := leaving.Side()
+		s.cut(leaving)
+		entering, reducedCost, _ := s.cheapestAcross(leaving, inside)
+		if entering.On(v.Side()) == v {
+			inside = inside.Other()
+			entering, reducedCost, _ = s.cheapestAcross(leaving, inside)
+		}
+		s.exchange(leaving, entering, inside, reducedCost)
+	}
+}
+
+// lower returns the child of the arc between two neighbours.
+func (s *Solver) lower(a, b graph.Vertex) graph.Vertex {
+	if s.basis.Parent(a) == b {
+		return a
+	}
+	return b
+}

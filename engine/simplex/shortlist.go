@@ -1,0 +1,103 @@
+package simplex
+
+import (
+	"math"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/parallel"
+)
+
+// shortlisted is how many pairs each vertex puts on the shortlist.
+const shortlisted = 6
+
+// candidate is a pair with its quantized cost.
+type candidate struct {
+	graph.Pair
+	cost int64
+}
+
+// ranked is a slot with its quantized cost less its potential.
+type ranked struct {
+	slot  int
+	value int64
+}
+
+// cheapest fills best with the slots of least reduced cost in the line of v,
+// cheapest first, and returns those that it filled. Each vertex starts from a
+// different slot, so that equal costs do not send them all to the same few.
+func (c *cold) cheapest(best []ranked, v graph.Vertex, line []float64) []ranked {
+	potentials := c.potentials[v.Side().Other()]
+	found, bound := 0, int64(-unreachable/2)
+	start := v.Slot() % len(line)
+	for _, part := range [2][2]int{{start, len(line)}, {0, start}} {
+		for slot, end := part[0], part[1]; ; slot++ {
+			if slot += kernel.FirstBelow(line[slot:end], potentials[slot:], c.scale, bound); slot == end {
+				break
+			}
+			entry := ranked{slot, kernel.Quantize(line[slot], c.scale) - potentials[slot]}
+			found = min(found+1, len(best))
+			i := found - 1
+			for ; i > 0 && best[i-1].value > entry.value; i-- {
+				best[i] = best[i-1]
+			}
+			best[i] = entry
+			if found == len(best) {
+				bound = best[found-1].value
+			}
+		}
+	}
+	return best[:found]
+}
+
+// renewShortlist prices every pair, and reports whether any is negative.
+func (c *cold) renewShortlist() bool {
+	for side, vertices := range c.vertices {
+		for _, v := range vertices {
+			c.potentials[side][v.Slot()] = c.tree.potential(v)
+		}
+	}
+	c.shortlist = c.shortlist[:0]
+	for side, vertices := range c.vertices {
+		each := min(shortlisted, len(c.vertices[side^1]))
+		start := len(c.shortlist)
+		c.shortlist = graph.Extend(c.shortlist, start+each*len(vertices), candidate{})
+		parallel.Ranges(len(vertices), len(c.potentials[side^1]), func(lo, hi int) {
+			scratch, best := graph.Scratch(c.costs, nil), make([]ranked, each)
+			for i := lo; i < hi; i++ {
+				v := vertices[i]
+				for k, entry := range c.cheapest(best, v, c.costs.Line(v, scratch)) {
+					w := graph.At(v.Side().Other(), entry.slot)
+					c.shortlist[start+k*len(vertices)+i] = candidate{graph.Join(v, w), entry.value + c.tree.potential(w)}
+				}
+			}
+		})
+	}
+	for _, pair := range c.shortlist {
+		if c.tree.reducedCost(pair) < 0 {
+			return true
+		}
+	}
+	return false
+}
+
+// exhaustShortlist pivots on the best pair of one block after another, until a
+// whole pass finds none that is negative.
+func (c *cold) exhaustShortlist() {
+	block := 1 + int(math.Sqrt(float64(len(c.shortlist))))
+	for at, clean := 0, 0; clean < len(c.shortlist) && c.tree.inRange(); {
+		pairs := c.shortlist[at:min(at+block, len(c.shortlist))]
+		best, least := -1, int64(0)
+		for i := range pairs {
+			if r := c.tree.reducedCost(pairs[i]); r < least {
+				best, least = i, r
+			}
+		}
+		at, clean = (at+len(pairs))%len(c.shortlist), clean+len(pairs)
+		if best >= 0 {
+			c.tree.pivot(pairs[best].Pair, least)
+			c.pivots++
+			clean = 0
+		}
+	}
+}

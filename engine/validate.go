@@ -1,0 +1,194 @@
+package engine
+
+import (
+	"cmp"
+	"math"
+	"slices"
+	"strconv"
+	"unicode/utf8"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/metric"
+)
+
+// These bounds keep every total and potential finite, and let a refusal depend
+// on one number alone, never on the plan.
+const (
+	maxCoordinate = 1e100
+	// Under Normalize, which ships a mass of 1, a weight has no bound.
+	maxNormalizedCost = 1e300
+	maxCost           = 1e210
+	maxWeight         = 1e90
+)
+
+var (
+	kinds = map[Metric]metric.Kind{
+		SqEuclidean: metric.SqEuclidean, Euclidean: metric.Euclidean, Manhattan: metric.Manhattan,
+		Cosine: metric.Cosine, Haversine: metric.Haversine, Matrix: metric.Matrix,
+	}
+	sideNames = [2]Side{graph.Sources: Source, graph.Targets: Target}
+)
+
+func (s Side) index() (graph.Side, *Error) {
+	if i := slices.Index(sideNames[:], s); i >= 0 {
+		return graph.Side(i), nil
+	}
+	return 0, refuse(InvalidRequest, `side is %.40q; use "source" or "target"`, s)
+}
+
+func (p Problem) sides() [2][]Point { return [2][]Point{p.Sources, p.Targets} }
+
+func (p Point) name(row int) string {
+	if p.ID == "" {
+		return strconv.Itoa(row)
+	}
+	return p.ID
+}
+
+func weightOrOne(weight *float64) float64 {
+	if weight == nil {
+		return 1
+	}
+	return *weight
+}
+
+// Shape returns the kind and size of p, with the defaults filled in.
+func (p Problem) Shape() Shape {
+	s := Shape{
+		Metric: cmp.Or(p.Metric, SqEuclidean), Mass: cmp.Or(p.Mass, Normalize),
+		Sources: len(p.Sources), Targets: len(p.Targets),
+	}
+	for _, points := range p.sides() {
+		if s.Dimensions == 0 && len(points) > 0 && s.Metric != Matrix {
+			s.Dimensions = len(points[0].Position)
+		}
+	}
+	return s
+}
+
+// Validate returns the *Error that New would, without solving.
+func (p Problem) Validate() error {
+	if _, err := p.points(); err != nil {
+		return err
+	}
+	return nil
+}
+
+// points checks p and returns its two sides, which share its positions.
+func (p Problem) points() (sets [2]pointSet, err *Error) {
+	shape := p.Shape()
+	if err := shape.check(); err != nil {
+		return sets, err
+	}
+	for side, points := range p.sides() {
+		sets[side] = newPointSet(len(points))
+		for row, given := range points {
+			id, weight := given.name(row), weightOrOne(given.Weight)
+			err := cmp.Or(checkID(id), shape.checkPosition(given.Position), shape.checkWeight("weight", weight))
+			if slot, taken := sets[side].slotOf[id]; taken {
+				err = refuse(DuplicateID, "row %d has the same ID; give each %s its own", slot-1, sideNames[side])
+			}
+			if err != nil {
+				return sets, err.at("%ss[%d] (%.60q)", sideNames[side], row, id)
+			}
+			sets[side].add(point{id, given.Position, exactly(weight)})
+		}
+	}
+	return sets, cmp.Or(p.checkCosts(shape), shape.checkTotals(sets[0].total, sets[1].total))
+}
+
+func (p Problem) checkCosts(shape Shape) *Error {
+	switch {
+	case shape.Metric != Matrix && len(p.Costs) > 0:
+		return refuse(InvalidRequest, `costs is given with metric %q; remove it, or use metric "matrix"`, shape.Metric)
+	case shape.Metric != Matrix, len(p.Costs) == 0 && len(p.Targets) == 0:
+		return nil
+	case len(p.Costs) != len(p.Sources):
+		return refuse(DimensionMismatch, "costs has %d rows for %d sources; give one row per source", len(p.Costs), len(p.Sources))
+	}
+	for i, row := range p.Costs {
+		if len(row) != len(p.Targets) {
+			return refuse(DimensionMismatch, "costs[%d] has %d columns for %d targets; give one column per target", i, len(row), len(p.Targets))
+		}
+		for j, cost := range row {
+			if err := shape.checkCost(cost); err != nil {
+				return err.at("costs[%d][%d]", i, j)
+			}
+		}
+	}
+	return nil
+}
+
+func (s Shape) check() *Error {
+	if _, known := kinds[s.Metric]; !known {
+		return refuse(InvalidRequest, "metric is %.40q; use sqeuclidean, euclidean, manhattan, cosine, haversine or matrix", s.Metric)
+	}
+	if s.Mass != Normalize && s.Mass != Balanced && s.Mass != Partial {
+		return refuse(InvalidRequest, "mass is %.40q; use normalize, balanced or partial", s.Mass)
+	}
+	return nil
+}
+
+func checkID(id string) *Error {
+	if !utf8.ValidString(id) {
+		return refuse(InvalidRequest, "the ID is not UTF-8 text")
+	}
+	return nil
+}
+
+func (s Shape) checkPosition(position Position) *Error {
+	switch {
+	case s.Metric == Matrix && len(position) > 0:
+		return refuse(InvalidRequest, `a point has no position under metric "matrix"; give costs in its place`)
+	case s.Metric == Matrix:
+		return nil
+	case len(position) == 0:
+		return refuse(InvalidRequest, "position is missing; give a list of coordinates")
+	case s.Metric == Haversine && len(position) != 2:
+		return refuse(DimensionMismatch, "position has %d coordinates; haversine takes latitude and longitude", len(position))
+	case len(position) != s.Dimensions:
+		return refuse(DimensionMismatch, "position has %d coordinates where the other points have %d", len(position), s.Dimensions)
+	}
+	for k, c := range position {
+		if math.IsNaN(c) || math.Abs(c) > maxCoordinate {
+			return refuse(InvalidNumber, "position[%d] is %g; keep coordinates within ±%g, so that costs cannot overflow", k, c, maxCoordinate)
+		}
+	}
+	switch {
+	case s.Metric == Haversine && math.Abs(position[0]) > 90:
+		return refuse(InvalidNumber, "latitude is %g, outside -90 to 90; give latitude first, then longitude, in degrees", position[0])
+	case s.Metric == Cosine && !slices.ContainsFunc(position, func(c float64) bool { return c != 0 }):
+		return refuse(InvalidNumber, "position is all zeros, so it has no direction; drop the point, or use another metric than cosine")
+	}
+	return nil
+}
+
+func (s Shape) checkWeight(field string, weight float64) *Error {
+	switch {
+	case math.IsNaN(weight) || math.IsInf(weight, 0):
+		return refuse(InvalidNumber, "%s is %g; give a finite number", field, weight)
+	case weight < 0:
+		return refuse(NegativeWeight, "%s is %g; give zero or more", field, weight)
+	case weight > maxWeight && s.Mass != Normalize:
+		return refuse(InvalidNumber, "%s is %g; keep it within %g, so that the cost cannot overflow, or use mass normalize", field, weight, maxWeight)
+	}
+	return nil
+}
+
+func (s Shape) checkCost(cost Cost) *Error {
+	limit := maxCost
+	if s.Mass == Normalize {
+		limit = maxNormalizedCost
+	}
+	if c := float64(cost); !math.IsInf(c, 1) && (math.IsNaN(c) || math.Abs(c) > limit) {
+		return refuse(InvalidNumber, "the cost is %g; keep it within ±%g, or forbid the pair with null", c, limit)
+	}
+	return nil
+}
+
+func (s Shape) checkTotals(sources, targets decimal) *Error {
+	if s.Mass == Balanced && !sources.near(targets, 6) {
+		return refuse(Unbalanced, "sources weigh %g and targets %g; make them equal, or use mass normalize or partial", sources.float(), targets.float())
+	}
+	return nil
+}
