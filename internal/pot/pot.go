@@ -1,0 +1,162 @@
+// Package pot runs Python Optimal Transport, as the independent solver that
+// otnode is timed and checked against.
+package pot
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	_ "embed"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// DebianPython is the interpreter that sees Debian's python3-pot.
+const DebianPython = "/usr/bin/python3"
+
+// Tolerance is the relative difference allowed between otnode's cost and POT's.
+const Tolerance = 1e-9
+
+//go:embed solve.py
+var script string
+
+// Solution is POT's cold solve of one problem.
+type Solution struct {
+	Version string  `json:"version"`
+	Cost    float64 `json:"cost"`
+	// Build is the time for the cost matrix, which the solvers' times leave out.
+	Build        float64 `json:"build_seconds"`
+	EMD2         float64 `json:"emd2_seconds"`
+	Sinkhorn     float64 `json:"sinkhorn2_seconds"`
+	SinkhornCost float64 `json:"sinkhorn2_cost"`
+}
+
+// Check fails unless cost is within Tolerance of the solution's.
+func (s Solution) Check(cost float64) error {
+	if math.Abs(cost-s.Cost) <= Tolerance*math.Abs(s.Cost) {
+		return nil
+	}
+	return fmt.Errorf("costs differ: otnode has %v and POT %v", cost, s.Cost)
+}
+
+// Solver is a running Python process. It is not safe for concurrent use.
+type Solver struct {
+	version string
+	cmd     *exec.Cmd
+	in      *bufio.Writer
+	out     *json.Decoder
+	stderr  bytes.Buffer // read only after Close
+}
+
+// Start runs the given interpreter until Close, or until the context ends.
+func Start(ctx context.Context, python string) (*Solver, error) {
+	// -I keeps the working directory and PYTHONPATH from supplying another "ot".
+	p := &Solver{cmd: exec.CommandContext(ctx, python, "-I", "-c", script)}
+	// These pin OpenBLAS to an older kernel, which would slow the baseline.
+	p.cmd.Env = slices.DeleteFunc(os.Environ(), func(entry string) bool {
+		return strings.HasPrefix(entry, "OPENBLAS_CORETYPE=") || strings.HasPrefix(entry, "OPENBLAS_L2_SIZE=")
+	})
+	p.cmd.Stderr = &p.stderr
+	p.cmd.WaitDelay = time.Second
+	in, err := p.cmd.StdinPipe()
+	if err != nil {
+		return nil, err
+	}
+	out, err := p.cmd.StdoutPipe()
+	if err != nil {
+		return nil, err
+	}
+	p.in, p.out = bufio.NewWriter(in), json.NewDecoder(out)
+
+	var hello Solution
+	if err = p.cmd.Start(); err == nil {
+		err = p.receive(&hello)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s cannot run POT (%w); install Debian's python3-pot, or name another Python with --python", python, err)
+	}
+	p.version = hello.Version
+	return p, nil
+}
+
+// Solve solves from cold, with squared Euclidean costs and normalized mass, and
+// runs Sinkhorn too if asked. Every point must have a weight.
+func (p *Solver) Solve(problem engine.Problem, sinkhorn bool) (Solution, error) {
+	answer := Solution{Version: p.version}
+	err := p.send(problem, sinkhorn)
+	if err != nil {
+		err = p.failure(err)
+	} else {
+		err = p.receive(&answer)
+	}
+	if err != nil {
+		return Solution{}, fmt.Errorf("POT failed: %w", err)
+	}
+	return answer, nil
+}
+
+func (p *Solver) send(problem engine.Problem, sinkhorn bool) error {
+	err := json.NewEncoder(p.in).Encode(map[string]any{
+		"sources":    len(problem.Sources),
+		"targets":    len(problem.Targets),
+		"dimensions": len(problem.Sources[0].Position),
+		"sinkhorn":   sinkhorn,
+	})
+	if err != nil {
+		return err
+	}
+	for _, points := range [][]engine.Point{problem.Sources, problem.Targets} {
+		if err := writeSide(p.in, points); err != nil {
+			return err
+		}
+	}
+	return p.in.Flush()
+}
+
+func writeSide(w io.Writer, points []engine.Point) error {
+	for _, point := range points {
+		if err := binary.Write(w, binary.LittleEndian, *point.Weight); err != nil {
+			return err
+		}
+	}
+	for _, point := range points {
+		if err := binary.Write(w, binary.LittleEndian, []float64(point.Position)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *Solver) receive(answer *Solution) error {
+	if err := p.out.Decode(answer); err != nil {
+		return p.failure(err)
+	}
+	return nil
+}
+
+// failure ends the process and explains err, by the last line of the
+// traceback if there is one.
+func (p *Solver) failure(err error) error {
+	p.Close()
+	if text := strings.TrimSpace(p.stderr.String()); text != "" {
+		return errors.New(text[strings.LastIndexByte(text, '\n')+1:])
+	}
+	return fmt.Errorf("%w, %s", err, p.cmd.ProcessState)
+}
+
+// Close ends the process. It may be called more than once.
+func (p *Solver) Close() {
+	_ = p.cmd.Process.Kill()
+	_ = p.cmd.Wait()
+}
