@@ -1,0 +1,42 @@
+package main
+
+import (
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/otnode/otnode/internal/demo"
+)
+
+func demoCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "demo",
+		Usage: "three local nodes, live updates, a leader killed, the answer proved",
+		Flags: []cli.Flag{jsonFlag()},
+		Action: func(c *cli.Context) error {
+			if err := wantArguments(c); err != nil {
+				return err
+			}
+			binary, err := os.Executable()
+			if err != nil {
+				return err
+			}
+			// A closed terminal or pipe must not skip the cleanup either.
+			ctx, stop := signal.NotifyContext(c.Context, syscall.SIGHUP)
+			defer stop()
+			signal.Ignore(syscall.SIGPIPE)
+			story := c.App.Writer
+			if c.Bool("json") {
+				story = io.Discard
+			}
+			summary, err := demo.Run(ctx, binary, story)
+			if err != nil {
+				return err
+			}
+			return reportLine(c, summary, "Stopped the nodes and removed their folder.")
+		},
+	}
+}

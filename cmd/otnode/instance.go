@@ -1,0 +1,236 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/otnode/otnode/client"
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/display"
+	"github.com/otnode/otnode/internal/input"
+	"github.com/otnode/otnode/internal/interrupt"
+	"github.com/otnode/otnode/internal/plancsv"
+	"github.com/otnode/otnode/internal/proof"
+)
+
+func instanceCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "instance",
+		Usage: "create, update and read the instances on a cluster",
+		Subcommands: []*cli.Command{
+			remoteCommand(cli.Command{
+				Name: "create", Usage: "solve a problem and keep it under a name",
+				UsageText: "otnode instance create NAME SOURCES.csv TARGETS.csv [--metric M] [--mass M]\n" +
+					"otnode instance create NAME --problem FILE.json",
+				Flags: append(problemFlags(), idempotencyKeyFlag()),
+			}, createInstance),
+			remoteCommand(cli.Command{
+				Name: "list", Usage: "list the tenant's instances",
+			}, listInstances),
+			remoteCommand(cli.Command{
+				Name: "show", Usage: "describe an instance and its replicas", ArgsUsage: "NAME",
+				Flags: []cli.Flag{staleFlag()},
+			}, showInstance),
+			remoteCommand(cli.Command{
+				Name: "update", Usage: "apply a file with one update or one batch a line; - is standard input", ArgsUsage: "NAME FILE.jsonl",
+				Flags: []cli.Flag{idempotencyKeyFlag()},
+			}, updateInstance),
+			remoteCommand(cli.Command{
+				Name: "cost", Usage: "print the latest result", ArgsUsage: "NAME",
+				Flags: []cli.Flag{staleFlag()},
+			}, printCost),
+			remoteCommand(cli.Command{
+				Name: "plan", Usage: "print the flows", ArgsUsage: "NAME",
+				Flags: []cli.Flag{
+					&cli.StringFlag{Name: "source", Usage: "only the flows from source `ID`"},
+					&cli.StringFlag{Name: "target", Usage: "only the flows to target `ID`"},
+					&cli.StringFlag{Name: "output", Usage: "write the flows to `OUT.csv` instead"},
+					staleFlag(),
+				},
+			}, printPlan),
+			remoteCommand(cli.Command{
+				Name: "watch", Usage: "print each new result until interrupted", ArgsUsage: "NAME",
+				Flags: []cli.Flag{&cli.Uint64Flag{Name: "after", Usage: "resume after `VERSION`", DefaultText: "start at the latest"}},
+			}, watchInstance),
+			remoteCommand(cli.Command{
+				Name: "verify", Usage: "check on this machine that the plan is optimal", ArgsUsage: "NAME",
+			}, verifyInstance),
+			remoteCommand(cli.Command{
+				Name: "export", Usage: "print the problem as it stands, as JSON for --problem", ArgsUsage: "NAME",
+				Flags: []cli.Flag{staleFlag()},
+			}, exportInstance),
+			remoteCommand(cli.Command{
+				Name: "delete", Usage: "remove an instance and free its storage", ArgsUsage: "NAME",
+				Flags: []cli.Flag{idempotencyKeyFlag()},
+			}, deleteInstance),
+		},
+	}
+}
+
+// The limits that count are the server's, which the commands cannot know.
+var serverDecides = input.Limits{}
+
+func createInstance(c *cli.Context, remote *client.Client) error {
+	files, err := problemFiles(c, "NAME")
+	if err != nil {
+		return err
+	}
+	problem, err := readProblem(c, files, serverDecides)
+	if err != nil {
+		return err
+	}
+	result, err := remote.Create(c.Context, c.Args().First(), problem, writeOptions(c)...)
+	if err != nil {
+		return err
+	}
+	return reportResult(c, result)
+}
+
+func listInstances(c *cli.Context, remote *client.Client) error {
+	all := client.Page{Instances: []client.Summary{}}
+	for after := ""; ; {
+		page, err := remote.List(c.Context, after, 0)
+		if err != nil {
+			return err
+		}
+		all.Instances = append(all.Instances, page.Instances...)
+		if after = page.Next; after == "" {
+			break
+		}
+	}
+	rows := [][]any{{"NAME", "NODES"}}
+	for _, instance := range all.Instances {
+		rows = append(rows, []any{instance.Name, strings.Join(instance.Nodes, ",")})
+	}
+	return reportTable(c, all, rows)
+}
+
+func showInstance(c *cli.Context, remote *client.Client) error {
+	in, err := remote.Describe(c.Context, c.Args().First(), readOptions(c)...)
+	if err != nil {
+		return err
+	}
+	replicas := [][]any{{"REPLICA", "STATE", "VERSION", "DIGEST"}}
+	for _, r := range in.Replicas {
+		replicas = append(replicas, []any{r.Node, r.State, r.Version, r.Digest})
+	}
+	return report(c, in, func(w io.Writer) error {
+		err := display.Table(w, [][]any{
+			{"instance", in.Tenant + "/" + in.Name},
+			{"metric", in.Metric},
+			{"mass", in.Mass},
+			{"sources", in.Sources},
+			{"targets", in.Targets},
+			{"dimensions", in.Dimensions},
+			{"result", display.Result(in.Result)},
+			{"leader", in.Leader},
+			{},
+		})
+		if err != nil {
+			return err
+		}
+		return display.Table(w, replicas)
+	})
+}
+
+func updateInstance(c *cli.Context, remote *client.Client) error {
+	updates, err := interrupt.Await(c.Context, func() (*input.Updates, error) { return input.OpenUpdates(c.Args().Get(1), serverDecides) })
+	if err != nil {
+		return err
+	}
+	defer updates.Close()
+	options := writeOptions(c)
+	return applyUpdates(c, updates, func(batch engine.Batch) (engine.Result, error) {
+		result, err := remote.Update(c.Context, c.Args().First(), batch, options...)
+		options = nil // a key names one write
+		return result, err
+	})
+}
+
+func printCost(c *cli.Context, remote *client.Client) error {
+	result, err := remote.Cost(c.Context, c.Args().First(), readOptions(c)...)
+	if err != nil {
+		return err
+	}
+	return reportResult(c, result)
+}
+
+func printPlan(c *cli.Context, remote *client.Client) error {
+	if err := checkPlanFlag(c, "output"); err != nil {
+		return err
+	}
+	var plan engine.Plan
+	var err error
+	switch name := c.Args().First(); {
+	case c.IsSet("source") && c.IsSet("target"):
+		return cmdline.Usagef("give --source or --target, not both")
+	case c.IsSet("source"):
+		plan, err = remote.PlanOf(c.Context, name, engine.Source, c.String("source"), readOptions(c)...)
+	case c.IsSet("target"):
+		plan, err = remote.PlanOf(c.Context, name, engine.Target, c.String("target"), readOptions(c)...)
+	default:
+		plan, err = remote.Plan(c.Context, name, readOptions(c)...)
+	}
+	if err != nil {
+		return err
+	}
+	if plan.Cost == nil {
+		note(c, fmt.Sprintf("version %d has no plan: it is empty or infeasible", plan.Version))
+	}
+	if c.IsSet("output") {
+		return plancsv.WriteFile(c.String("output"), plan)
+	}
+	rows := [][]any{{"SOURCE", "TARGET", "MASS"}}
+	for _, f := range plan.Flows {
+		rows = append(rows, []any{f.Source, f.Target, display.Number(f.Mass)})
+	}
+	return reportTable(c, plan, rows)
+}
+
+func watchInstance(c *cli.Context, remote *client.Client) error {
+	for result, err := range remote.Watch(c.Context, c.Args().First(), c.Uint64("after")) {
+		if c.Err() != nil {
+			break // Ctrl-C is how a watch is meant to end.
+		}
+		if err != nil {
+			return err
+		}
+		if err := reportResult(c, result); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func verifyInstance(c *cli.Context, remote *client.Client) error {
+	p, err := proof.Fetch(c.Context, remote, c.Args().First())
+	if err != nil {
+		return err
+	}
+	verdict, err := interrupt.Await(c.Context, p.Verify)
+	if err != nil {
+		return err
+	}
+	return reportLine(c, verdict, verdict.String())
+}
+
+func exportInstance(c *cli.Context, remote *client.Client) error {
+	problem, version, err := remote.Problem(c.Context, c.Args().First(), readOptions(c)...)
+	if err != nil {
+		return err
+	}
+	note(c, fmt.Sprintf("exporting version %d", version))
+	return display.JSON(c.App.Writer, problem)
+}
+
+func deleteInstance(c *cli.Context, remote *client.Client) error {
+	name := c.Args().First()
+	if err := remote.Delete(c.Context, name, writeOptions(c)...); err != nil {
+		return err
+	}
+	return reportLine(c, map[string]string{"deleted": name}, "deleted "+name)
+}

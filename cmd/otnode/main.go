@@ -1,0 +1,38 @@
+// Command otnode keeps exact optimal transport solutions current: it is the
+// server, its client, and a solver for local files.
+package main
+
+import (
+	"context"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/otnode/otnode/internal/cmdline"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// The first signal asks the command to wind up; a second ends it at once.
+	context.AfterFunc(ctx, stop)
+	os.Exit(cmdline.Run(ctx, newApp(), os.Args[1:]))
+}
+
+func newApp() *cli.App {
+	return &cli.App{
+		Name:      "otnode",
+		Usage:     "exact optimal transport, kept current as the points change",
+		Writer:    os.Stdout,
+		ErrWriter: os.Stderr,
+		Commands: []*cli.Command{
+			demoCommand(),
+			solveCommand(),
+			instanceCommand(),
+			clusterCommand(),
+			benchCommand(),
+			versionCommand(),
+		},
+	}
+}

@@ -1,0 +1,60 @@
+package main
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/otnode/otnode/client"
+	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// remoteCommand completes a command that talks to a cluster. It takes exactly
+// the arguments that its ArgsUsage names; one with a UsageText checks its own.
+func remoteCommand(command cli.Command, action func(*cli.Context, *client.Client) error) *cli.Command {
+	command.Flags = slices.Concat(command.Flags, []cli.Flag{
+		jsonFlag(),
+		&cli.StringFlag{Name: "server", EnvVars: []string{"OTNODE_SERVER"}, Value: "http://127.0.0.1:7400", Usage: "try the nodes at `URL[,URL]` in turn"},
+		&cli.StringFlag{Name: "tenant", EnvVars: []string{"OTNODE_TENANT"}, Value: wire.DefaultTenant, Usage: "act as tenant `NAME`"},
+		&cli.StringFlag{Name: "token", EnvVars: []string{"OTNODE_TOKEN"}, Usage: "send `TOKEN` as a bearer token"},
+	})
+	command.Action = func(c *cli.Context) error {
+		if command.UsageText == "" {
+			if err := wantArguments(c, strings.Fields(command.ArgsUsage)...); err != nil {
+				return err
+			}
+		}
+		remote, err := client.New(client.Config{
+			Servers: strings.Split(c.String("server"), ","),
+			Tenant:  c.String("tenant"),
+			Token:   c.String("token"),
+		})
+		if err != nil {
+			return cmdline.Usagef("%v", err)
+		}
+		defer remote.Close()
+		return action(c, remote)
+	}
+	return &command
+}
+
+func staleFlag() cli.Flag {
+	return &cli.BoolFlag{Name: "stale", Usage: "read one replica: works without a majority, and may miss recent updates", DisableDefaultText: true}
+}
+
+func readOptions(c *cli.Context) []client.ReadOption {
+	if c.Bool("stale") {
+		return []client.ReadOption{client.Stale()}
+	}
+	return nil
+}
+
+func idempotencyKeyFlag() cli.Flag {
+	return &cli.StringFlag{Name: "idempotency-key", Usage: "name the first write `KEY`, to repeat one whose outcome is unknown"}
+}
+
+func writeOptions(c *cli.Context) []client.WriteOption {
+	return []client.WriteOption{client.IdempotencyKey(c.String("idempotency-key"))}
+}

@@ -1,0 +1,96 @@
+package cmdline
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/urfave/cli/v2"
+)
+
+// invocation is a command line taken apart.
+type invocation struct {
+	command *cli.Command
+	// path names the program and then each command down to this one.
+	path      []string
+	flags     []string
+	arguments []string
+	help      bool
+}
+
+// parse finds the command wherever the flags stand. urfave/cli stops reading
+// flags at the first argument, and gives each to the command that it follows.
+func parse(root *cli.Command, words []string) (invocation, error) {
+	in := invocation{command: root, path: []string{root.Name}}
+	for len(words) > 0 {
+		word := words[0]
+		words = words[1:]
+		switch {
+		case word == "--":
+			in.arguments, words = append(in.arguments, words...), nil
+		case word == "-h" || word == "-help" || word == "--help":
+			in.help = true
+		case len(word) > 1 && word[0] == '-':
+			in.flags = append(in.flags, word)
+			name, _, hasValue := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
+			flag := findFlag(in.command, name)
+			if flag == nil {
+				return in, Usagef("unknown flag %s", word)
+			}
+			if hasValue || !takesValue(flag) {
+				continue
+			}
+			if len(words) == 0 || strings.HasPrefix(words[0], "--") {
+				return in, Usagef("%s needs a value", word)
+			}
+			in.flags, words = append(in.flags, words[0]), words[1:]
+		case len(in.command.Subcommands) == 0:
+			in.arguments = append(in.arguments, word)
+		case word == "help":
+			in.help = true
+		case in.command.Command(word) == nil:
+			return in, Usagef("unknown command %q; the commands are %s", word, commandNames(in.command))
+		default:
+			in.command, in.path = in.command.Command(word), append(in.path, word)
+		}
+	}
+	if len(in.command.Subcommands) > 0 && !in.help {
+		return in, Usagef("name a command: %s", commandNames(in.command))
+	}
+	return in, nil
+}
+
+// words gives the command line in the order that urfave/cli needs.
+func (in invocation) words() []string {
+	if in.help {
+		return slices.Concat(in.path, []string{"--help"})
+	}
+	return slices.Concat(in.path, in.flags, []string{"--"}, in.arguments)
+}
+
+// findFlag also looks in subcommands, since a flag may precede its command.
+func findFlag(command *cli.Command, name string) cli.Flag {
+	for _, flag := range command.Flags {
+		if slices.Contains(flag.Names(), name) {
+			return flag
+		}
+	}
+	for _, sub := range command.Subcommands {
+		if flag := findFlag(sub, name); flag != nil {
+			return flag
+		}
+	}
+	return nil
+}
+
+func takesValue(flag cli.Flag) bool {
+	documented, ok := flag.(cli.DocGenerationFlag)
+	return ok && documented.TakesValue()
+}
+
+func commandNames(command *cli.Command) string {
+	names := make([]string, len(command.Subcommands))
+	for i, sub := range command.Subcommands {
+		names[i] = sub.Name
+	}
+	return strings.Join(names, ", ")
+}
