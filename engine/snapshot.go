@@ -62,7 +62,7 @@ func Restore(r io.Reader) (*Instance, error) {
 	if src.String() != snapshotMagic {
 		return nil, fmt.Errorf("damaged snapshot: %w", cmp.Or(src.Err(), errors.New("it is not an engine's")))
 	}
-	if format := src.Uint(); format != snapshotFormat {
+	if format := src.Uint(); src.Err() == nil && format != snapshotFormat {
 		return nil, fmt.Errorf("the snapshot has format %d and this release reads format %d; upgrade otnode", format, snapshotFormat)
 	}
 	in := new(Instance)
@@ -99,7 +99,7 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 
 func (in *Instance) readProblem(src *codec.Reader) error {
 	in.metric, in.mode = Metric(src.String()), MassMode(src.String())
-	in.seed, in.version, in.dims = int64(src.Uint()), src.Uint(), src.Below(math.MaxInt32)
+	in.seed, in.version, in.dims = int64(src.Uint()), src.Uint(), src.Below(maxDimensions+1)
 	shape := Shape{Metric: in.metric, Mass: in.mode, Dimensions: in.dims}
 	if err := shape.check(); err != nil {
 		return err

@@ -21,6 +21,8 @@ const (
 	maxWeight         = 1e90
 )
 
+const maxDimensions = 1 << 20
+
 var (
 	kinds = map[Metric]metric.Kind{
 		SqEuclidean: metric.SqEuclidean, Euclidean: metric.Euclidean, Manhattan: metric.Manhattan,
@@ -146,6 +148,8 @@ func (s Shape) checkPosition(position Position) *Error {
 		return refuse(InvalidRequest, "position is missing; give a list of coordinates")
 	case s.Metric == Haversine && len(position) != 2:
 		return refuse(DimensionMismatch, "position has %d coordinates; haversine takes latitude and longitude", len(position))
+	case len(position) > maxDimensions:
+		return refuse(LimitExceeded, "position has %d coordinates; no instance takes more than %d", len(position), maxDimensions)
 	case len(position) != s.Dimensions:
 		return refuse(DimensionMismatch, "position has %d coordinates where the other points have %d", len(position), s.Dimensions)
 	}

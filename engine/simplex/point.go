@@ -1,6 +1,7 @@
 package simplex
 
 import (
+	"math"
 	"math/big"
 	"slices"
 
@@ -34,10 +35,32 @@ func (s *Solver) Remove(v graph.Vertex) {
 // may have.
 func (s *Solver) Move(v graph.Vertex) {
 	neighbours := slices.Collect(s.basis.Neighbours(v))
-	if len(s.basis.Negative()) == 0 {
+	if len(neighbours) >= hub && s.slight(v, neighbours) && len(s.basis.Negative()) == 0 {
 		s.movePrimal(v, neighbours)
-		return
+	} else {
+		s.moveDual(v, neighbours)
 	}
+}
+
+// hub is the number of arcs from which a slight move is best made by primal
+// pivots. Dual pivots replace every arc but one however slight the move, and
+// are the faster way otherwise: see BenchmarkMove.
+const hub = 4
+
+// slight reports whether the arcs of v cost about what they did.
+func (s *Solver) slight(v graph.Vertex, neighbours []graph.Vertex) bool {
+	var size, change float64
+	for _, w := range neighbours {
+		old := s.basis.Arc(s.lower(v, w)).Cost
+		size += math.Abs(old)
+		change += math.Abs(s.problem.Costs.Cost(graph.Join(v, w)) - old)
+	}
+	return change < size/4
+}
+
+// moveDual makes v a leaf, and hangs it from its cheapest pair. The flows that
+// this turns negative are left for Settle.
+func (s *Solver) moveDual(v graph.Vertex, neighbours []graph.Vertex) {
 	s.isolate(v, neighbours)
 	s.cut(v)
 	entering, reducedCost, _ := s.cheapestAcross(v, v.Side())

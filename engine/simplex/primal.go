@@ -46,7 +46,8 @@ func (s *Solver) improve() {
 				return
 			}
 		}
-		bland := stalled >= s.patience
+		// Most primal pivots move no mass, so long runs of them are normal.
+		bland := stalled >= s.patience*s.patience
 		if bland {
 			entering, reducedCost = s.firstNegative()
 		}
