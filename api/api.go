@@ -1,0 +1,217 @@
+// Package api serves otnode's HTTP interface from one node.
+package api
+
+import (
+	"encoding/json"
+	"errors"
+	"log/slog"
+	"maps"
+	"net/http"
+	"net/url"
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/otnode/otnode/cluster"
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// Config describes the interface.
+type Config struct {
+	// MaxCreateBytes bounds the body of a create, and MaxBodyBytes any other.
+	// Zero is no limit.
+	MaxCreateBytes, MaxBodyBytes int64
+	// Stopping, once closed, ends the watches, which would otherwise hold up a
+	// shutdown for ever.
+	Stopping <-chan struct{}
+	Log      *slog.Logger
+}
+
+type server struct {
+	Config
+	node *cluster.Node
+}
+
+// route is one method on one path.
+type route struct {
+	method, pattern string
+	// parameters are the query parameters that it takes.
+	parameters []string
+	handle     func(*server, *exchange) error
+}
+
+const (
+	instancesPath = "/v1/tenants/{tenant}/instances"
+	instancePath  = instancesPath + "/{name}"
+)
+
+var routes = []route{
+	{http.MethodPut, instancePath, nil, (*server).create},
+	{http.MethodGet, instancePath, []string{"consistency"}, (*server).describe},
+	{http.MethodDelete, instancePath, nil, (*server).delete},
+	{http.MethodPost, instancePath + "/updates", nil, (*server).update},
+	{http.MethodGet, instancePath + "/cost", []string{"consistency"}, read(cluster.Cost)},
+	{http.MethodGet, instancePath + "/plan", []string{"consistency", "source", "target"}, read(cluster.Plan)},
+	{http.MethodGet, instancePath + "/potentials", []string{"consistency"}, read(cluster.Potentials)},
+	{http.MethodGet, instancePath + "/problem", []string{"consistency"}, read(cluster.Problem)},
+	{http.MethodGet, instancePath + "/watch", []string{"consistency"}, (*server).watch},
+	{http.MethodGet, instancesPath, []string{"consistency", "after", "limit"}, (*server).list},
+	{http.MethodGet, "/v1/cluster", nil, (*server).cluster},
+	{http.MethodGet, "/healthz", nil, (*server).health},
+	{http.MethodGet, "/readyz", nil, (*server).ready},
+}
+
+// New returns the handler of every route.
+func New(node *cluster.Node, config Config) http.Handler {
+	s := &server{config, node}
+	byPattern := map[string]map[string]route{}
+	for _, r := range routes {
+		if byPattern[r.pattern] == nil {
+			byPattern[r.pattern] = map[string]route{}
+		}
+		byPattern[r.pattern][r.method] = r
+	}
+	mux := http.NewServeMux()
+	for pattern, methods := range byPattern {
+		mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) {
+			if err := s.dispatch(methods, w, r); err != nil {
+				s.fail(w, r, err)
+			}
+		})
+	}
+	noRoute := func(w http.ResponseWriter, r *http.Request) {
+		s.fail(w, r, wire.Errorf(wire.NotFound, "there is no route %.200q; instances are under /v1/tenants/default/instances", r.URL.EscapedPath()))
+	}
+	mux.HandleFunc("/", noRoute)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		w.Header().Set("Cache-Control", "no-store")
+		// The mux would redirect these, and so send a write to another name.
+		if p := r.URL.EscapedPath(); !strings.HasPrefix(p, "/") || p != path.Clean(p) {
+			noRoute(w, r)
+			return
+		}
+		mux.ServeHTTP(w, r)
+	})
+}
+
+// exchange is a request whose path and query have been checked.
+type exchange struct {
+	w     http.ResponseWriter
+	r     *http.Request
+	name  cluster.Name
+	query url.Values
+	stale bool
+}
+
+func (s *server) dispatch(methods map[string]route, w http.ResponseWriter, r *http.Request) error {
+	method := r.Method
+	if method == http.MethodHead {
+		method = http.MethodGet
+	}
+	route, ok := methods[method]
+	if !ok {
+		allowed := strings.Join(slices.Sorted(maps.Keys(methods)), ", ")
+		w.Header().Set("Allow", allowed)
+		return wire.Errorf(wire.MethodNotAllowed, "this route takes %s, not %.20s", allowed, r.Method)
+	}
+	x := &exchange{w: w, r: r, name: cluster.Name{Tenant: r.PathValue("tenant"), Instance: r.PathValue("name")}}
+	if x.name.Tenant != "" {
+		if err := wire.CheckName("tenant", x.name.Tenant); err != nil {
+			return err
+		}
+	}
+	if x.name.Instance != "" {
+		if err := wire.CheckName("instance name", x.name.Instance); err != nil {
+			return err
+		}
+	}
+	if err := x.parseQuery(route.parameters); err != nil {
+		return err
+	}
+	return route.handle(s, x)
+}
+
+// parseQuery refuses what the route does not take, so that a typo is never ignored.
+func (x *exchange) parseQuery(known []string) (err error) {
+	if x.query, err = url.ParseQuery(x.r.URL.RawQuery); err != nil {
+		return invalid("the query is malformed: %v", err)
+	}
+	for _, name := range slices.Sorted(maps.Keys(x.query)) {
+		switch {
+		case len(known) == 0:
+			return invalid("unknown query parameter %.40q; this route takes none", name)
+		case !slices.Contains(known, name):
+			return invalid("unknown query parameter %.40q; this route takes %s", name, strings.Join(known, ", "))
+		case len(x.query[name]) > 1:
+			return invalid("query parameter %q appears twice", name)
+		}
+	}
+	switch consistency := x.query.Get("consistency"); consistency {
+	case "", "linearizable":
+	case "stale":
+		x.stale = true
+	default:
+		return invalid(`consistency is %.40q; use "linearizable" or "stale"`, consistency)
+	}
+	return nil
+}
+
+func invalid(format string, args ...any) error {
+	return wire.Errorf(engine.InvalidRequest, format, args...)
+}
+
+// decode reads the body, which must not be longer than limit, the value of flag.
+func (x *exchange) decode(v any, limit int64, flag string) error {
+	tooLarge := func() error {
+		return wire.Errorf(engine.LimitExceeded, "the body is over the limit of %d bytes; send less, or raise %s", limit, flag)
+	}
+	if encoding := x.r.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
+		return invalid("Content-Encoding %.40q is not supported; send plain JSON", encoding)
+	}
+	body := x.r.Body
+	if limit > 0 {
+		if x.r.ContentLength > limit {
+			return tooLarge()
+		}
+		body = http.MaxBytesReader(x.w, body, limit)
+	}
+	err := wire.Decode(body, v)
+	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
+		return tooLarge()
+	}
+	if wire.CodeOf(err) == wire.Internal {
+		return invalid("the body did not arrive whole: %v", err)
+	}
+	return err
+}
+
+func (x *exchange) reply(status int, v any) error {
+	data, err := json.Marshal(v)
+	if err != nil {
+		return err
+	}
+	send(x.w, status, "application/json", data)
+	return nil
+}
+
+// send ignores a failure to write: the client has gone.
+func send(w http.ResponseWriter, status int, contentType string, data []byte) {
+	w.Header().Set("Content-Type", contentType)
+	w.WriteHeader(status)
+	_, _ = w.Write(data)
+	_, _ = w.Write([]byte("\n"))
+}
+
+func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	problem := wire.Details(err)
+	switch problem.Code {
+	case wire.Internal:
+		s.Log.Error("request failed", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
+	case wire.Unavailable:
+		w.Header().Set("Retry-After", "1")
+	}
+	data, _ := json.Marshal(problem) // strings and an integer cannot fail
+	send(w, problem.Status, wire.ProblemType, data)
+}

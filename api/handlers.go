@@ -1,0 +1,134 @@
+package api
+
+import (
+	"net/http"
+	"strconv"
+
+	"github.com/otnode/otnode/cluster"
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+const (
+	maxKeyBytes = 256
+	defaultPage = 100
+	maxPage     = 1000
+)
+
+// key returns the request's idempotency key, or "" for none.
+func (x *exchange) key() (string, error) {
+	switch keys := x.r.Header.Values(wire.IdempotencyKeyHeader); {
+	case len(keys) == 0:
+		return "", nil
+	case len(keys) > 1 || keys[0] == "":
+		return "", invalid("give one %s header that is not empty, or none", wire.IdempotencyKeyHeader)
+	case len(keys[0]) > maxKeyBytes:
+		return "", wire.Errorf(engine.LimitExceeded, "the %s has %d bytes and the limit is %d; shorten it", wire.IdempotencyKeyHeader, len(keys[0]), maxKeyBytes)
+	default:
+		return keys[0], nil
+	}
+}
+
+func (s *server) create(x *exchange) error {
+	key, err := x.key()
+	if err != nil {
+		return err
+	}
+	var problem engine.Problem
+	if err := x.decode(&problem, s.MaxCreateBytes, "--max-create-bytes"); err != nil {
+		return err
+	}
+	result, err := s.node.Create(x.r.Context(), x.name, problem, key)
+	if err != nil {
+		return err
+	}
+	return x.reply(http.StatusCreated, result)
+}
+
+func (s *server) update(x *exchange) error {
+	key, err := x.key()
+	if err != nil {
+		return err
+	}
+	var batch engine.Batch
+	if err := x.decode(&batch, s.MaxBodyBytes, "--max-body-bytes"); err != nil {
+		return err
+	}
+	result, err := s.node.Update(x.r.Context(), x.name, batch, key)
+	if err != nil {
+		return err
+	}
+	return x.reply(http.StatusOK, result)
+}
+
+func (s *server) delete(x *exchange) error {
+	key, err := x.key()
+	if err == nil {
+		err = s.node.Delete(x.r.Context(), x.name, key)
+	}
+	if err == nil {
+		x.w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (s *server) describe(x *exchange) error {
+	instance, err := s.node.Describe(x.r.Context(), x.name, x.stale)
+	if err != nil {
+		return err
+	}
+	return x.reply(http.StatusOK, instance)
+}
+
+func read(view cluster.View) func(*server, *exchange) error {
+	return func(s *server, x *exchange) error {
+		q := cluster.Query{View: view, Stale: x.stale}
+		for _, side := range []engine.Side{engine.Source, engine.Target} {
+			if !x.query.Has(string(side)) {
+				continue
+			}
+			if q.Side != "" {
+				return invalid("give source or target, not both")
+			}
+			q.Side, q.Point = side, x.query.Get(string(side))
+		}
+		document, err := s.node.Read(x.r.Context(), x.name, q)
+		if err != nil {
+			return err
+		}
+		x.w.Header().Set(wire.InstanceHeader, document.Instance)
+		x.w.Header().Set(wire.VersionHeader, strconv.FormatUint(document.Version, 10))
+		send(x.w, http.StatusOK, "application/json", document.JSON)
+		return nil
+	}
+}
+
+func (s *server) list(x *exchange) error {
+	limit := defaultPage
+	if x.query.Has("limit") {
+		var err error
+		if limit, err = strconv.Atoi(x.query.Get("limit")); err != nil || limit < 1 || limit > maxPage {
+			return invalid("limit is %.40q; use a whole number from 1 to %d", x.query.Get("limit"), maxPage)
+		}
+	}
+	page, err := s.node.List(x.r.Context(), x.name.Tenant, x.query.Get("after"), limit, x.stale)
+	if err != nil {
+		return err
+	}
+	return x.reply(http.StatusOK, page)
+}
+
+func (s *server) cluster(x *exchange) error {
+	return x.reply(http.StatusOK, s.node.Status(x.r.Context()))
+}
+
+func (s *server) health(x *exchange) error {
+	return x.reply(http.StatusOK, map[string]string{"status": "ok"})
+}
+
+func (s *server) ready(x *exchange) error {
+	if err := s.node.Ready(x.r.Context()); err != nil {
+		return err
+	}
+	return s.health(x)
+}

@@ -1,0 +1,117 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"github.com/otnode/otnode/cluster"
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+const (
+	// keepAlive is the longest silence on a healthy stream.
+	keepAlive = 5 * time.Second
+	// writeTimeout drops a watcher that has stopped reading.
+	writeTimeout = 30 * time.Second
+)
+
+func (s *server) watch(x *exchange) error {
+	ctx, cancel := context.WithCancel(x.r.Context())
+	defer cancel()
+	go func() {
+		select {
+		case <-s.Stopping:
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+
+	// All that can refuse the watch comes before the stream, to get a status.
+	current, err := s.node.Read(ctx, x.name, cluster.Query{View: cluster.Cost, Stale: x.stale})
+	if err != nil {
+		return err
+	}
+	after, err := x.resumePoint(current)
+	if err != nil {
+		return err
+	}
+	var results []engine.Result
+	if after < current.Version {
+		if results, err = s.node.Results(ctx, current.Instance, after, x.stale); err != nil {
+			return err
+		}
+	}
+	x.w.Header().Set("Content-Type", "text/event-stream")
+	x.w.Header().Set(wire.InstanceHeader, current.Instance)
+	if x.r.Method == http.MethodHead {
+		return nil
+	}
+
+	out := stream{w: x.w}
+	for ctx.Err() == nil {
+		if err != nil {
+			out.event("event: error", wire.Details(err))
+		}
+		for _, result := range results {
+			after = result.Version
+			out.event(fmt.Sprintf("id: %d", after), result)
+		}
+		if !out.flush() || err != nil {
+			break
+		}
+		results, err = s.node.Results(ctx, current.Instance, after, x.stale)
+	}
+	return nil
+}
+
+// resumePoint is the version after which the watch begins.
+func (x *exchange) resumePoint(current cluster.Document) (uint64, error) {
+	if id := x.r.Header.Get(wire.InstanceHeader); id != "" && id != current.Instance {
+		return 0, wire.Errorf(wire.NotFound, "the instance has been deleted, and %q is now another", x.name.Instance)
+	}
+	last := x.r.Header.Get("Last-Event-ID")
+	if last == "" {
+		return current.Version - 1, nil
+	}
+	after, err := strconv.ParseUint(last, 10, 64)
+	if err != nil {
+		return 0, invalid("Last-Event-ID is %.40q; it must be a version", last)
+	}
+	if after > current.Version && !x.stale {
+		return 0, wire.Errorf(engine.VersionConflict,
+			"Last-Event-ID is %d and the instance is at version %d; it may have been created again, so watch without the header", after, current.Version)
+	}
+	return after, nil
+}
+
+// stream writes server-sent events.
+type stream struct {
+	w       http.ResponseWriter
+	pending []byte
+	sent    time.Time
+}
+
+func (s *stream) event(heading string, v any) {
+	data, _ := json.Marshal(v) // results and problems hold nothing that JSON lacks
+	s.pending = fmt.Appendf(s.pending, "%s\ndata: %s\n\n", heading, data)
+}
+
+// flush reports whether the watcher is still there.
+func (s *stream) flush() bool {
+	if len(s.pending) == 0 {
+		if time.Since(s.sent) < keepAlive {
+			return true
+		}
+		s.pending = append(s.pending, ": waiting\n\n"...)
+	}
+	control := http.NewResponseController(s.w)
+	_ = control.SetWriteDeadline(time.Now().Add(writeTimeout))
+	_, err := s.w.Write(s.pending)
+	s.pending, s.sent = s.pending[:0], time.Now()
+	return err == nil && control.Flush() == nil
+}

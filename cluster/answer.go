@@ -1,0 +1,172 @@
+package cluster
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/wire"
+	"github.com/otnode/otnode/shard"
+)
+
+const askMethod = peer.Method[request, response]("cluster.ask")
+
+type op string
+
+const (
+	opPropose op = "propose" // commit Entry
+	opRead    op = "read"    // answer Query
+	opSince   op = "since"   // list the results after version After
+)
+
+// pollTimeout ends a wait for new versions, so that a watch notices a delete or
+// a change of leader.
+const pollTimeout = time.Second
+
+// request is work for one group's leader, or for any replica if Query.Stale.
+type request struct {
+	Group string
+	Op    op
+	Entry []byte
+	Query Query
+	After uint64
+}
+
+type response struct {
+	// Miss says why this node could not answer. Another may, or this one later.
+	Miss string
+	// Uncertain marks a miss that may still be applied.
+	Uncertain bool
+	// Refusal is a final answer.
+	Refusal *engine.Error
+	Leader  peer.ID
+
+	Catalog catalog.Reply
+	Shape   engine.Shape
+	Result  engine.Result
+	Needs   *engine.Shape
+	Results []engine.Result
+	JSON    []byte
+
+	// uncertain is set by ask, when an earlier try may still be applied.
+	uncertain bool
+}
+
+// answer serves a request from this node's own replica.
+func (n *Node) answer(ctx context.Context, req request) (resp response, _ error) {
+	g, err := n.groups.Group(req.Group)
+	if err == nil {
+		resp.Leader = g.Leader()
+		switch machine := g.Machine().(type) {
+		case *fsm.Machine:
+			err = n.answerInstance(ctx, g, machine, req, &resp)
+		case *catalog.Catalog:
+			err = answerCatalog(ctx, g, machine, req, &resp)
+		}
+	}
+	if refusal, ok := errors.AsType[*engine.Error](err); ok && refusal.Code != wire.Unavailable {
+		resp.Refusal = refusal
+	} else if err != nil {
+		resp.Miss = fmt.Sprintf("node %s: %v", n.ID(), err)
+	}
+	return resp, nil
+}
+
+func propose(ctx context.Context, g *shard.Group, resp *response, entries ...[]byte) (any, error) {
+	outcome, err := g.Propose(ctx, entries...)
+	resp.Uncertain = err != nil && !errors.Is(err, shard.ErrNotProposed)
+	return outcome, err
+}
+
+func answerCatalog(ctx context.Context, g *shard.Group, c *catalog.Catalog, req request, resp *response) error {
+	if req.Op != opPropose {
+		err := g.Barrier(ctx)
+		resp.Catalog.Index = c.Index()
+		return err
+	}
+	reply, err := propose(ctx, g, resp, req.Entry)
+	if err != nil {
+		return err
+	}
+	resp.Catalog = reply.(catalog.Reply)
+	// Followers learn of a commit from the next entry, or else only from a
+	// timer, and the caller is about to wait for them.
+	_ = g.Barrier(ctx)
+	return nil
+}
+
+func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.Machine, req request, resp *response) error {
+	if !req.Query.Stale && resp.Leader != n.self {
+		return errors.New("it is not the leader")
+	}
+	// A quarantined instance takes no snapshot, so its log must not grow.
+	if _, _, err := machine.Current(); wire.CodeOf(err) == wire.Quarantined {
+		return err
+	}
+	switch req.Op {
+	case opPropose:
+		applied, err := propose(ctx, g, resp, fsm.Split(req.Entry)...)
+		if err != nil {
+			return err
+		}
+		outcome := applied.(fsm.Outcome)
+		if outcome.Refusal != nil {
+			return outcome.Refusal
+		}
+		resp.Result, resp.Needs = outcome.Result, outcome.Needs
+		return nil
+	case opRead:
+		if !req.Query.Stale {
+			if err := g.Barrier(ctx); err != nil {
+				return err
+			}
+		}
+		return render(ctx, machine, req.Query, resp)
+	case opSince:
+		ctx, cancel := context.WithTimeout(ctx, pollTimeout)
+		defer cancel()
+		var err error
+		resp.Results, err = machine.Since(ctx, req.After)
+		return err
+	}
+	return fmt.Errorf("it does not know the operation %q", req.Op)
+}
+
+// render copies a view out of the engine, and encodes it after letting go.
+func render(ctx context.Context, machine *fsm.Machine, q Query, resp *response) (err error) {
+	var view any
+	if q.View == Cost {
+		resp.Shape, resp.Result, err = machine.Current()
+		view = resp.Result
+	} else {
+		err = machine.Read(ctx, func(in *engine.Instance) (err error) {
+			resp.Result = in.Result()
+			switch {
+			case q.View == Plan && q.Side != "":
+				view, err = in.PlanOf(q.Side, q.Point)
+			case q.View == Plan:
+				view = in.Plan()
+			case q.View == Potentials:
+				view = in.Potentials()
+			case q.View == Problem:
+				view = in.Problem()
+			default:
+				err = fmt.Errorf("it does not know the view %q", q.View)
+			}
+			return err
+		})
+	}
+	if err != nil {
+		return err
+	}
+	if resp.JSON, err = json.Marshal(view); err != nil {
+		return wire.Errorf(wire.Internal, "the %s cannot be written as JSON: %v", q.View, err)
+	}
+	return nil
+}

@@ -1,0 +1,95 @@
+package cluster
+
+import (
+	"cmp"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/otnode/otnode/internal/durable"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// The layout of a data directory.
+const (
+	dataFormat   = 1
+	identityFile = "node.json"
+	groupsDir    = "groups"
+	snapshotsDir = "snapshots"
+)
+
+// identity is what a data directory says of itself.
+type identity struct {
+	Format int    `json:"format"`
+	Node   string `json:"node"`
+	// Identity is random, and part of the ID that Raft knows. A wiped disk has
+	// forgotten its votes, so it must not be taken for the member that cast them.
+	Identity string `json:"identity"`
+	// Cluster is empty until the node founds or joins one, and then never changes.
+	Cluster string `json:"cluster,omitempty"`
+}
+
+func randomID() string { return strings.ToLower(rand.Text()[:16]) }
+
+func newIdentity(node string) identity {
+	return identity{Format: dataFormat, Node: cmp.Or(node, "node-"+randomID()[:6]), Identity: randomID()}
+}
+
+// readIdentity returns the zero identity for a blank directory. Node, unless
+// empty, must be the stored one.
+func readIdentity(dir, node string) (identity, error) {
+	var id identity
+	if node != "" {
+		if err := wire.CheckName("node ID", node); err != nil {
+			return id, err
+		}
+	}
+	data, err := os.ReadFile(filepath.Join(dir, identityFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		if groups, _ := os.ReadDir(filepath.Join(dir, groupsDir)); len(groups) > 0 {
+			return id, fmt.Errorf("it has files in %s/ but no %s; restore that file, or use an empty directory", groupsDir, identityFile)
+		}
+		return id, nil
+	} else if err != nil {
+		return id, err
+	}
+	switch err := json.Unmarshal(data, &id); {
+	case err != nil:
+		return id, fmt.Errorf("%s is damaged: %w", identityFile, err)
+	case id.Format != dataFormat:
+		return id, fmt.Errorf("it has format %d and this release reads format %d", id.Format, dataFormat)
+	case id.Node == "" || id.Identity == "":
+		return id, fmt.Errorf("%s is damaged: it names no node", identityFile)
+	case node != "" && node != id.Node:
+		return id, fmt.Errorf("it belongs to node %q, not %q; use that ID, or another directory", id.Node, node)
+	}
+	return id, nil
+}
+
+func (id identity) write(dir string) error {
+	data, err := json.Marshal(id)
+	if err != nil {
+		return err
+	}
+	return durable.WriteFile(filepath.Join(dir, identityFile), append(data, '\n'))
+}
+
+// discardCatalog removes the catalog log of a node that crashed after making it
+// and before recording its cluster. No other node has heard of that log.
+func discardCatalog(dir string) error {
+	logs, err := os.ReadDir(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	for _, log := range logs {
+		if strings.HasPrefix(log.Name(), catalogGroup) {
+			err = errors.Join(err, durable.Remove(filepath.Join(dir, log.Name())))
+		}
+	}
+	return err
+}

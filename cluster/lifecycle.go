@@ -1,0 +1,172 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/receipt"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// ticket identifies a create or, with no entry, a delete. A key's scope is one
+// name, so that no tenant's key can meet another's.
+func ticket(name Name, key string, entry []byte) receipt.Ticket {
+	return receipt.Ticket{
+		Key:     receipt.Sum([]byte(name.Tenant), []byte(name.Instance), []byte(orRandom(key))),
+		Request: receipt.Sum(entry),
+		Time:    time.Now().Unix(),
+	}
+}
+
+// Create makes an instance, once for each non-empty key, and returns its first solve.
+//
+// It reserves the name in the catalog, starts the group, commits the problem to
+// it, and only then activates the name. Before that nobody can see the
+// instance, so a create that fails at any step can simply be swept away.
+func (n *Node) Create(ctx context.Context, name Name, problem engine.Problem, key string) (engine.Result, error) {
+	if err := n.config.Limits.CheckProblem(problem); err != nil {
+		return engine.Result{}, err
+	}
+	if err := problem.Validate(); err != nil {
+		return engine.Result{}, err
+	}
+	rooms, err := roomsFor(problem.Shape(), n.config.Limits.Memory)
+	if err != nil {
+		return engine.Result{}, err
+	}
+	entry := fsm.CreateEntry(problem)
+	reserve := catalog.Reserve{Ticket: ticket(name, key, entry), Tenant: name.Tenant, Name: name.Instance, Owner: n.self, Rooms: rooms}
+	defer n.beginCreating(reserve.Ticket.Key)()
+	ctx, cancel := context.WithTimeout(ctx, createTimeout)
+	defer cancel()
+
+	// activating is set once this call may have made the instance visible.
+	activating := false
+	for giveUp := time.Now().Add(leaderWait); ; {
+		result, obstacle, err := n.tryCreate(ctx, reserve, entry, &activating)
+		if obstacle != "" {
+			if time.Now().Before(giveUp) && pause(ctx, 50*time.Millisecond) {
+				continue
+			}
+			err = wire.Errorf(wire.Unavailable, "%s; try again", obstacle)
+		}
+		if err = notApplied(err); activating && wire.CodeOf(err) == wire.Unavailable {
+			err = outcomeUnknown("the catalog did not confirm the new instance")
+		}
+		return result, err
+	}
+}
+
+// tryCreate ends with a result, an error, or an obstacle that should soon pass.
+func (n *Node) tryCreate(ctx context.Context, reserve catalog.Reserve, entry []byte, activating *bool) (_ engine.Result, obstacle string, _ error) {
+	var none engine.Result
+	if !n.catalog.Formed() {
+		return none, "the cluster has not formed yet, or this node has not heard from it", nil
+	}
+	alive := map[peer.ID]bool{}
+	for _, m := range n.aliveMembers() {
+		alive[m.ID] = true
+	}
+	reserve.Candidates = rank(Name{reserve.Tenant, reserve.Name}, n.catalog.Members(), alive)
+	reserve.Replicas = min(replicas, len(reserve.Candidates))
+	reply, err := n.command(ctx, catalog.Command{Reserve: &reserve})
+	in := reply.Instance
+	switch {
+	case err != nil:
+		return none, "", err
+	case reply.Refusal != nil:
+		return none, "", reply.Refusal
+	case reply.Result != nil:
+		return *reply.Result, "", nil
+	case in.Phase == catalog.Deleting:
+		return none, "an instance of that name is still being deleted", nil
+	case in.Ticket.Key != reserve.Ticket.Key:
+		return none, "another request is creating an instance of that name", nil
+	}
+
+	result, err := n.load(ctx, in, entry)
+	if errors.Is(err, errGone) {
+		return none, "the create was interrupted", nil
+	} else if err != nil {
+		n.abort(in)
+		return none, "", err
+	}
+	*activating = true
+	reply, err = n.command(ctx, catalog.Command{Activate: &catalog.Activate{ID: in.ID, Result: result}})
+	if err == nil && reply.Result == nil {
+		return none, "the create was interrupted", nil
+	}
+	return result, "", err
+}
+
+// load starts a reserved instance's group and commits its problem.
+func (n *Node) load(ctx context.Context, in *catalog.Instance, entry []byte) (engine.Result, error) {
+	// The best-ranked replica that is up stands first, which spreads leaders as
+	// evenly as replicas.
+	if started := n.settleAll(ctx, in); len(started) > 0 {
+		_ = n.settleOn(ctx, started[0], settleRequest{ID: in.ID, Campaign: true})
+	}
+	resp, err := n.ask(ctx, in, request{Op: opPropose, Entry: entry})
+	return resp.Result, err
+}
+
+// abort frees a failed create's name and storage at once, even if the caller has
+// gone. Should it fail, the sweeper does the same.
+func (n *Node) abort(in *catalog.Instance) {
+	ctx, cancel := context.WithTimeout(n.ctx, probeTimeout)
+	defer cancel()
+	if _, err := n.command(ctx, catalog.Command{Abort: &catalog.Ref{ID: in.ID, Owner: n.self}}); err == nil {
+		n.settleAll(ctx, in)
+	}
+}
+
+// Delete removes an instance, once for each non-empty key. It writes nothing to
+// the instance's own log, so it works on one that is quarantined or deep in a solve.
+func (n *Node) Delete(ctx context.Context, name Name, key string) error {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	reply, err := n.command(ctx, catalog.Command{Condemn: &catalog.Condemn{
+		Ticket: ticket(name, key, nil), Tenant: name.Tenant, Name: name.Instance,
+	}})
+	if err != nil {
+		return err
+	}
+	if reply.Instance != nil {
+		err = n.finishDelete(ctx, reply.Instance)
+	}
+	switch {
+	case reply.Refusal != nil && err != nil:
+		return notApplied(err)
+	case reply.Refusal != nil:
+		return reply.Refusal
+	case err != nil:
+		return outcomeUnknown("the delete is recorded, and ends when a majority of the replicas can be reached")
+	}
+	return nil
+}
+
+// finishDelete frees a condemned instance's name, once too few replicas are left
+// to commit a write or a read barrier for a node that has not heard.
+func (n *Node) finishDelete(ctx context.Context, in *catalog.Instance) error {
+	for giveUp := time.Now().Add(leaderWait); ; {
+		removed := n.settleAll(ctx, in)
+		left := slices.DeleteFunc(slices.Clone(in.Replicas), func(id peer.ID) bool {
+			return slices.Contains(removed, id) || !n.catalog.IsMember(id)
+		})
+		if len(left) < quorum(len(in.Replicas)) {
+			_, err := n.command(ctx, catalog.Command{Forget: &catalog.Ref{ID: in.ID}})
+			return err
+		}
+		if time.Now().After(giveUp) || !pause(ctx, 100*time.Millisecond) {
+			return wire.Errorf(wire.Unavailable, "instance %q is being deleted, and a majority of its replicas cannot be reached", in.Name)
+		}
+	}
+}
+
+func quorum(voters int) int { return voters/2 + 1 }

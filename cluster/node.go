@@ -1,0 +1,234 @@
+// Package cluster is one node of an otnode cluster: it finds the other nodes,
+// follows the catalog, places instances, and carries each request to the
+// replica that can answer it.
+//
+// Every error that reaches a caller is an *engine.Error. Of a write,
+// wire.Unavailable promises that it was not applied; wire.OutcomeUnknown
+// promises nothing.
+package cluster
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/durable"
+	"github.com/otnode/otnode/internal/gossip"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/receipt"
+	"github.com/otnode/otnode/shard"
+	"github.com/otnode/otnode/snapshot"
+)
+
+// catalogGroup is the name of the catalog's Raft group.
+const catalogGroup = "catalog"
+
+// Config describes a node.
+type Config struct {
+	DataDir string
+	// NodeID is fixed when the data directory is first used. Empty takes the
+	// stored one, or makes one up.
+	NodeID string
+	// Peers is the port for other nodes. The node closes it.
+	Peers net.Listener
+	// URL is where the node serves HTTP.
+	URL string
+	// Join holds the peer addresses, as IP:port, through which to find a cluster.
+	Join []string
+	// BootstrapExpect is the number of blank nodes that together found a cluster.
+	// Zero means 1 without Join, and never to found one with it.
+	BootstrapExpect int
+	Limits          engine.Limits
+	// MemoryBudget bounds the estimated bytes of all replicas on this node.
+	MemoryBudget int64
+	// SnapshotEntries is the most entries that a group logs between snapshots.
+	SnapshotEntries uint64
+	Log             *slog.Logger
+}
+
+// Node is a running node. Its methods are safe for concurrent use.
+type Node struct {
+	config    Config
+	self      peer.ID
+	log       *slog.Logger
+	network   *peer.Network
+	gossip    *gossip.Gossip
+	snapshots *snapshot.Store
+	groups    *shard.Store
+	catalog   *catalog.Catalog
+
+	ctx     context.Context
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+
+	// synced is set once the catalog has been current since this process began.
+	// Before that it may be older than the groups on disk, and must not be used
+	// to create or remove one.
+	synced atomic.Bool
+	// settling makes reading an instance's record one step with acting on it.
+	settling sync.Mutex
+	// leaders maps a group with no replica here to the node that last led it.
+	leaders sync.Map
+
+	mu sync.Mutex
+	// creating counts the creates that this node is carrying out, by key.
+	creating map[receipt.Hash]int
+}
+
+// Start opens the data directory and starts the node. It does not wait for the
+// cluster: see Ready.
+func Start(config Config) (_ *Node, err error) {
+	if config.BootstrapExpect == 0 && len(config.Join) == 0 {
+		config.BootstrapExpect = 1
+	}
+	n := &Node{config: config, log: config.Log, catalog: catalog.New(), creating: map[receipt.Hash]int{}}
+	n.ctx, n.cancel = context.WithCancel(context.Background())
+	defer func() {
+		if err != nil {
+			_ = n.Close()
+		}
+	}()
+	id, err := n.openDataDir()
+	if err != nil {
+		return nil, fmt.Errorf("data directory %s: %w", config.DataDir, err)
+	}
+	n.self = peer.NewID(id.Node, id.Identity)
+	n.network = peer.New(n.self, config.Peers)
+	if err := n.openGroups(id); err != nil {
+		return nil, fmt.Errorf("data directory %s: %w", config.DataDir, err)
+	}
+	meta := gossip.Meta{Cluster: id.Cluster, Expect: config.BootstrapExpect, Memory: config.MemoryBudget, URL: config.URL}
+	if n.gossip, err = gossip.Start(n.network, meta, n.log); err != nil {
+		return nil, err
+	}
+	askMethod.Handle(n.network, n.answer)
+	settleMethod.Handle(n.network, n.serveSettle)
+	creatingMethod.Handle(n.network, n.serveCreating)
+	inspectMethod.Handle(n.network, n.serveInspect)
+	statusMethod.Handle(n.network, n.serveStatus)
+	n.workers.Go(func() {
+		if n.enter(&id) {
+			n.every(time.Second, func() { _ = n.gossip.Rejoin(config.Join) })
+			n.every(100*time.Millisecond, (&admitter{Node: n, cluster: id.Cluster}).step)
+			n.every(500*time.Millisecond, (&reconciler{Node: n}).step)
+			n.every(500*time.Millisecond, (&sweeper{Node: n}).step)
+		}
+	})
+	return n, nil
+}
+
+func (n *Node) openDataDir() (identity, error) {
+	dir := n.config.DataDir
+	// A directory that must be refused is refused before anything in it changes.
+	if _, err := readIdentity(dir, n.config.NodeID); err != nil {
+		return identity{}, err
+	}
+	if err := durable.MkdirAll(dir); err != nil {
+		return identity{}, err
+	}
+	var err error
+	if n.snapshots, err = snapshot.Open(filepath.Join(dir, snapshotsDir), n.log); err != nil {
+		return identity{}, fmt.Errorf("cannot open the snapshot store; is another node using this directory? %w", err)
+	}
+	// Pebble's lock now guards the whole directory.
+	id, err := readIdentity(dir, n.config.NodeID)
+	if err != nil || id.Identity != "" {
+		return id, err
+	}
+	id = newIdentity(n.config.NodeID)
+	return id, id.write(dir)
+}
+
+func (n *Node) openGroups(id identity) (err error) {
+	dir := filepath.Join(n.config.DataDir, groupsDir)
+	if id.Cluster == "" {
+		if err := discardCatalog(dir); err != nil {
+			return err
+		}
+	}
+	n.groups, err = shard.Open(shard.Config{
+		Dir: dir, Snapshots: n.snapshots, Network: n.network, Log: n.log,
+		SnapshotEntries: n.config.SnapshotEntries,
+		Machine: func(group string) raft.FSM {
+			if group == catalogGroup {
+				return n.catalog
+			}
+			return fsm.New(n.log.With("group", group))
+		},
+	})
+	if err != nil || id.Cluster == "" {
+		return err
+	}
+	if !slices.Contains(n.groups.Names(), catalogGroup) {
+		return errors.New("the catalog's log is missing; empty the directory to rejoin as a new member")
+	}
+	if _, err := n.groups.Await(n.ctx, catalogGroup); err != nil {
+		return fmt.Errorf("cannot load the catalog: %w", err)
+	}
+	return nil
+}
+
+// ID returns the node's ID.
+func (n *Node) ID() string { return n.self.Name() }
+
+// Close stops the node. It waits for solves in progress.
+func (n *Node) Close() error {
+	n.cancel()
+	n.workers.Wait()
+	var errs []error
+	if n.groups != nil {
+		n.groups.Close()
+	}
+	if n.gossip != nil {
+		errs = append(errs, n.gossip.Close())
+	}
+	if n.network != nil {
+		n.network.Close()
+	} else {
+		errs = append(errs, n.config.Peers.Close())
+	}
+	if n.snapshots != nil {
+		errs = append(errs, n.snapshots.Close())
+	}
+	return errors.Join(errs...)
+}
+
+// every runs step now and then at intervals, until Close.
+func (n *Node) every(interval time.Duration, step func()) {
+	n.workers.Go(func() {
+		for step(); pause(n.ctx, interval); {
+			step()
+		}
+	})
+}
+
+// pause waits, and reports whether the context is still live.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// call runs a method on any node. On this one it skips the network.
+func call[Request, Response any](ctx context.Context, n *Node, to peer.ID, method peer.Method[Request, Response],
+	local func(context.Context, Request) (Response, error), request Request,
+) (Response, error) {
+	if to == n.self {
+		return local(ctx, request)
+	}
+	return method.Call(ctx, n.network, to, request)
+}

@@ -1,0 +1,189 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+	"github.com/urfave/cli/v2"
+
+	"github.com/otnode/otnode/api"
+	"github.com/otnode/otnode/cluster"
+	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// stopTimeout bounds each stage of a shutdown. Cutting one short loses nothing:
+// all that has been acknowledged is on disk.
+const stopTimeout = 5 * time.Second
+
+func serveCommand() *cli.Command {
+	return &cli.Command{
+		Name:  "serve",
+		Usage: "run a node",
+		Description: "With no flags this is a durable one-node cluster that others can join later.\n" +
+			"For three nodes, give each the same --join list and --bootstrap-expect 3.",
+		Flags: append([]cli.Flag{
+			&cli.StringFlag{Name: "data-dir", Value: "otnode-data", Usage: "keep the node's data in `DIR`"},
+			&cli.StringFlag{Name: "listen", Value: "127.0.0.1:7400", Usage: "serve HTTP on this loopback `ADDRESS`"},
+			&cli.StringFlag{Name: "peer-listen", Value: "127.0.0.1:7401", Usage: "serve Raft, gossip and forwarding on this loopback `ADDRESS`"},
+			&cli.StringFlag{Name: "node-id", Usage: "call the node `ID`, for the life of its data directory", DefaultText: "the stored ID, or a random one"},
+			&cli.StringSliceFlag{Name: "join", Usage: "find the cluster through these peer `ADDRESSES`, separated by commas"},
+			&cli.IntFlag{Name: "bootstrap-expect", Usage: "found a cluster once `N` new nodes have met", DefaultText: "1 without --join; never with it"},
+			&cli.Int64Flag{Name: "memory-budget", Usage: "hold instances of at most `N` estimated bytes in all", DefaultText: "half of the memory"},
+			&cli.Uint64Flag{Name: "snapshot-entries", Value: 8192, Usage: "snapshot an instance and cut its log at least every `N` entries"},
+			&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: debug, info, warn or error"},
+		}, sizeLimitFlags()...),
+		Action: serve,
+	}
+}
+
+func serve(c *cli.Context) error {
+	config, err := nodeConfig(c)
+	if err != nil {
+		return err
+	}
+	httpAddr, err := loopback("--listen", c.String("listen"))
+	if err != nil {
+		return err
+	}
+	peerAddr, err := loopback("--peer-listen", c.String("peer-listen"))
+	if err != nil {
+		return err
+	}
+	listener, err := net.Listen("tcp", httpAddr)
+	if err != nil {
+		return fmt.Errorf("%w; choose another with --listen", err)
+	}
+	defer listener.Close()
+	if config.Peers, err = net.Listen("tcp", peerAddr); err != nil {
+		return fmt.Errorf("%w; choose another with --peer-listen", err)
+	}
+	config.URL = "http://" + listener.Addr().String()
+	node, err := cluster.Start(config)
+	if err != nil {
+		return err
+	}
+
+	limits := sizeLimits(c)
+	server := &http.Server{
+		Handler: api.New(node, api.Config{
+			MaxCreateBytes: limits.FileBytes, MaxBodyBytes: limits.LineBytes, Stopping: c.Done(), Log: config.Log,
+		}),
+		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       2 * time.Minute,
+		MaxHeaderBytes:    64 << 10,
+		ErrorLog:          slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
+	}
+	config.Log.Info("serving", "node", node.ID(), "url", config.URL, "peer", config.Peers.Addr().String(),
+		"data_dir", config.DataDir, "memory_budget", config.MemoryBudget)
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err = <-failed:
+	case <-c.Done():
+	}
+	return errors.Join(err, stopNode(server, node, config.Log))
+}
+
+func stopNode(server *http.Server, node *cluster.Node, log *slog.Logger) error {
+	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	if server.Shutdown(ctx) != nil {
+		_ = server.Close()
+	}
+	closed := make(chan error, 1)
+	go func() { closed <- node.Close() }()
+	select {
+	case err := <-closed:
+		return err
+	case <-time.After(stopTimeout):
+		log.Warn("stopping in the middle of a solve; the next start repeats it")
+		return nil
+	}
+}
+
+func nodeConfig(c *cli.Context) (cluster.Config, error) {
+	config := cluster.Config{
+		DataDir:         c.String("data-dir"),
+		NodeID:          c.String("node-id"),
+		BootstrapExpect: c.Int("bootstrap-expect"),
+		Limits:          sizeLimits(c).Limits,
+		MemoryBudget:    c.Int64("memory-budget"),
+		SnapshotEntries: c.Uint64("snapshot-entries"),
+	}
+	var level slog.Level
+	switch {
+	case c.NArg() > 0:
+		return config, cmdline.Usagef("serve takes no arguments, and was given %q", c.Args().First())
+	case config.DataDir == "":
+		return config, cmdline.Usagef("--data-dir is empty")
+	case config.BootstrapExpect < 0:
+		return config, cmdline.Usagef("--bootstrap-expect %d is negative", config.BootstrapExpect)
+	case config.SnapshotEntries == 0:
+		return config, cmdline.Usagef("--snapshot-entries must be at least 1")
+	case c.IsSet("memory-budget") && config.MemoryBudget <= 0:
+		return config, cmdline.Usagef("--memory-budget must be a positive number of bytes")
+	case level.UnmarshalText([]byte(c.String("log-level"))) != nil:
+		return config, cmdline.Usagef("--log-level %q is not debug, info, warn or error", c.String("log-level"))
+	}
+	config.Log = slog.New(slog.NewTextHandler(c.App.ErrWriter, &slog.HandlerOptions{Level: level}))
+	if c.IsSet("node-id") {
+		if err := wire.CheckName("node ID", config.NodeID); err != nil {
+			return config, cmdline.Usagef("--node-id: %v", err)
+		}
+	}
+	for _, given := range c.StringSlice("join") {
+		addr, err := loopback("--join", strings.TrimSpace(given))
+		if err != nil {
+			return config, err
+		}
+		config.Join = append(config.Join, addr)
+	}
+	var err error
+	if config.MemoryBudget == 0 {
+		config.MemoryBudget, err = defaultMemoryBudget()
+	}
+	return config, err
+}
+
+// defaultMemoryBudget leaves half of the machine, or of the container, to
+// requests, snapshots and the garbage collector.
+func defaultMemoryBudget() (int64, error) {
+	total, err := memlimit.FromSystem()
+	if err != nil {
+		return 0, fmt.Errorf("cannot tell how much memory there is; give --memory-budget: %w", err)
+	}
+	if limit, err := memlimit.FromCgroup(); err == nil {
+		total = min(total, limit)
+	}
+	return int64(total / 2), nil
+}
+
+// loopback returns addr as IP:port, and refuses any but a loopback address:
+// neither port checks who is calling. It looks up no name, so what is checked
+// is what is bound.
+func loopback(flag, addr string) (string, error) {
+	host, port, err := net.SplitHostPort(addr)
+	if err == nil {
+		_, err = strconv.ParseUint(port, 10, 16)
+	}
+	if err != nil {
+		return "", cmdline.Usagef("%s %q is not an address such as 127.0.0.1:7400", flag, addr)
+	}
+	if strings.EqualFold(host, "localhost") {
+		host = "127.0.0.1"
+	}
+	ip := net.ParseIP(host)
+	if !ip.IsLoopback() {
+		return "", cmdline.Usagef("%s %q is not a loopback address; otnode has no authentication, so use one such as 127.0.0.1:%s", flag, addr, port)
+	}
+	return net.JoinHostPort(ip.String(), port), nil
+}

@@ -1,0 +1,127 @@
+package fsm
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/codec"
+	"github.com/otnode/otnode/internal/receipt"
+)
+
+// entryFormat begins every log entry. The kind follows it.
+const entryFormat = 1
+
+const (
+	kindCreate = 1 // a problem
+	kindUpdate = 2 // a ticket, limits, room and a batch
+	kindPart   = 3 // an offset, a total, and that piece of a larger entry
+)
+
+// partBytes bounds a log entry, so that writing one never holds up Raft's main
+// loop, and with it heartbeats, for long.
+const partBytes = 256 << 10
+
+func begin(kind uint64) *codec.Writer {
+	w := new(codec.Writer)
+	w.Uint(entryFormat)
+	w.Uint(kind)
+	return w
+}
+
+func open(data []byte) (kind uint64, r *codec.Reader, err error) {
+	r = codec.NewReader(data)
+	if format := r.Uint(); format != entryFormat {
+		return 0, nil, fmt.Errorf("the log entry has format %d and this release reads format %d", format, entryFormat)
+	}
+	return r.Uint(), r, nil
+}
+
+// CreateEntry encodes the entry that gives an instance its problem. Applied
+// again, it changes nothing.
+func CreateEntry(p engine.Problem) []byte {
+	w := begin(kindCreate)
+	w.Problem(p)
+	return w.Data
+}
+
+// UpdateEntry encodes a batch with all that decides whether it is accepted,
+// because flags differ between replicas and their decisions must not.
+//
+// Room is the largest shape for which memory is reserved. It stands in for
+// limits.Memory, which is ignored: a later release may estimate bytes
+// differently, and must still replay this entry to the same outcome.
+func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room engine.Shape) []byte {
+	var batch codec.Writer
+	batch.Batch(b)
+	w := begin(kindUpdate)
+	receipt.Ticket{Key: receipt.Sum([]byte(key)), Request: receipt.Sum(batch.Data), Time: now.Unix()}.Write(w)
+	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions} {
+		w.Size(n)
+	}
+	w.Raw(batch.Data)
+	return w.Data
+}
+
+type update struct {
+	ticket receipt.Ticket
+	limits engine.Limits
+	room   engine.Shape
+	batch  engine.Batch
+}
+
+func readUpdate(r *codec.Reader) (update, error) {
+	u := update{
+		ticket: receipt.ReadTicket(r),
+		limits: engine.Limits{Points: r.Size(), Dimensions: r.Size(), Updates: r.Size(), IDBytes: r.Size()},
+		room:   engine.Shape{Sources: r.Size(), Targets: r.Size(), Dimensions: r.Size()},
+		batch:  r.Batch(),
+	}
+	return u, r.Finish()
+}
+
+// Split cuts an entry into log entries of bounded size. One leader must propose
+// them in order, with no other split entry between them. The last gives the
+// Outcome, and nothing changes before it.
+func Split(entry []byte) [][]byte {
+	if len(entry) <= partBytes {
+		return [][]byte{entry}
+	}
+	var parts [][]byte
+	for offset := 0; offset < len(entry); offset += partBytes {
+		w := begin(kindPart)
+		w.Size(offset)
+		w.Size(len(entry))
+		w.Raw(entry[offset:min(offset+partBytes, len(entry))])
+		parts = append(parts, w.Data)
+	}
+	return parts
+}
+
+// upload gathers the parts of a split entry. It lasts no longer than the term
+// of the leader that began it.
+type upload struct {
+	term uint64
+	data []byte
+}
+
+// add takes one part, and returns the whole entry if that part completes it.
+func (u *upload) add(term uint64, r *codec.Reader) (whole []byte, err error) {
+	offset, total, piece := r.Size(), r.Size(), r.Rest()
+	if err := r.Finish(); err != nil {
+		return nil, err
+	}
+	if offset == 0 {
+		*u = upload{term: term}
+	}
+	if offset != len(u.data) {
+		*u = upload{}
+		return nil, nil
+	}
+	if u.data = append(u.data, piece...); len(u.data) < total {
+		return nil, nil
+	}
+	whole = u.data
+	*u = upload{}
+	return whole, nil
+}

@@ -1,0 +1,220 @@
+// Package fsm defines the log entries and snapshots of an instance, and applies
+// them to an engine.
+package fsm
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"runtime/debug"
+	"sync"
+
+	"github.com/hashicorp/raft"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/codec"
+	"github.com/otnode/otnode/internal/receipt"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// historyLength is how many results a watcher may fall behind.
+const historyLength = 10_000
+
+// Outcome is what applying an entry returns.
+type Outcome struct {
+	Result  engine.Result
+	Refusal *engine.Error
+	// Needs is set, and nothing is applied, when the batch would outgrow the
+	// room in its entry. Reserve this shape and propose the batch again.
+	Needs *engine.Shape
+}
+
+// Machine is one replica's state, as a raft.FSM. Raft calls Apply, Snapshot and
+// Restore from one goroutine; the other methods are safe from any.
+type Machine struct {
+	log *slog.Logger
+	// solve is the engine's Apply. Tests replace it to inject a panic.
+	solve func(*engine.Instance, engine.Batch) (engine.Result, error)
+
+	// Only Raft's goroutine touches these.
+	receipts receipt.Book
+	upload   upload
+
+	// access is a readers-writer lock on instance. Unlike sync.RWMutex, it lets
+	// a reader give up waiting for a long solve.
+	access   *semaphore.Weighted
+	instance *engine.Instance
+
+	// mu guards what can be read even during a solve.
+	mu      sync.Mutex
+	shape   engine.Shape
+	history []engine.Result // consecutive versions, ending with the current one
+	fault   *engine.Error   // set while quarantined
+	changed chan struct{}   // closed and replaced when any of these changes
+}
+
+const exclusive = math.MaxInt64
+
+// New returns a machine that holds no problem yet.
+func New(log *slog.Logger) *Machine {
+	return &Machine{
+		log:     log,
+		solve:   (*engine.Instance).Apply,
+		access:  semaphore.NewWeighted(exclusive),
+		changed: make(chan struct{}),
+	}
+}
+
+func (m *Machine) lock() (unlock func()) {
+	_ = m.access.Acquire(context.Background(), exclusive) // fails only when its context ends
+	return func() { m.access.Release(exclusive) }
+}
+
+// Apply implements raft.FSM. It returns an Outcome.
+//
+// An entry that panics or cannot be read quarantines the machine: skipping it
+// could part this replica from the others, and crashing would take every other
+// instance down, again at each restart.
+func (m *Machine) Apply(entry *raft.Log) (outcome any) {
+	defer m.lock()()
+	if fault := m.quarantined(); fault != nil {
+		return Outcome{Refusal: fault}
+	}
+	defer func() {
+		if cause := recover(); cause != nil {
+			outcome = m.quarantine(entry.Index, cause, "stack", string(debug.Stack()))
+		}
+	}()
+	if m.upload.term != entry.Term {
+		m.upload = upload{}
+	}
+	out, err := m.apply(entry.Term, entry.Data)
+	if err != nil {
+		return m.quarantine(entry.Index, err)
+	}
+	return out
+}
+
+func (m *Machine) apply(term uint64, data []byte) (Outcome, error) {
+	kind, r, err := open(data)
+	if err != nil {
+		return Outcome{}, err
+	}
+	switch kind {
+	case kindCreate:
+		return m.create(r)
+	case kindUpdate:
+		return m.update(r)
+	case kindPart:
+		whole, err := m.upload.add(term, r)
+		if whole == nil {
+			return Outcome{Refusal: wire.Errorf(wire.Unavailable, "the leader changed while the request was being copied")}, err
+		}
+		return m.apply(term, whole)
+	}
+	return Outcome{}, fmt.Errorf("the log entry has unknown kind %d", kind)
+}
+
+func (m *Machine) create(r *codec.Reader) (Outcome, error) {
+	if m.instance != nil {
+		return Outcome{Result: m.instance.Result()}, nil
+	}
+	problem := r.Problem()
+	if err := r.Finish(); err != nil {
+		return Outcome{}, err
+	}
+	instance, err := engine.New(problem)
+	if refusal, ok := errors.AsType[*engine.Error](err); ok {
+		return Outcome{Refusal: refusal}, nil
+	} else if err != nil {
+		return Outcome{}, err
+	}
+	m.instance = instance
+	m.record(instance.Result())
+	return Outcome{Result: instance.Result()}, nil
+}
+
+func (m *Machine) update(r *codec.Reader) (Outcome, error) {
+	u, err := readUpdate(r)
+	if err != nil {
+		return Outcome{}, err
+	}
+	if m.instance == nil {
+		return Outcome{Refusal: errNoProblem}, nil
+	}
+	if first, ok := m.receipts.Find(u.ticket); ok {
+		return Outcome{Result: first.Result, Refusal: first.Refusal}, nil
+	}
+	var out receipt.Outcome
+	shape := m.instance.Shape()
+	if err = u.limits.CheckBatch(shape, u.batch); err == nil {
+		if next := shapeAfter(shape, u.batch); !fits(next, u.room) {
+			return Outcome{Needs: &next}, nil
+		}
+		out.Result, err = m.solve(m.instance, u.batch)
+	}
+	if err == nil {
+		m.record(out.Result)
+	} else if !errors.As(err, &out.Refusal) {
+		return Outcome{}, err
+	}
+	m.receipts.Add(u.ticket, out)
+	return Outcome{Result: out.Result, Refusal: out.Refusal}, nil
+}
+
+// shapeAfter is the shape that a batch leaves, if it is valid.
+func shapeAfter(shape engine.Shape, b engine.Batch) engine.Shape {
+	for _, u := range b.Updates {
+		count := &shape.Sources
+		if u.Side == engine.Target {
+			count = &shape.Targets
+		}
+		switch u.Op {
+		case engine.Insert:
+			*count++
+			shape.Dimensions = cmp.Or(shape.Dimensions, len(u.Position))
+		case engine.Delete:
+			*count--
+		}
+	}
+	return shape
+}
+
+func fits(s, room engine.Shape) bool {
+	return s.Sources <= room.Sources && s.Targets <= room.Targets && s.Dimensions <= room.Dimensions
+}
+
+func (m *Machine) record(result engine.Result) {
+	shape := m.instance.Shape()
+	m.publish(func() {
+		m.shape = shape
+		m.history = append(m.history, result)
+		m.history = m.history[max(0, len(m.history)-historyLength):]
+	})
+}
+
+func (m *Machine) quarantine(index uint64, cause any, attrs ...any) Outcome {
+	m.log.Error("instance quarantined", append([]any{"index", index, "cause", cause}, attrs...)...)
+	fault := wire.Errorf(wire.Quarantined,
+		"the instance was stopped by an internal fault at log index %d (%v); the node's log has the details; delete the instance and create it again", index, cause)
+	m.publish(func() { m.fault = fault })
+	return Outcome{Refusal: fault}
+}
+
+func (m *Machine) publish(change func()) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	change()
+	close(m.changed)
+	m.changed = make(chan struct{})
+}
+
+func (m *Machine) quarantined() *engine.Error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.fault
+}

@@ -1,0 +1,124 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/receipt"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// Member is a node that has been admitted to the cluster.
+type Member struct {
+	ID peer.ID `json:"id"`
+	// Memory is the node's budget for instances, in bytes.
+	Memory int64 `json:"memory"`
+}
+
+// Tenant is a namespace of instances.
+type Tenant struct {
+	// names are those of its instances, sorted.
+	names []string
+	ids   map[string]string // by name
+}
+
+// Phase is a stage in the life of an instance.
+type Phase string
+
+// The phases, in order. Users can see only an instance that is Ready.
+const (
+	Creating Phase = "creating"
+	Ready    Phase = "ready"
+	Deleting Phase = "deleting"
+)
+
+// Room is the largest shape that an instance may take, with the memory that is
+// reserved for it on each replica's node.
+type Room struct {
+	Shape  engine.Shape `json:"shape"`
+	Memory int64        `json:"memory"`
+}
+
+// Instance is the catalog's record of an instance. Copies share Replicas, so
+// that is replaced and never changed.
+type Instance struct {
+	// ID names the instance's group. It is the log index of its reservation, so
+	// it is never used again.
+	ID       string    `json:"id"`
+	Tenant   string    `json:"tenant"`
+	Name     string    `json:"name"`
+	Phase    Phase     `json:"phase"`
+	Replicas []peer.ID `json:"replicas"`
+	Room     Room      `json:"room"`
+	// Ticket is that of the create, and Owner the node that is carrying it out.
+	Ticket receipt.Ticket `json:"ticket"`
+	Owner  peer.ID        `json:"owner,omitempty"`
+}
+
+// state is the catalog's content. Its unexported fields, but for the receipts,
+// are indexes that add rebuilds.
+type state struct {
+	// Index is that of the last command applied.
+	Index     uint64               `json:"index"`
+	Formed    bool                 `json:"formed"`
+	Members   map[string]Member    `json:"members"` // by name
+	Tenants   map[string]*Tenant   `json:"tenants"`
+	Instances map[string]*Instance `json:"instances"` // by ID
+
+	receipts receipt.Book
+	reserved map[peer.ID]int64
+}
+
+func newState() *state {
+	return &state{
+		Members:   map[string]Member{},
+		Tenants:   map[string]*Tenant{wire.DefaultTenant: {}},
+		Instances: map[string]*Instance{},
+		reserved:  map[peer.ID]int64{},
+	}
+}
+
+func (s *state) lookup(tenant, name string) *Instance {
+	if t := s.Tenants[tenant]; t != nil {
+		return s.Instances[t.ids[name]]
+	}
+	return nil
+}
+
+func (s *state) add(in *Instance) {
+	t := s.Tenants[in.Tenant]
+	if t.ids == nil {
+		t.ids = map[string]string{}
+	}
+	at, _ := slices.BinarySearch(t.names, in.Name)
+	t.names = slices.Insert(t.names, at, in.Name)
+	t.ids[in.Name] = in.ID
+	s.Instances[in.ID] = in
+	s.charge(in, +1)
+}
+
+func (s *state) remove(in *Instance) {
+	t := s.Tenants[in.Tenant]
+	at, _ := slices.BinarySearch(t.names, in.Name)
+	t.names = slices.Delete(t.names, at, at+1)
+	delete(t.ids, in.Name)
+	delete(s.Instances, in.ID)
+	s.charge(in, -1)
+}
+
+func (s *state) charge(in *Instance, sign int64) {
+	for _, id := range in.Replicas {
+		s.reserved[id] += sign * in.Room.Memory
+	}
+}
+
+func (s *state) isMember(id peer.ID) bool { return s.Members[id.Name()].ID == id }
+
+// free is what is left of a node's budget, and negative for a stranger.
+func (s *state) free(id peer.ID) int64 {
+	if !s.isMember(id) {
+		return -1
+	}
+	return s.Members[id.Name()].Memory - s.reserved[id]
+}

@@ -1,0 +1,117 @@
+package codec
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// The encodings here are canonical: equal values give equal bytes, so a hash of
+// the bytes identifies a request. They keep nil apart from empty and from zero,
+// because the engine gives those different meanings.
+
+// Problem writes a problem.
+func (w *Writer) Problem(p engine.Problem) {
+	w.Text(string(p.Metric))
+	w.Text(string(p.Mass))
+	w.Int(p.Seed)
+	WriteList(w, p.Sources, w.point)
+	WriteList(w, p.Targets, w.point)
+	WriteList(w, p.Costs, func(row []engine.Cost) {
+		WriteList(w, row, func(c engine.Cost) { w.Float(float64(c)) })
+	})
+}
+
+// Problem reads a problem.
+func (r *Reader) Problem() engine.Problem {
+	return engine.Problem{
+		Metric:  engine.Metric(r.Text()),
+		Mass:    engine.MassMode(r.Text()),
+		Seed:    r.Int(),
+		Sources: ReadList(r, r.point),
+		Targets: ReadList(r, r.point),
+		Costs: ReadList(r, func() []engine.Cost {
+			return ReadList(r, func() engine.Cost { return engine.Cost(r.Float()) })
+		}),
+	}
+}
+
+func (w *Writer) point(p engine.Point) {
+	w.Text(p.ID)
+	WriteList(w, p.Position, w.Float)
+	w.OptionalFloat(p.Weight)
+}
+
+func (r *Reader) point() engine.Point {
+	return engine.Point{ID: r.Text(), Position: ReadList(r, r.Float), Weight: r.OptionalFloat()}
+}
+
+// Batch writes a batch.
+func (w *Writer) Batch(b engine.Batch) {
+	WriteList(w, b.Updates, w.update)
+	if w.Bool(b.IfVersion != nil) {
+		w.Uint(*b.IfVersion)
+	}
+}
+
+// Batch reads a batch.
+func (r *Reader) Batch() engine.Batch {
+	b := engine.Batch{Updates: ReadList(r, r.update)}
+	if r.Bool() {
+		b.IfVersion = new(r.Uint())
+	}
+	return b
+}
+
+func (w *Writer) update(u engine.Update) {
+	w.Text(string(u.Op))
+	w.Text(string(u.Side))
+	w.Text(u.ID)
+	WriteList(w, u.Position, w.Float)
+	w.OptionalFloat(u.Weight)
+	w.Text(u.From)
+	w.Text(u.To)
+	w.OptionalFloat(u.Amount)
+	if w.Bool(u.Costs != nil) {
+		w.Size(len(u.Costs))
+		for _, id := range slices.Sorted(maps.Keys(u.Costs)) {
+			w.Text(id)
+			w.Float(float64(u.Costs[id]))
+		}
+	}
+}
+
+func (r *Reader) update() engine.Update {
+	u := engine.Update{
+		Op:       engine.Op(r.Text()),
+		Side:     engine.Side(r.Text()),
+		ID:       r.Text(),
+		Position: ReadList(r, r.Float),
+		Weight:   r.OptionalFloat(),
+		From:     r.Text(),
+		To:       r.Text(),
+		Amount:   r.OptionalFloat(),
+	}
+	if r.Bool() {
+		u.Costs = map[string]engine.Cost{}
+		for range r.Length() {
+			id := r.Text()
+			u.Costs[id] = engine.Cost(r.Float())
+		}
+	}
+	return u
+}
+
+// Result writes a result.
+func (w *Writer) Result(result engine.Result) {
+	w.Uint(result.Version)
+	w.Text(string(result.Status))
+	w.OptionalFloat(result.Cost)
+	w.Size(result.Pivots)
+}
+
+// Result reads a result.
+func (r *Reader) Result() engine.Result {
+	return engine.Result{Version: r.Uint(), Status: engine.Status(r.Text()), Cost: r.OptionalFloat(), Pivots: r.Size()}
+}

@@ -1,0 +1,56 @@
+package peer
+
+import (
+	"bytes"
+	"encoding/binary"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/hashicorp/go-msgpack/v2/codec"
+)
+
+// A frame is a 32-bit big-endian length and that much MessagePack. Fields go by
+// name, so a later release can add some.
+const (
+	smallFrame = 1 << 10
+	largeFrame = math.MaxUint32
+)
+
+var msgpack = &codec.MsgpackHandle{WriteExt: true}
+
+func writeFrame(w io.Writer, v any) error {
+	var body []byte
+	if err := codec.NewEncoderBytes(&body, msgpack).Encode(v); err != nil {
+		return err
+	}
+	if uint64(len(body)) > largeFrame {
+		return fmt.Errorf("a message of %d bytes is too large for a peer frame", len(body))
+	}
+	length := binary.BigEndian.AppendUint32(nil, uint32(len(body)))
+	// A small frame is worth a copy to go out in one write; a large one is not.
+	if len(body) <= 64<<10 {
+		body = append(length, body...)
+	} else if _, err := w.Write(length); err != nil {
+		return err
+	}
+	_, err := w.Write(body)
+	return err
+}
+
+func readFrame(r io.Reader, limit uint32, v any) error {
+	var header [4]byte
+	if _, err := io.ReadFull(r, header[:]); err != nil {
+		return err
+	}
+	length := binary.BigEndian.Uint32(header[:])
+	if length > limit {
+		return fmt.Errorf("a peer frame of %d bytes is over the limit of %d", length, limit)
+	}
+	// Memory follows the bytes that arrive, not the length that is claimed.
+	body := bytes.NewBuffer(make([]byte, 0, min(length, 1<<20)+bytes.MinRead))
+	if _, err := io.CopyN(body, r, int64(length)); err != nil {
+		return err
+	}
+	return codec.NewDecoderBytes(body.Bytes(), msgpack).Decode(v)
+}

@@ -1,0 +1,141 @@
+package shard
+
+import (
+	"errors"
+	"io"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// A group takes a snapshot when its log would be costly to keep or to replay.
+const (
+	// snapshotBytes applies to groups whose snapshot is smaller than it; others
+	// wait for a log as large as their snapshot.
+	snapshotBytes = 16 << 20
+	snapshotWork  = 5 * time.Second
+	// trailingBytes bounds the log that is kept for a follower that is away.
+	trailingBytes = 8 << 20
+)
+
+// backlog measures the log since the last snapshot.
+type backlog struct {
+	maxEntries uint64
+	wake       chan struct{}
+
+	entries      atomic.Uint64 // stored
+	bytes, work  atomic.Int64  // applied
+	snapshotSize atomic.Int64
+}
+
+func (b *backlog) due() bool {
+	return b.entries.Load() >= b.maxEntries ||
+		b.bytes.Load() >= max(snapshotBytes, b.snapshotSize.Load()) ||
+		time.Duration(b.work.Load()) >= snapshotWork
+}
+
+func (b *backlog) stored(entries int) {
+	if b.entries.Add(uint64(entries)); b.due() {
+		signal(b.wake)
+	}
+}
+
+func (b *backlog) reset() {
+	b.entries.Store(0)
+	b.bytes.Store(0)
+	b.work.Store(0)
+}
+
+// meter stands between Raft and the state machine, to keep the backlog.
+type meter struct {
+	raft.FSM
+	group *Group
+}
+
+func (m meter) Apply(entry *raft.Log) any {
+	b, start := &m.group.backlog, time.Now()
+	outcome := m.FSM.Apply(entry)
+	b.work.Add(int64(time.Since(start)))
+	if b.bytes.Add(int64(len(entry.Data))); b.due() {
+		signal(b.wake)
+	}
+	return outcome
+}
+
+func (m meter) Snapshot() (raft.FSMSnapshot, error) {
+	snapshot, err := m.FSM.Snapshot()
+	if err == nil {
+		m.group.backlog.reset()
+	}
+	return snapshot, err
+}
+
+// Restore logs its error, which Raft reports without the cause.
+func (m meter) Restore(source io.ReadCloser) error {
+	err := m.FSM.Restore(source)
+	if err != nil {
+		m.group.log.Error("cannot restore a snapshot", "error", err)
+	}
+	return err
+}
+
+// StoreConfiguration makes a change of members count as applied. Raft otherwise
+// takes no snapshot after one until the next entry.
+func (meter) StoreConfiguration(uint64, raft.Configuration) {}
+
+func (g *Group) runSnapshots() {
+	for failing := false; ; {
+		select {
+		case <-g.backlog.wake:
+		case <-g.ctx.Done():
+			return
+		}
+		if !g.backlog.due() {
+			continue
+		}
+		err := g.takeSnapshot()
+		if errors.Is(err, raft.ErrNothingNewToSnapshot) {
+			continue
+		}
+		if err != nil && !failing {
+			g.log.Warn("cannot take a snapshot; the log grows until one succeeds", "error", err)
+		}
+		if failing = err != nil; failing {
+			select {
+			case <-time.After(5 * time.Second):
+			case <-g.ctx.Done():
+			}
+		}
+	}
+}
+
+func (g *Group) takeSnapshot() error {
+	g.snapshotting.Lock()
+	defer g.snapshotting.Unlock()
+	g.reload(func(c *raft.ReloadableConfig) { c.TrailingLogs = g.trailing() })
+	if err := g.raft.Snapshot().Error(); err != nil {
+		return err
+	}
+	_, err := g.noteSnapshot()
+	return err
+}
+
+// trailing is how many entries stay behind a snapshot, for a follower that is
+// away for a moment.
+func (g *Group) trailing() uint64 {
+	entrySize := uint64(g.backlog.bytes.Load())/max(g.backlog.entries.Load(), 1) + 1
+	return min(g.backlog.maxEntries/2, trailingBytes/entrySize)
+}
+
+// noteSnapshot records and returns the stored snapshot, if there is one. Raft
+// must already know of it, or be about to load it.
+func (g *Group) noteSnapshot() (*raft.SnapshotMeta, error) {
+	list, err := g.snapshots.List()
+	if err != nil || len(list) == 0 {
+		return nil, err
+	}
+	g.covered.Store(list[0].Index)
+	g.backlog.snapshotSize.Store(list[0].Size)
+	return list[0], nil
+}

@@ -1,0 +1,131 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/hashicorp/raft"
+)
+
+// ErrNotProposed marks a proposal that did not reach the log, and so will never
+// be applied. After any other error it may yet be (hashicorp/raft#561).
+var ErrNotProposed = errors.New("not applied")
+
+// maxInFlight bounds the entries that are proposed and not yet applied. Raft's
+// apply queue takes 128 batches and then blocks the main loop, so a long solve
+// would otherwise cost the leader its place.
+const maxInFlight = 112
+
+// Propose commits entries in order, and returns what the state machine made of
+// the last. Single entries may come between them; another series may not. The
+// entries before the last must have no effect without it.
+func (g *Group) Propose(ctx context.Context, entries ...[]byte) (any, error) {
+	last := len(entries) - 1
+	if last > 0 {
+		if g.uploading.Acquire(ctx, 1) != nil {
+			return nil, fmt.Errorf("%w: another large request is being copied", ErrNotProposed)
+		}
+		defer g.uploading.Release(1)
+	}
+	// One at a time, so that no single write to a log is large.
+	for _, entry := range entries[:last] {
+		if _, err := g.await(ctx, func() raft.Future { return g.raft.Apply(entry, 0) }); err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrNotProposed, err)
+		}
+	}
+	future, err := g.await(ctx, func() raft.Future { return g.raft.Apply(entries[last], 0) })
+	if err != nil {
+		return nil, err
+	}
+	return future.(raft.ApplyFuture).Response(), nil
+}
+
+// await runs one operation of the leader's, under the caller's deadline: Raft's
+// futures have none of their own.
+func (g *Group) await(ctx context.Context, begin func() raft.Future) (raft.Future, error) {
+	if g.inFlight.Acquire(ctx, 1) != nil {
+		return nil, fmt.Errorf("%w: the leader's queue is full", ErrNotProposed)
+	}
+	if g.ctx.Err() != nil || g.raft.State() != raft.Leader {
+		g.inFlight.Release(1)
+		return nil, fmt.Errorf("%w: %w", ErrNotProposed, raft.ErrNotLeader)
+	}
+	future := begin()
+	done := make(chan error, 1)
+	go func() {
+		// The place is held until Raft is done, even if the caller has gone.
+		defer g.inFlight.Release(1)
+		done <- future.Error()
+	}()
+	select {
+	case err := <-done:
+		if errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrEnqueueTimeout) {
+			err = fmt.Errorf("%w: %w", ErrNotProposed, err)
+		}
+		return future, err
+	case <-ctx.Done():
+		return nil, errors.New("the leader did not finish in time")
+	}
+}
+
+// barriers gathers the reads that wait for the next barrier.
+type barriers struct {
+	wake chan struct{}
+	mu   sync.Mutex
+	next *barrier
+}
+
+type barrier struct {
+	done chan struct{}
+	err  error
+}
+
+// Barrier returns once the state machine holds every entry that was committed
+// before the call, which makes a read linearizable. Only a leader can do that.
+//
+// It commits an empty entry. Raft has no ReadIndex (hashicorp/raft#603), its
+// AppliedIndex means queued (hashicorp/raft#146), and VerifyLeader counts
+// answers to heartbeats that were sent before the read began.
+func (g *Group) Barrier(ctx context.Context) error {
+	// A barrier already under way began too early; join the one after it.
+	g.barriers.mu.Lock()
+	if g.barriers.next == nil {
+		g.barriers.next = &barrier{done: make(chan struct{})}
+		signal(g.barriers.wake)
+	}
+	b := g.barriers.next
+	g.barriers.mu.Unlock()
+	select {
+	case <-b.done:
+		return b.err
+	case <-g.ctx.Done():
+		return raft.ErrNotLeader
+	case <-ctx.Done():
+		return errors.New("the leader did not catch up in time")
+	}
+}
+
+func (g *Group) runBarriers() {
+	for {
+		select {
+		case <-g.barriers.wake:
+		case <-g.ctx.Done():
+			return
+		}
+		g.barriers.mu.Lock()
+		b := g.barriers.next
+		g.barriers.next = nil
+		g.barriers.mu.Unlock()
+		_, b.err = g.await(g.ctx, func() raft.Future { return g.raft.Barrier(0) })
+		close(b.done)
+	}
+}
+
+func signal(wake chan<- struct{}) {
+	select {
+	case wake <- struct{}{}:
+	default:
+	}
+}

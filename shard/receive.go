@@ -1,0 +1,130 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"io"
+	"strconv"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/otnode/otnode/internal/peer"
+)
+
+// A follower takes no news of commits while queuedBatches wait to be applied,
+// and never so much at once that it adds more than grantedBatches. Together
+// they stay under the 128 at which Raft's main loop blocks.
+const (
+	queuedBatches  = 64
+	grantedBatches = 32
+)
+
+func (s *Store) serve() {
+	route(s, voteMethod, deliver[raft.RequestVoteResponse, raft.RequestVoteRequest])
+	route(s, preVoteMethod, deliver[raft.RequestPreVoteResponse, raft.RequestPreVoteRequest])
+	route(s, timeoutNowMethod, deliver[raft.TimeoutNowResponse, raft.TimeoutNowRequest])
+	route(s, appendMethod, receiveAppend)
+	route(s, installMethod, receiveInstall)
+}
+
+func route[Args, Reply any](s *Store, method peer.Method[addressed[Args], Reply],
+	receive func(context.Context, *Group, *Args, io.Reader) (Reply, error),
+) {
+	method.HandleBody(s.config.Network, func(ctx context.Context, request addressed[Args], body io.Reader) (reply Reply, err error) {
+		g, err := s.Group(request.Group)
+		if err != nil {
+			return reply, err
+		}
+		if request.Args == nil {
+			return reply, errors.New("the request is empty")
+		}
+		return receive(ctx, g, request.Args, body)
+	})
+}
+
+// deliver hands a request to Raft's main loop, which answers all that it takes.
+func deliver[Reply, Args any](ctx context.Context, g *Group, args *Args, body io.Reader) (reply Reply, err error) {
+	answer := make(chan raft.RPCResponse, 1)
+	select {
+	case g.transport.inbox <- raft.RPC{Command: args, Reader: body, RespChan: answer}:
+	case <-g.ctx.Done():
+		return reply, ErrNoGroup
+	case <-ctx.Done():
+		return reply, ctx.Err()
+	}
+	got := <-answer
+	switch {
+	case got.Error != nil:
+		return reply, got.Error
+	case g.ctx.Err() != nil:
+		// A replica that has been removed acknowledges nothing more.
+		return reply, ErrNoGroup
+	}
+	return *got.Response.(*Reply), nil
+}
+
+func receiveAppend(ctx context.Context, g *Group, args *raft.AppendEntriesRequest, _ io.Reader) (raft.AppendEntriesResponse, error) {
+	if !isHeartbeat(args) {
+		g.receiving.Lock()
+		defer g.receiving.Unlock()
+		// Raft would commit up to its own last entry, which this request may not
+		// have checked against the leader's log.
+		checked := args.PrevLogEntry + uint64(len(args.Entries))
+		args.LeaderCommitIndex = min(args.LeaderCommitIndex, checked, g.commitLimit())
+		skipCovered(args, g.covered.Load())
+	}
+	return deliver[raft.AppendEntriesResponse](ctx, g, args, nil)
+}
+
+// commitLimit is the highest commit index that this follower can hear of now.
+// One that is slow to apply thus goes on storing entries and answering
+// heartbeats, and causes no election.
+func (g *Group) commitLimit() uint64 {
+	queued := g.raft.AppliedIndex()
+	if pending, _ := strconv.Atoi(g.raft.Stats()["fsm_pending"]); pending >= queuedBatches {
+		return queued
+	}
+	return queued + grantedBatches*appendEntries
+}
+
+// skipCovered drops the part of a request that this follower's snapshot covers.
+// That part is committed, so it matches any current leader's log; but Raft would
+// look for it in the log, and refuse the request when it has been compacted.
+func skipCovered(args *raft.AppendEntriesRequest, covered uint64) {
+	if args.PrevLogEntry <= covered {
+		args.Entries = args.Entries[min(covered-args.PrevLogEntry, uint64(len(args.Entries))):]
+		args.PrevLogEntry, args.PrevLogTerm = 0, 0
+	}
+}
+
+func receiveInstall(ctx context.Context, g *Group, args *raft.InstallSnapshotRequest, data io.Reader) (raft.InstallSnapshotResponse, error) {
+	g.snapshotting.Lock()
+	defer g.snapshotting.Unlock()
+	g.receiving.Lock()
+	defer g.receiving.Unlock()
+	// An install empties the log, so a late copy of one would destroy entries
+	// that have been acknowledged since.
+	if args.Term >= g.raft.CurrentTerm() && (args.LastLogIndex <= g.covered.Load() || holds(g.bolt, args.LastLogIndex, args.LastLogTerm)) {
+		return raft.InstallSnapshotResponse{Term: args.Term, Success: true}, nil
+	}
+	before := g.covered.Load()
+	reply, err := deliver[raft.InstallSnapshotResponse](ctx, g, args, data)
+	if g.ctx.Err() != nil {
+		return reply, ErrNoGroup
+	}
+	list, listErr := g.snapshots.List()
+	stored := listErr != nil || len(list) > 0 && list[0].Index != before
+	if reply.Success {
+		g.installs.Add(1)
+		g.backlog.reset()
+		g.log.Info("caught up from the leader's snapshot", "index", args.LastLogIndex, "bytes", args.Size)
+		_, err = g.noteSnapshot()
+	}
+	// Raft's memory and the disk can now disagree in two ways, and opening the
+	// group afresh mends both: the snapshot is stored but not restored, or Raft
+	// still counts the stale entries beyond it that it has just deleted.
+	if stored && (err != nil || g.raft.LastIndex() > args.LastLogIndex) {
+		g.stop()
+	}
+	return reply, err
+}
