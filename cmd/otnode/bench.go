@@ -8,6 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/bench"
 	"github.com/otnode/otnode/internal/cmdline"
 	"github.com/otnode/otnode/internal/pot"
@@ -68,8 +69,8 @@ func benchConfig(c *cli.Context) (bench.Config, error) {
 			return cfg, cmdline.Usagef("--python needs a path")
 		}
 	}
-	if cfg.Updates < 1 || slices.Min(cfg.Sizes) < 2 {
-		return cfg, cmdline.Usagef("--updates must be at least 1, and --size at least 2")
+	if most := engine.DefaultLimits().Points; cfg.Updates < 1 || slices.Min(cfg.Sizes) < 2 || slices.Max(cfg.Sizes) > most {
+		return cfg, cmdline.Usagef("--updates must be at least 1, and --size from 2 to %d", most)
 	}
 	var err error
 	if cfg.Datasets, err = someOf(c, "data", benchDatasets); err != nil {

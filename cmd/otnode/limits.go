@@ -11,7 +11,7 @@ import (
 // sizeLimitFlags are the limits on input, for every command that solves.
 func sizeLimitFlags() []cli.Flag {
 	defaults := engine.DefaultLimits()
-	limit := func(name string, value int64, usage string) cli.Flag {
+	limit := func(name string, value int64, usage string) *cli.Int64Flag {
 		return &cli.Int64Flag{
 			Name: name, Value: value, Usage: usage, Category: "Limits (0 is no limit)",
 			Action: func(_ *cli.Context, given int64) error {
@@ -22,6 +22,8 @@ func sizeLimitFlags() []cli.Flag {
 			},
 		}
 	}
+	memory := limit("max-memory", defaults.Memory, "at most `N` bytes of estimated memory an instance")
+	memory.DefaultText = "the memory budget, normally half of the memory"
 	return []cli.Flag{
 		limit("max-points", int64(defaults.Points), "at most `N` points a side"),
 		limit("max-dimensions", int64(defaults.Dimensions), "at most `N` coordinates a point"),
@@ -29,7 +31,7 @@ func sizeLimitFlags() []cli.Flag {
 		limit("max-id-bytes", int64(defaults.IDBytes), "at most `N` bytes an ID"),
 		limit("max-create-bytes", 1<<30, "at most `N` bytes a problem"),
 		limit("max-body-bytes", 16<<20, "at most `N` bytes a batch"),
-		limit("max-memory", defaults.Memory, "at most `N` bytes of estimated memory an instance"),
+		memory,
 	}
 }
 

@@ -29,6 +29,7 @@ func newApp() *cli.App {
 		Commands: []*cli.Command{
 			demoCommand(),
 			solveCommand(),
+			serveCommand(),
 			instanceCommand(),
 			clusterCommand(),
 			benchCommand(),

@@ -42,6 +42,10 @@ func runSolve(c *cli.Context) error {
 		return err
 	}
 	limits := sizeLimits(c)
+	// A node's budget applies here too: a refusal beats running out of memory.
+	if budget, err := defaultMemoryBudget(); err == nil && !c.IsSet("max-memory") {
+		limits.Memory = budget
+	}
 	// Opened first, so that a wrong path does not cost a solve.
 	var updates *input.Updates
 	if c.IsSet("updates") {

@@ -83,7 +83,11 @@ func Run(ctx context.Context, binary string, story io.Writer) (_ Summary, err er
 	defer d.client.Close()
 
 	for _, step := range []func(context.Context) error{d.create, d.streamRounds, d.killLeader, d.streamRounds, d.check, d.rejoin} {
-		if err := step(ctx); err != nil {
+		err := step(ctx)
+		// An interrupted write's advice to repeat it is no use here.
+		if errors.Is(ctx.Err(), context.Canceled) {
+			return Summary{}, ctx.Err()
+		} else if err != nil {
 			return Summary{}, err
 		}
 	}
