@@ -48,33 +48,38 @@ func (t *Table) coordinates(v graph.Vertex, into []float64) []float64 {
 func (t *Table) measure(dst, x []float64, side graph.Side, first int) {
 	panels := t.panels[side][first*t.dims:]
 	switch t.kind {
-	case SqEuclidean:
-		kernel.Squares(dst, x, panels)
 	case Manhattan:
 		kernel.Blocks(dst, x, panels)
-	case Euclidean:
-		kernel.Squares(dst, x, panels)
-		kernel.Roots(dst)
-		for i := 0; t.tiny && i < len(dst); i++ {
-			if dst[i] < tinyDistance {
-				dst[i] = t.distance(x, graph.At(side, first+i))
-			}
-		}
-	case Cosine:
-		// Half the squared distance of unit vectors is one minus their cosine,
-		// without the cancellation.
-		kernel.Squares(dst, x, panels)
-		for i := range dst {
-			dst[i] /= 2
-		}
 	case Haversine:
 		var y [sphereFields]float64
 		for i := range dst {
 			dst[i] = greatCircle(x, t.coordinates(graph.At(side, first+i), y[:]))
 		}
+	default:
+		kernel.Squares(dst, x, panels)
+		t.finish(dst)
+	}
+	for i := 0; t.tiny && t.kind == Euclidean && i < len(dst); i++ {
+		if dst[i] < tinyDistance {
+			dst[i] = t.distance(x, graph.At(side, first+i))
+		}
 	}
 	if first == 0 {
 		dst[0] = 0
+	}
+}
+
+// finish turns squared distances into costs.
+func (t *Table) finish(squares []float64) {
+	switch t.kind {
+	case Euclidean:
+		kernel.Roots(squares)
+	case Cosine:
+		// Half the squared distance of unit vectors is one minus their cosine,
+		// without the cancellation.
+		for i := range squares {
+			squares[i] /= 2
+		}
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/parallel"
+	"github.com/otnode/otnode/engine/internal/slab"
 )
 
 // Kind is a ground cost.
@@ -43,6 +44,8 @@ type Table struct {
 	lines [2][][]float64
 	// room is how many slots of a side the other side's lines can hold.
 	room [2]int
+	// spare is the rest of the slab that each side's lines are cut from.
+	spare [2][]float64
 	// tiny is set once a coordinate is so small that its square may vanish.
 	tiny bool
 }
@@ -65,8 +68,7 @@ func Memory(kind Kind, dims, sources, targets int) float64 {
 	n, m := float64(firstRoom(sources)), float64(firstRoom(targets))
 	floats := float64((n + m) * float64(dims))
 	if kind.stored(dims) {
-		// The allocator rounds each line up, by an eighth at most.
-		floats += float64(2.25 * n * m)
+		floats += float64(2 * (n + 8) * (m + 8))
 	}
 	return float64(8 * floats)
 }
@@ -84,6 +86,7 @@ func (t *Table) Slots(side graph.Side) int { return t.slots[side] }
 func (t *Table) Grow(side graph.Side, slots int) {
 	if slots > t.room[side] {
 		t.room[side] = wholePanels(slots + slots/8)
+		t.spare[side.Other()] = nil
 		for slot, old := range t.lines[side.Other()] {
 			line := t.newLine(graph.At(side.Other(), slot))
 			copy(line, old)
@@ -91,7 +94,7 @@ func (t *Table) Grow(side graph.Side, slots int) {
 		}
 	}
 	if need := t.room[side] * t.dims; len(t.panels[side]) < need {
-		t.panels[side] = append(make([]float64, 0, need), t.panels[side]...)[:need]
+		t.panels[side] = append(slab.Make[float64](need)[:0], t.panels[side]...)[:need]
 	}
 	for slot := t.slots[side]; slot < slots && t.stored(); slot++ {
 		t.lines[side] = append(t.lines[side], t.newLine(graph.At(side, slot)))
@@ -100,7 +103,15 @@ func (t *Table) Grow(side graph.Side, slots int) {
 }
 
 func (t *Table) newLine(v graph.Vertex) []float64 {
-	line := make([]float64, t.room[v.Side().Other()])
+	side, width := v.Side(), t.room[v.Side().Other()]
+	stride := slab.Stride(width)
+	if len(t.spare[side]) == 0 {
+		// Many slabs, so that widening the lines never holds two copies of all.
+		const slabFloats = 8 << 20
+		t.spare[side] = slab.Make[float64](stride * min(t.room[side]-v.Slot(), 1+slabFloats/stride))
+	}
+	line := t.spare[side][:width:width]
+	t.spare[side] = t.spare[side][stride:]
 	switch {
 	case v.Slot() == 0:
 		line[0] = math.Inf(1)
@@ -149,22 +160,44 @@ func (t *Table) Build() {
 	if !t.stored() || t.kind == Matrix {
 		return
 	}
-	// A panel of targets stays in cache while the sources pass by it.
 	rows, columns := t.lines[graph.Sources], t.lines[graph.Targets]
-	xs := make([]float64, len(rows)*t.dims)
-	for slot := range rows {
-		t.coordinates(graph.At(graph.Sources, slot), xs[slot*t.dims:])
-	}
-	parallel.Ranges(wholePanels(len(columns))/kernel.Panel, kernel.Panel*len(xs), func(lo, hi int) {
-		for first := lo * kernel.Panel; first < hi*kernel.Panel; first += kernel.Panel {
-			for i := 1; i < len(rows); i++ {
-				t.measure(rows[i][first:first+kernel.Panel], xs[i*t.dims:][:t.dims], graph.Targets, first)
-				for j := max(first, 1); j < min(first+kernel.Panel, len(columns)); j++ {
-					columns[j][i] = rows[i][j]
+	panelOf := func(side graph.Side, first int) []float64 { return t.panels[side][first*t.dims:][:kernel.Panel*t.dims] }
+	parallel.Ranges(wholePanels(len(rows))/kernel.Panel, kernel.Panel*len(columns)*t.dims, func(lo, hi int) {
+		var tile kernel.Tile
+		x := make([]float64, t.dims)
+		for top := lo * kernel.Panel; top < hi*kernel.Panel; top += kernel.Panel {
+			height := min(kernel.Panel, len(rows)-top)
+			for left := 0; left < len(columns); left += kernel.Panel {
+				if t.kind == Manhattan || t.kind == Haversine || t.tiny {
+					for i := range height {
+						t.measure(tile[i][:], t.coordinates(graph.At(graph.Sources, top+i), x), graph.Targets, left)
+					}
+				} else {
+					kernel.SquaresTile(&tile, panelOf(graph.Sources, top), panelOf(graph.Targets, left))
+					for i := range height {
+						t.finish(tile[i][:])
+					}
 				}
+				t.store(&tile, top, left)
 			}
 		}
 	})
+}
+
+// store copies a tile into the rows and the columns, but for the slacks' part.
+func (t *Table) store(tile *kernel.Tile, top, left int) {
+	rows, columns := t.lines[graph.Sources], t.lines[graph.Targets]
+	firstRow, endRow := max(top, 1), min(top+kernel.Panel, len(rows))
+	firstColumn, endColumn := max(left, 1), min(left+kernel.Panel, len(columns))
+	for i := firstRow; i < endRow; i++ {
+		copy(rows[i][firstColumn:endColumn], tile[i-top][firstColumn-left:])
+	}
+	for j := firstColumn; j < endColumn; j++ {
+		column := columns[j][firstRow:endRow]
+		for i := range column {
+			column[i] = tile[firstRow-top+i][j-left]
+		}
+	}
 }
 
 // Line returns the costs from v to every slot of the other side.

@@ -1,6 +1,10 @@
 package solist
 
-import "iter"
+import (
+	"iter"
+
+	"github.com/otnode/otnode/engine/internal/slab"
+)
 
 // unused is a group that no ring holds. It is the parent of every item that is
 // not in use, so that loops over whole arrays need no test.
@@ -33,6 +37,7 @@ type tier struct {
 }
 
 func newTier(room int, grouped bool) tier {
+	room = slab.Stride(room)
 	t := tier{
 		next: make([]int32, room), prev: make([]int32, room),
 		parent: make([]int32, room), offset: make([]int64, room),
@@ -40,7 +45,7 @@ func newTier(room int, grouped bool) tier {
 	}
 	if grouped {
 		t.first, t.stale = make([]int32, room), make([][2]bool, room)
-		t.cells = [2][]int64{make([]int64, room*room), make([]int64, room*room)}
+		t.cells = [2][]int64{slab.Make[int64](room * room), slab.Make[int64](room * room)}
 	}
 	return t
 }

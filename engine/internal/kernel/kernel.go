@@ -67,6 +67,25 @@ func Squares(dst, x, panels []float64) {
 	}
 }
 
+// Tile holds a number for each pair of points of two panels.
+type Tile [Panel][Panel]float64
+
+// SquaresTile is Squares from each point of one panel to those of another. It
+// is faster, since each coordinate that it loads serves several sums.
+func SquaresTile(tile *Tile, rows, columns []float64) {
+	columns = columns[:len(rows)]
+	if vectorSquaresTile(tile, rows, columns) {
+		return
+	}
+	x := make([]float64, len(rows)/Panel)
+	for i := range tile {
+		for k := range x {
+			x[k] = rows[k*Panel+i]
+		}
+		Squares(tile[i][:], x, columns)
+	}
+}
+
 // Blocks is Squares for the Manhattan distance.
 func Blocks(dst, x, panels []float64) {
 	panels = panels[:len(dst)*len(x)]
@@ -92,20 +111,42 @@ func Roots(xs []float64) {
 	}
 }
 
-// FoldCosts lowers each least[i] to Quantize(costs[i], scale)+offset, where
-// that is smaller.
-func FoldCosts(least []int64, costs []float64, scale float64, offset int64) {
-	costs = costs[:len(least)]
-	for i := vectorFoldCosts(least, costs, scale, offset); i < len(least); i++ {
-		least[i] = min(least[i], Quantize(costs[i], scale)+offset)
+// Lines is a few lines, each with an offset to add to it. Memory delivers
+// several at once far faster than one after another. With fewer, repeat one.
+type Lines[T int64 | float64] struct {
+	Values  [Streams][]T
+	Offsets [Streams]int64
+}
+
+// Streams is the number of lines in Lines. The assembly assumes it.
+const Streams = 4
+
+func (l *Lines[T]) trim(n int) {
+	for k := range l.Values {
+		l.Values[k] = l.Values[k][:n]
 	}
 }
 
-// FoldCells lowers each least[i] to cells[i]+offset, where that is smaller.
-func FoldCells(least, cells []int64, offset int64) {
-	cells = cells[:len(least)]
-	for i := vectorFoldCells(least, cells, offset); i < len(least); i++ {
-		least[i] = min(least[i], cells[i]+offset)
+// FoldCosts lowers each least[i] to the quantized cost at i of any line, plus
+// that line's offset, where that is smaller.
+func FoldCosts(least []int64, lines *Lines[float64], scale float64) {
+	lines.trim(len(least))
+	done := vectorFoldCosts(least, lines, scale)
+	for k, costs := range lines.Values {
+		for i := done; i < len(least); i++ {
+			least[i] = min(least[i], Quantize(costs[i], scale)+lines.Offsets[k])
+		}
+	}
+}
+
+// FoldCells is FoldCosts for lines that are integers already.
+func FoldCells(least []int64, lines *Lines[int64]) {
+	lines.trim(len(least))
+	done := vectorFoldCells(least, lines)
+	for k, cells := range lines.Values {
+		for i := done; i < len(least); i++ {
+			least[i] = min(least[i], cells[i]+lines.Offsets[k])
+		}
 	}
 }
 

@@ -75,6 +75,25 @@ func TestDistancesSumInCoordinateOrder(t *testing.T) {
 	})
 }
 
+func TestATileIsItsRows(t *testing.T) {
+	atEveryLevel(t, func(t *testing.T, r *rand.Rand) {
+		dims := 1 + r.IntN(20)
+		rows, columns := floats(r, Panel*dims), floats(r, Panel*dims)
+		var got, want Tile
+		SquaresTile(&got, rows, columns)
+		for i := range want {
+			x := make([]float64, dims)
+			for k := range x {
+				x[k] = rows[k*Panel+i]
+			}
+			Squares(want[i][:], x, columns)
+		}
+		if got != want {
+			t.Fatalf("got %v, want %v", got, want)
+		}
+	})
+}
+
 func TestQuantizeRoundsDownAndSaturates(t *testing.T) {
 	for cost, want := range map[float64]int64{0.9: 3, -0.1: -1, 0: 0, 1e30: Ceiling, math.Inf(1): Ceiling} {
 		if got := Quantize(cost, 4); got != want {
@@ -85,18 +104,22 @@ func TestQuantizeRoundsDownAndSaturates(t *testing.T) {
 
 func TestFoldsKeepTheLeast(t *testing.T) {
 	atEveryLevel(t, func(t *testing.T, r *rand.Rand) {
-		n, offset := r.IntN(70), integers(r, 1)[0]
-		before, costs, cells := integers(r, n), awkwardCosts(r, n), integers(r, n)
-		byCosts, byCells := slices.Clone(before), slices.Clone(before)
-		FoldCosts(byCosts, costs, 1<<30, offset)
-		FoldCells(byCells, cells, offset)
-		for i := range n {
-			if want := min(before[i], Quantize(costs[i], 1<<30)+offset); byCosts[i] != want {
-				t.Fatalf("cost %v: got %d, want %d", costs[i], byCosts[i], want)
+		n := r.IntN(70)
+		byCosts := integers(r, n)
+		byCells, wantCosts, wantCells := slices.Clone(byCosts), slices.Clone(byCosts), slices.Clone(byCosts)
+		costs := Lines[float64]{Offsets: [Streams]int64(integers(r, Streams))}
+		cells := Lines[int64]{Offsets: costs.Offsets}
+		for k, offset := range costs.Offsets {
+			costs.Values[k], cells.Values[k] = awkwardCosts(r, n), integers(r, n)
+			for i := range n {
+				wantCosts[i] = min(wantCosts[i], Quantize(costs.Values[k][i], 1<<30)+offset)
+				wantCells[i] = min(wantCells[i], cells.Values[k][i]+offset)
 			}
-			if want := min(before[i], cells[i]+offset); byCells[i] != want {
-				t.Fatalf("cell %d: got %d, want %d", cells[i], byCells[i], want)
-			}
+		}
+		FoldCosts(byCosts, &costs, 1<<30)
+		FoldCells(byCells, &cells)
+		if !slices.Equal(byCosts, wantCosts) || !slices.Equal(byCells, wantCells) {
+			t.Fatalf("got %v and %v, want %v and %v", byCosts, byCells, wantCosts, wantCells)
 		}
 	})
 }

@@ -9,66 +9,95 @@ GLOBL ceiling<>(SB), RODATA|NOPTR, $8
 DATA bias<>+0(SB)/8, $0x4338000000000000
 GLOBL bias<>(SB), RODATA|NOPTR, $8
 
-// Quantizes the costs at index AX of SI, and adds the bits of bias.
+// Quantizes the costs at index AX of line, and adds the bits of bias.
 // Y12 holds the scale, Y13 the ceiling and Y14 the bias.
-#define QUANTIZE_AVX2(at, out) \
-	VMULPD   at(SI)(AX*8), Y12, out; \
+#define QUANTIZE_AVX2(line, out) \
+	VMULPD   (line)(AX*8), Y12, out; \
 	VMINPD   Y13, out, out;          \
 	VROUNDPD $9, out, out;           \
 	VADDPD   Y14, out, out
 
 // The same with no bias, with the scale in Z12 and the ceiling in Z13.
-#define QUANTIZE_AVX512(out) \
-	VMULPD           (SI)(AX*8), Z12, out; \
-	VMINPD           Z13, out, out;        \
+#define QUANTIZE_AVX512(line, out) \
+	VMULPD           (line)(AX*8), Z12, out; \
+	VMINPD           Z13, out, out;          \
 	VCVTPD2QQ.RD_SAE out, out
 
-// Lowers the integers at index AX of DI to value.
-#define LOWER_AVX2(at, value, old, mask) \
-	VMOVDQU   at(DI)(AX*8), old;     \
-	VPCMPGTQ  value, old, mask;      \
-	VBLENDVPD mask, value, old, old; \
-	VMOVDQU   old, at(DI)(AX*8)
-
-// func foldCostsAVX2(least []int64, costs []float64, scale float64, offset int64)
-TEXT ·foldCostsAVX2(SB), NOSPLIT, $0-64
-	MOVQ         least_base+0(FP), DI
-	MOVQ         least_len+8(FP), CX
-	MOVQ         costs_base+24(FP), SI
-	VBROADCASTSD scale+48(FP), Y12
-	VBROADCASTSD ceiling<>(SB), Y13
-	VBROADCASTSD bias<>(SB), Y14
-	VPBROADCASTQ offset+56(FP), Y11
-	VPSUBQ       Y14, Y11, Y11
+// Loads a fold's arguments: the lines go to R8 to R11, and their offsets to the
+// four registers given.
+#define FOLD_ARGUMENTS(a, b, c, d) \
+	MOVQ         least_base+0(FP), DI; \
+	MOVQ         least_len+8(FP), CX;  \
+	MOVQ         lines+24(FP), SI;     \
+	MOVQ         0(SI), R8;            \
+	MOVQ         24(SI), R9;           \
+	MOVQ         48(SI), R10;          \
+	MOVQ         72(SI), R11;          \
+	VPBROADCASTQ 96(SI), a;            \
+	VPBROADCASTQ 104(SI), b;           \
+	VPBROADCASTQ 112(SI), c;           \
+	VPBROADCASTQ 120(SI), d;           \
 	XORQ         AX, AX
 
+#define MIN_AVX2(value, least, mask) \
+	VPCMPGTQ  value, least, mask; \
+	VBLENDVPD mask, value, least, least
+
+// Lowers the integers at index AX of DI to Y0 to Y3, and steps on.
+#define LOWER_AVX2 \
+	VMOVDQU (DI)(AX*8), Y4; \
+	MIN_AVX2(Y1, Y0, Y5);   \
+	MIN_AVX2(Y3, Y2, Y6);   \
+	MIN_AVX2(Y0, Y4, Y5);   \
+	MIN_AVX2(Y2, Y4, Y6);   \
+	VMOVDQU Y4, (DI)(AX*8); \
+	ADDQ    $4, AX;         \
+	CMPQ    AX, CX
+
+// func foldCostsAVX2(least []int64, lines *Lines[float64], scale float64)
+TEXT ·foldCostsAVX2(SB), NOSPLIT, $0-40
+	FOLD_ARGUMENTS(Y8, Y9, Y10, Y11)
+	VBROADCASTSD scale+32(FP), Y12
+	VBROADCASTSD ceiling<>(SB), Y13
+	VBROADCASTSD bias<>(SB), Y14
+	VPSUBQ       Y14, Y8, Y8
+	VPSUBQ       Y14, Y9, Y9
+	VPSUBQ       Y14, Y10, Y10
+	VPSUBQ       Y14, Y11, Y11
+
 loop:
-	QUANTIZE_AVX2(0, Y0)
-	QUANTIZE_AVX2(32, Y1)
-	VPADDQ Y11, Y0, Y0
-	VPADDQ Y11, Y1, Y1
-	LOWER_AVX2(0, Y0, Y2, Y3)
-	LOWER_AVX2(32, Y1, Y4, Y5)
-	ADDQ   $8, AX
-	CMPQ   AX, CX
+	QUANTIZE_AVX2(R8, Y0)
+	QUANTIZE_AVX2(R9, Y1)
+	QUANTIZE_AVX2(R10, Y2)
+	QUANTIZE_AVX2(R11, Y3)
+	VPADDQ Y8, Y0, Y0
+	VPADDQ Y9, Y1, Y1
+	VPADDQ Y10, Y2, Y2
+	VPADDQ Y11, Y3, Y3
+	LOWER_AVX2
 	JLT    loop
 	VZEROUPPER
 	RET
 
-// func foldCostsAVX512(least []int64, costs []float64, scale float64, offset int64)
-TEXT ·foldCostsAVX512(SB), NOSPLIT, $0-64
-	MOVQ         least_base+0(FP), DI
-	MOVQ         least_len+8(FP), CX
-	MOVQ         costs_base+24(FP), SI
-	VBROADCASTSD scale+48(FP), Z12
+// func foldCostsAVX512(least []int64, lines *Lines[float64], scale float64)
+TEXT ·foldCostsAVX512(SB), NOSPLIT, $0-40
+	FOLD_ARGUMENTS(Z8, Z9, Z10, Z11)
+	VBROADCASTSD scale+32(FP), Z12
 	VBROADCASTSD ceiling<>(SB), Z13
-	VPBROADCASTQ offset+56(FP), Z11
-	XORQ         AX, AX
 
 loop:
-	QUANTIZE_AVX512(Z0)
-	VPADDQ    Z11, Z0, Z0
+	QUANTIZE_AVX512(R8, Z0)
+	QUANTIZE_AVX512(R9, Z1)
+	QUANTIZE_AVX512(R10, Z2)
+	QUANTIZE_AVX512(R11, Z3)
+	VPADDQ    Z8, Z0, Z0
+	VPADDQ    Z9, Z1, Z1
+	VPADDQ    Z10, Z2, Z2
+	VPADDQ    Z11, Z3, Z3
+	VPMINSQ   Z1, Z0, Z0
+	VPMINSQ   Z3, Z2, Z2
 	VPMINSQ   (DI)(AX*8), Z0, Z0
+	VPMINSQ   Z2, Z0, Z0
 	VMOVDQU64 Z0, (DI)(AX*8)
 	ADDQ      $8, AX
 	CMPQ      AX, CX
@@ -76,21 +105,16 @@ loop:
 	VZEROUPPER
 	RET
 
-// func foldCellsAVX2(least, cells []int64, offset int64)
-TEXT ·foldCellsAVX2(SB), NOSPLIT, $0-56
-	MOVQ         least_base+0(FP), DI
-	MOVQ         least_len+8(FP), CX
-	MOVQ         cells_base+24(FP), SI
-	VPBROADCASTQ offset+48(FP), Y11
-	XORQ         AX, AX
+// func foldCellsAVX2(least []int64, lines *Lines[int64])
+TEXT ·foldCellsAVX2(SB), NOSPLIT, $0-32
+	FOLD_ARGUMENTS(Y8, Y9, Y10, Y11)
 
 loop:
-	VPADDQ (SI)(AX*8), Y11, Y0
-	VPADDQ 32(SI)(AX*8), Y11, Y1
-	LOWER_AVX2(0, Y0, Y2, Y3)
-	LOWER_AVX2(32, Y1, Y4, Y5)
-	ADDQ   $8, AX
-	CMPQ   AX, CX
+	VPADDQ (R8)(AX*8), Y8, Y0
+	VPADDQ (R9)(AX*8), Y9, Y1
+	VPADDQ (R10)(AX*8), Y10, Y2
+	VPADDQ (R11)(AX*8), Y11, Y3
+	LOWER_AVX2
 	JLT    loop
 	VZEROUPPER
 	RET
@@ -107,7 +131,7 @@ TEXT ·skipAVX2(SB), NOSPLIT, $0-72
 	XORQ         AX, AX
 
 loop:
-	QUANTIZE_AVX2(0, Y0)
+	QUANTIZE_AVX2(SI, Y0)
 	VPSUBQ    Y14, Y0, Y0
 	VPSUBQ    (DI)(AX*8), Y0, Y0
 	VPCMPGTQ  Y0, Y11, Y0
@@ -139,7 +163,7 @@ TEXT ·skipAVX512(SB), NOSPLIT, $0-72
 	XORQ         AX, AX
 
 loop:
-	QUANTIZE_AVX512(Z0)
+	QUANTIZE_AVX512(SI, Z0)
 	VPSUBQ   (DI)(AX*8), Z0, Z0
 	VPCMPGTQ Z0, Z11, K1
 	KMOVB    K1, BX

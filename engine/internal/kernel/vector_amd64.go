@@ -27,6 +27,21 @@ func vectorSquares(dst, x, panels []float64) bool {
 	return level != Portable
 }
 
+func vectorSquaresTile(tile *Tile, rows, columns []float64) bool {
+	dims := len(rows) / Panel
+	for i := 0; i < Panel; i += 4 {
+		switch level {
+		case AVX512:
+			squares4x32AVX512(&tile[i][0], &rows[i], &columns[0], dims)
+		case AVX2:
+			for j := 0; j < Panel; j += 8 {
+				squares4x8AVX2(&tile[i][j], &rows[i], &columns[j], dims)
+			}
+		}
+	}
+	return level != Portable
+}
+
 func vectorBlocks(dst, x, panels []float64) bool {
 	if level != Portable {
 		blocksAVX2(dst, x, panels)
@@ -50,22 +65,22 @@ func vectorRoots(xs []float64) int {
 	return n
 }
 
-func vectorFoldCosts(least []int64, costs []float64, scale float64, offset int64) int {
+func vectorFoldCosts(least []int64, lines *Lines[float64], scale float64) int {
 	n := whole(len(least))
 	switch {
 	case n == 0:
 	case level == AVX512:
-		foldCostsAVX512(least[:n], costs, scale, offset)
+		foldCostsAVX512(least[:n], lines, scale)
 	default:
-		foldCostsAVX2(least[:n], costs, scale, offset)
+		foldCostsAVX2(least[:n], lines, scale)
 	}
 	return n
 }
 
-func vectorFoldCells(least, cells []int64, offset int64) int {
+func vectorFoldCells(least []int64, lines *Lines[int64]) int {
 	n := whole(len(least))
 	if n > 0 {
-		foldCellsAVX2(least[:n], cells, offset)
+		foldCellsAVX2(least[:n], lines)
 	}
 	return n
 }
@@ -89,19 +104,25 @@ func squaresAVX2(dst, x, panels []float64)
 func squaresAVX512(dst, x, panels []float64)
 
 //go:noescape
+func squares4x8AVX2(tile, rows, columns *float64, dims int)
+
+//go:noescape
+func squares4x32AVX512(tile, rows, columns *float64, dims int)
+
+//go:noescape
 func blocksAVX2(dst, x, panels []float64)
 
 //go:noescape
 func rootsAVX2(xs []float64)
 
 //go:noescape
-func foldCostsAVX2(least []int64, costs []float64, scale float64, offset int64)
+func foldCostsAVX2(least []int64, lines *Lines[float64], scale float64)
 
 //go:noescape
-func foldCostsAVX512(least []int64, costs []float64, scale float64, offset int64)
+func foldCostsAVX512(least []int64, lines *Lines[float64], scale float64)
 
 //go:noescape
-func foldCellsAVX2(least, cells []int64, offset int64)
+func foldCellsAVX2(least []int64, lines *Lines[int64])
 
 //go:noescape
 func skipAVX2(costs []float64, potentials []int64, scale float64, bound int64) int

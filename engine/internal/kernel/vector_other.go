@@ -5,9 +5,10 @@ package kernel
 // Best returns the highest level that this processor runs.
 func Best() Level { return Portable }
 
-func vectorSquares(_, _, _ []float64) bool                   { return false }
-func vectorBlocks(_, _, _ []float64) bool                    { return false }
-func vectorRoots([]float64) int                              { return 0 }
-func vectorFoldCosts([]int64, []float64, float64, int64) int { return 0 }
-func vectorFoldCells(_, _ []int64, _ int64) int              { return 0 }
-func vectorSkip([]float64, []int64, float64, int64) int      { return 0 }
+func vectorSquares(_, _, _ []float64) bool                  { return false }
+func vectorSquaresTile(_ *Tile, _, _ []float64) bool        { return false }
+func vectorBlocks(_, _, _ []float64) bool                   { return false }
+func vectorRoots([]float64) int                             { return 0 }
+func vectorFoldCosts([]int64, *Lines[float64], float64) int { return 0 }
+func vectorFoldCells([]int64, *Lines[int64]) int            { return 0 }
+func vectorSkip([]float64, []int64, float64, int64) int     { return 0 }

@@ -1,0 +1,21 @@
+// Package slab allocates the engine's large matrices.
+package slab
+
+import "unsafe"
+
+// hugePage is the size from which an array is worth backing with huge pages.
+const hugePage = 2 << 20
+
+// Make is make for an array that is read across its rows as well as along
+// them. With small pages, nearly every step down a column would miss the TLB.
+func Make[T int64 | float64](n int) []T {
+	s := make([]T, n)
+	if size := 8 * n; size >= 2*hugePage {
+		preferHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), size))
+	}
+	return s
+}
+
+// Stride returns the distance between rows of at least n elements: an odd
+// number of cache lines, so that a column spreads over all the cache's sets.
+func Stride(n int) int { return ((n+7)/8 | 1) * 8 }

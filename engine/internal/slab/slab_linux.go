@@ -1,0 +1,6 @@
+package slab
+
+import "golang.org/x/sys/unix"
+
+// preferHugePages is only advice, so a kernel that refuses it does no harm.
+func preferHugePages(memory []byte) { _ = unix.Madvise(memory, unix.MADV_HUGEPAGE) }
