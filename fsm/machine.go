@@ -34,7 +34,7 @@ type Outcome struct {
 }
 
 // Machine is one replica's state, as a raft.FSM. Raft calls Apply, Snapshot and
-// Restore from one goroutine; the other methods are safe from any.
+// Restore from one goroutine; the methods that read are safe from any.
 type Machine struct {
 	log *slog.Logger
 	// solve is the engine's Apply. Tests replace it to inject a panic.
@@ -98,6 +98,10 @@ func (m *Machine) Apply(entry *raft.Log) (outcome any) {
 	}
 	return out
 }
+
+// Gathering reports whether a split entry has begun and not ended. Only the
+// goroutine that calls Apply may call it.
+func (m *Machine) Gathering() bool { return m.upload.data != nil }
 
 func (m *Machine) apply(term uint64, data []byte) (Outcome, error) {
 	kind, r, err := open(data)

@@ -27,11 +27,14 @@ type backlog struct {
 	entries      atomic.Uint64 // stored
 	bytes, work  atomic.Int64  // applied
 	snapshotSize atomic.Int64
+	// gathering is set while the machine holds the first parts of a large entry.
+	// A snapshot then would only copy them once more.
+	gathering atomic.Bool
 }
 
 func (b *backlog) due() bool {
 	return b.entries.Load() >= b.maxEntries ||
-		b.bytes.Load() >= max(snapshotBytes, b.snapshotSize.Load()) ||
+		b.bytes.Load() >= max(snapshotBytes, b.snapshotSize.Load()) && !b.gathering.Load() ||
 		time.Duration(b.work.Load()) >= snapshotWork
 }
 
@@ -56,6 +59,9 @@ type meter struct {
 func (m meter) Apply(entry *raft.Log) any {
 	b, start := &m.group.backlog, time.Now()
 	outcome := m.FSM.Apply(entry)
+	if machine, ok := m.FSM.(interface{ Gathering() bool }); ok {
+		b.gathering.Store(machine.Gathering())
+	}
 	b.work.Add(int64(time.Since(start)))
 	if b.bytes.Add(int64(len(entry.Data))); b.due() {
 		signal(b.wake)

@@ -53,7 +53,7 @@ type Replica struct {
 	// same one if they have run the same releases.
 	BasisDigest string `json:"basis_digest"`
 	// SnapshotsInstalled counts the snapshots that this replica has taken from
-	// a leader, to catch up, since its node started.
+	// a leader, to catch up, since it was last loaded from disk.
 	SnapshotsInstalled int `json:"snapshots_installed"`
 }
 

@@ -1,0 +1,162 @@
+package cluster
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/eventually"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+func (n *testNode) awaitVoters(nodes ...*testNode) {
+	n.t.Helper()
+	eventually.True(n.t, "exactly those nodes follow the catalog, and vote", func() bool {
+		g, err := n.groups.Group(catalogGroup)
+		if err != nil {
+			return false
+		}
+		voters, learners := g.Members()
+		return len(voters) == len(nodes) && len(learners) == 0 &&
+			!slices.ContainsFunc(nodes, func(m *testNode) bool { return !slices.Contains(voters, m.self) })
+	})
+}
+
+func TestOneNodeIsJoinedLater(t *testing.T) {
+	t.Parallel()
+	a := one(t)
+	want(t, a.create("early", line(2)), "")
+	b := newNode(t, "b", 0).start(a)
+	c := newNode(t, "c", 0).start(b)
+	ready(b, c)
+	want(t, c.update("early", insert("x")), "") // c holds no replica of it
+	if got, err := c.Read(t.Context(), named("early"), Query{View: Cost, Stale: true}); err != nil || got.Version != 2 {
+		t.Fatalf("a stale read without a local replica: %+v, %v", got, err)
+	}
+	want(t, b.create("late", line(2)), "")
+	b.awaitVoters(a, b, c)
+	c.awaitVoters(a, b, c)
+
+	a.stop()
+	want(t, b.update("late", insert("x")), "")
+	want(t, c.create("without-a", line(2)), "")
+	if status := b.Status(t.Context()); len(status.Nodes) != 3 || status.Nodes[0].State != wire.NodeDead || status.Nodes[0].Replicas != 3 {
+		t.Fatalf("got %+v", status)
+	}
+	// It comes back at a new address, and makes the replica that it missed.
+	a.start(b).agree("without-a", 1, 3)
+}
+
+func TestTheClusterReformsWhenEveryAddressChanges(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	want(t, a.create("x", line(3)), "")
+	a.stop()
+	b.stop()
+	c.stop()
+	a.start()
+	b.start(a)
+	c.start(a)
+	want(t, b.update("x", insert("y")), "")
+	c.agree("x", 2, 3)
+}
+
+func TestAWipedNodeIsANewMember(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	want(t, a.create("old", line(3)), "")
+	before := a.self
+	a.stop()
+	// It has the lowest ID and the same flags, and must not found a second cluster.
+	a = newNode(t, "a", 3).start(b)
+	ready(a)
+	b.awaitVoters(a, b, c)
+	if a.self == before || b.catalog.IsMember(before) {
+		t.Fatalf("%s is still a member", before)
+	}
+	want(t, a.update("old", insert("y")), "")
+	a.agree("old", 2, 2)
+	want(t, a.create("new", line(3)), "")
+	a.agree("new", 1, 3)
+}
+
+func TestTooFewNodesDoNotForm(t *testing.T) {
+	t.Parallel()
+	a := newNode(t, "a", 3).start()
+	b := newNode(t, "b", 3).start(a)
+	eventually.True(t, "they have met", func() bool { return len(a.aliveMembers()) == 2 && len(b.aliveMembers()) == 2 })
+	_, err := a.Create(t.Context(), named("x"), line(1), "")
+	want(t, err, wire.Unavailable)
+	want(t, b.Ready(t.Context()), wire.Unavailable)
+	if cluster, _ := a.survey(); cluster != "" {
+		t.Fatal("two nodes founded a cluster of three")
+	}
+}
+
+func TestStrangersAreNotAdmitted(t *testing.T) {
+	t.Parallel()
+	a, foreign := one(t), newNode(t, "foreign", 0).start()
+	ready(foreign)
+	if err := foreign.gossip.Join([]string{a.network.Addr()}); err != nil {
+		t.Fatal(err)
+	}
+	twin := newNode(t, "a", 0).start(a)
+	eventually.True(t, "the twin has asked to join", func() bool {
+		members := a.aliveMembers()
+		return len(members) == 2 && members[0].Cluster == members[1].Cluster
+	})
+	// Admission goes in order of ID, so the twin has been passed over by now.
+	z := newNode(t, "z", 0).start(a)
+	ready(z)
+	if members := a.catalog.Members(); len(members) != 2 || members[0].ID != a.self || a.catalog.IsMember(twin.self) {
+		t.Fatalf("the members are %v", members)
+	}
+}
+
+func TestADataDirectoryIsChecked(t *testing.T) {
+	t.Parallel()
+	a := one(t)
+	dir := a.config.DataDir
+	refused := func(id, reason string) {
+		t.Helper()
+		n := newNode(t, id, 0)
+		n.config.DataDir = dir
+		if err := n.try(); err == nil || !strings.Contains(err.Error(), reason) {
+			t.Fatalf("got %v, want %q", err, reason)
+		}
+	}
+	refused("a", "another node using")
+	a.stop()
+	refused("b", `belongs to node "a"`)
+	if err := os.Rename(filepath.Join(dir, groupsDir, "catalog.log"), filepath.Join(dir, groupsDir, "moved")); err != nil {
+		t.Fatal(err)
+	}
+	refused("", "catalog's log is missing")
+	if err := os.WriteFile(filepath.Join(dir, identityFile), []byte(`{"format": 2}`), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	refused("", "has format 2")
+	if err := os.Remove(filepath.Join(dir, identityFile)); err != nil {
+		t.Fatal(err)
+	}
+	refused("", "no node.json")
+}
+
+func TestRankFollowsMemoryAndPutsTheDeadLast(t *testing.T) {
+	members := []catalog.Member{{ID: "a", Memory: 100}, {ID: "b", Memory: 300}, {ID: "dead", Memory: 9000}}
+	first := map[peer.ID]int{}
+	for i := range 2000 {
+		order := rank(named(fmt.Sprint(i)), members, map[peer.ID]bool{"a": true, "b": true})
+		if first[order[0]]++; order[2] != "dead" {
+			t.Fatalf("got %v", order)
+		}
+	}
+	if first["a"] < 430 || first["a"] > 570 {
+		t.Fatalf("a has a quarter of the memory, and the counts are %v", first)
+	}
+}

@@ -1,0 +1,146 @@
+package snapshot
+
+import (
+	"bytes"
+	"io"
+	"log/slog"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/pebble"
+	"github.com/cockroachdb/pebble/vfs"
+	"github.com/hashicorp/raft"
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+func open(fs vfs.FS) *Store {
+	return must(openOn(fs, "", slog.New(slog.DiscardHandler)))
+}
+
+func content(seed byte, size int) []byte {
+	data := make([]byte, size)
+	_, _ = rand.NewChaCha8([32]byte{seed}).Read(data)
+	return data
+}
+
+func begin(g raft.SnapshotStore, index uint64, data []byte) raft.SnapshotSink {
+	sink := must(g.Create(1, index, 1, raft.Configuration{Servers: []raft.Server{{ID: "a"}}}, 1, nil))
+	must(sink.Write(data))
+	return sink
+}
+
+func save(t *testing.T, g raft.SnapshotStore, index uint64, data []byte) string {
+	t.Helper()
+	sink := begin(g, index, data)
+	if err := sink.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return sink.ID()
+}
+
+func load(g raft.SnapshotStore) ([]byte, error) {
+	_, r, err := g.Open(must(g.List())[0].ID)
+	if err != nil {
+		return nil, err
+	}
+	defer r.Close()
+	return io.ReadAll(r)
+}
+
+func countKeys(s *Store) (n int) {
+	keys := must(s.db.NewIter(nil))
+	defer keys.Close()
+	for keys.First(); keys.Valid(); keys.Next() {
+		n++
+	}
+	return n
+}
+
+func TestRoundTripAtChunkEdges(t *testing.T) {
+	s := open(vfs.NewMem())
+	defer s.Close()
+	g := s.Group("g")
+	for i, size := range []int{0, 1, chunkBytes - 1, chunkBytes, chunkBytes + 1, 3 * chunkBytes} {
+		data := content(byte(i), size)
+		save(t, g, uint64(i), data)
+		meta := must(g.List())[0]
+		if !bytes.Equal(must(load(g)), data) || meta.Size != int64(size) || meta.Configuration.Servers[0].ID != "a" {
+			t.Fatalf("size %d: got %+v", size, meta)
+		}
+		if got, want := countKeys(s), size/chunkBytes+2; got != want {
+			t.Fatalf("size %d: %d keys, want %d", size, got, want)
+		}
+	}
+}
+
+func TestAReaderOutlivesItsSnapshotAndAnOlderOneNeverWins(t *testing.T) {
+	s := open(vfs.NewMem())
+	defer s.Close()
+	g, data := s.Group("g"), content(1, 2*chunkBytes)
+	_, r, err := g.Open(save(t, g, 5, data))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer r.Close()
+	save(t, g, 9, []byte("new"))
+	if !bytes.Equal(must(io.ReadAll(r)), data) {
+		t.Error("the reader lost its snapshot")
+	}
+	if begin(g, 7, data).Close() == nil || string(must(load(g))) != "new" || countKeys(s) != 2 {
+		t.Error("an older snapshot replaced a newer, or left chunks")
+	}
+}
+
+func TestDamageIsNeverServed(t *testing.T) {
+	s := open(vfs.NewMem())
+	defer s.Close()
+	g := s.Group("g")
+	prefix := chunkPrefix("g", save(t, g, 1, content(1, 3*chunkBytes)))
+	first, second := chunkKey(prefix, 0), chunkKey(prefix, 1)
+	flipped := seal(second, must(get(s.db, second)))
+	flipped[100] ^= 1
+	for name, value := range map[string][]byte{"flipped": flipped, "misplaced": seal(first, must(get(s.db, first))), "cut": {1}} {
+		if err := s.db.Set(second, value, pebble.NoSync); err != nil {
+			t.Fatal(err)
+		}
+		if data, err := load(g); err == nil || !strings.Contains(err.Error(), "damaged") || len(data) != chunkBytes {
+			t.Errorf("%s: read %d bytes: %v", name, len(data), err)
+		}
+	}
+}
+
+func TestACrashKeepsWhatWasClosedAndSweepTakesTheRest(t *testing.T) {
+	fs := vfs.NewStrictMem()
+	s := open(fs)
+	data := content(1, 20*chunkBytes) // more than a memtable, so Pebble changes logs midway
+	begin(s.Group("kept"), 2, data[:2*chunkBytes])
+	save(t, s.Group("kept-too"), 1, []byte("x"))
+	save(t, s.Group("removed"), 1, []byte("x"))
+	save(t, s.Group("kept"), 1, data)
+
+	fs.SetIgnoreSyncs(true)
+	if err := s.Close(); err != nil {
+		t.Fatal(err)
+	}
+	fs.ResetToSyncedState()
+	fs.SetIgnoreSyncs(false)
+
+	s = open(fs)
+	defer s.Close()
+	if err := s.Sweep(func(name string) bool { return name != "removed" }); err != nil {
+		t.Fatal(err)
+	}
+	if !bytes.Equal(must(load(s.Group("kept"))), data) || countKeys(s) != 22+2 {
+		t.Fatalf("the snapshot changed, or %d keys are left", countKeys(s))
+	}
+	if err := s.Delete("kept"); err != nil || countKeys(s) != 2 || string(must(load(s.Group("kept-too")))) != "x" {
+		t.Fatalf("after a delete, %d keys: %v", countKeys(s), err)
+	}
+}
