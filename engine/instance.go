@@ -47,12 +47,7 @@ func New(p Problem) (*Instance, error) {
 			p.position = slices.Clone(p.position)
 		}
 	}
-	in.buildCosts()
-	for i, row := range p.Costs {
-		for j, cost := range row {
-			in.costs.Set(graph.Pair{Source: graph.At(graph.Sources, i+1), Target: graph.At(graph.Targets, j+1)}, float64(cost))
-		}
-	}
+	in.buildCosts(p.Costs)
 	in.measure = in.newMeasure()
 	in.solveAt(in.guessExponent())
 	in.conclude()
@@ -73,6 +68,9 @@ func (in *Instance) Apply(b Batch) (Result, error) {
 	in.version++
 	in.pivots = 0
 	in.commit(c)
+	if in.points[graph.Sources].sparse() || in.points[graph.Targets].sparse() {
+		in.compact()
+	}
 	in.conclude()
 	return in.Result(), nil
 }
@@ -103,25 +101,38 @@ func (in *Instance) Problem() Problem {
 			sides[side] = append(sides[side], Point{ID: p.id, Position: slices.Clone(p.position), Weight: new(p.weight.float())})
 		}
 	}
-	p := Problem{Metric: in.metric, Mass: in.mode, Seed: in.seed, Sources: sides[graph.Sources], Targets: sides[graph.Targets]}
-	if in.metric != Matrix {
-		return p
+	return Problem{
+		Metric: in.metric, Mass: in.mode, Seed: in.seed,
+		Sources: sides[graph.Sources], Targets: sides[graph.Targets], Costs: in.costRows(),
 	}
-	for i := range in.points[graph.Sources].all() {
-		line, row := in.costs.Line(graph.At(graph.Sources, i), nil), make([]Cost, 0, len(p.Targets))
-		for j := range in.points[graph.Targets].all() {
-			row = append(row, Cost(line[j]))
-		}
-		p.Costs = append(p.Costs, row)
-	}
-	return p
 }
 
-// buildCosts makes the table of the points' costs. Under Matrix it forbids
-// every pair.
-func (in *Instance) buildCosts() {
+// costRows returns Problem.Costs.
+func (in *Instance) costRows() (rows [][]Cost) {
+	if in.metric != Matrix {
+		return nil
+	}
+	targets := &in.points[graph.Targets]
+	for i := range in.points[graph.Sources].all() {
+		line, row := in.costs.Line(graph.At(graph.Sources, i), nil), make([]Cost, 0, len(targets.slotOf))
+		for j := range targets.all() {
+			row = append(row, Cost(line[j]))
+		}
+		rows = append(rows, row)
+	}
+	return rows
+}
+
+// buildCosts makes the table of the points' costs. Under Matrix they come from
+// rows, by slot, and a pair that rows leaves out is forbidden.
+func (in *Instance) buildCosts(rows [][]Cost) {
 	in.costs = metric.New(kinds[in.metric], in.dims, len(in.points[graph.Sources].slots), len(in.points[graph.Targets].slots))
 	if in.metric == Matrix {
+		for i, row := range rows {
+			for j, cost := range row {
+				in.costs.Set(graph.Pair{Source: graph.At(graph.Sources, i+1), Target: graph.At(graph.Targets, j+1)}, float64(cost))
+			}
+		}
 		return
 	}
 	for _, v := range in.vertices()[2:] {

@@ -99,8 +99,8 @@ func (l Limits) checkGrowth(now, next Shape) *Error {
 	return nil
 }
 
-// Memory estimates the bytes that an instance of this shape holds. An instance
-// that has shrunk keeps the memory of its largest size, for later inserts.
+// Memory estimates the bytes that an instance of this shape holds. After inserts
+// and deletes, a side may keep room for up to two fifths more points.
 func (s Shape) Memory() int64 {
 	// A point's ID, weight, mass, arc and tour, with room for a cold start.
 	const perPoint = 700

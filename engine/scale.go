@@ -9,11 +9,12 @@ import (
 )
 
 // A fresh scale puts the plan's mean cost at 2^meanBits. The mean can then fall
-// 32-fold before tolerance is missed, and a flow can cost 4,096 times the mean
-// before it saturates. No cost that matters goes beyond 2^topBits.
+// to 2^leastMeanBits before tolerance is missed, and a flow can cost 4,096 times
+// the mean before it saturates. No cost that matters starts beyond 2^topBits.
 const (
-	meanBits = 38
-	topBits  = 49
+	meanBits      = 38
+	leastMeanBits = 33
+	topBits       = 49
 	// maxRescales bounds the scales tried for one version, before refine.
 	maxRescales = 3
 )
@@ -59,11 +60,12 @@ func magnitude(x float64) int {
 func clampExponent(e int) int { return min(max(e, -1022), 1023) }
 
 // exponentFor returns the scale for a plan with a mean cost, when costs out to
-// bound must not saturate.
+// bound must not saturate. When that leaves little room, half goes to each end.
 func exponentFor(mean, bound float64) int {
 	e := meanBits - magnitude(mean)
 	if bound > 0 {
-		e = min(e, topBits-magnitude(bound))
+		coarsest, finest := leastMeanBits-magnitude(mean), topBits-magnitude(bound)
+		e = min(e, finest, (coarsest+finest+1)>>1)
 	}
 	return clampExponent(e)
 }

@@ -172,3 +172,31 @@ func BenchmarkMove(b *testing.B) {
 		}
 	}
 }
+
+func TestASteadyPivotAllocatesNothing(t *testing.T) {
+	r := rand.New(rand.NewPCG(1, 1))
+	costs := graphtest.NewMatrix(201, 201)
+	p, vertices := uniform(costs, 1<<30)
+	for _, v := range vertices[2:] {
+		costs.Fill(v, func(graph.Vertex) float64 { return r.Float64() })
+	}
+	s := Solve(p, vertices)
+	var mass big.Int
+	transfers := func() {
+		for range 500 {
+			side := graph.Side(r.IntN(2))
+			v, w := graph.At(side, 1+r.IntN(100)), graph.At(side, 101+r.IntN(100))
+			for _, masses := range [][2]int64{{100, 300}, {200, 200}} {
+				s.SetMass(v, mass.SetInt64(masses[0]))
+				s.SetMass(w, mass.SetInt64(masses[1]))
+				s.Settle()
+			}
+		}
+	}
+	transfers()
+	s.Pivots()
+	// A buffer may still grow once in a while.
+	if allocations, pivots := testing.AllocsPerRun(1, transfers), s.Pivots()/2; pivots < 1000 || allocations > 20 {
+		t.Errorf("%d pivots made %v allocations", pivots, allocations)
+	}
+}
