@@ -3,14 +3,9 @@
 package bench
 
 import (
-	"bytes"
 	"context"
 	"fmt"
-	"runtime"
 	"runtime/debug"
-	"runtime/pprof"
-	"strconv"
-	"time"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/interrupt"
@@ -35,7 +30,8 @@ type Config struct {
 }
 
 // Run passes each report to emit as it is finished. Missing data or a missing
-// POT is an error before anything is timed.
+// POT is an error before anything is timed. At a size that POT cannot hold in
+// memory, certificates are checked in its place.
 //
 // In a CPU profile, samples carry the labels data, size and kind; kind is also
 // "first" for the first solve and "restore" for the reset between kinds.
@@ -59,8 +55,9 @@ func Run(ctx context.Context, cfg Config, emit func(Report) error) error {
 		for _, size := range cfg.Sizes {
 			name := fmt.Sprintf("%s %d+%d", data.Name, size, size)
 			cfg.Progress(name + ": timing otnode")
-			report, err := interrupt.Await(ctx, func() (Report, error) { return measure(ctx, cfg, data, size) })
-			if err == nil && baseline != nil {
+			prove := baseline != nil && !pot.Fits(size)
+			report, err := interrupt.Await(ctx, func() (Report, error) { return measure(ctx, cfg, data, size, prove) })
+			if err == nil && baseline != nil && !prove {
 				cfg.Progress(name + ": timing POT and checking costs")
 				// The solvers take turns with the machine's memory as with its cores.
 				debug.FreeOSMemory()
@@ -69,7 +66,7 @@ func Run(ctx context.Context, cfg Config, emit func(Report) error) error {
 			if err != nil {
 				return fmt.Errorf("%s: %w", name, err)
 			}
-			if err := emit(report); err != nil {
+			if err := emit(report.withoutProblems()); err != nil {
 				return err
 			}
 		}
@@ -87,89 +84,6 @@ func load(cfg Config, name string) (workload.Dataset, error) {
 		return workload.Plane(cfg.Seed), nil
 	}
 	return workload.Dataset{}, fmt.Errorf("no data set is named %q", name)
-}
-
-// measure times the engine alone.
-func measure(ctx context.Context, cfg Config, data workload.Dataset, size int) (Report, error) {
-	stream, err := workload.NewStream(data, size, cfg.Updates, cfg.Seed)
-	if err != nil {
-		return Report{}, err
-	}
-	label := func(kind string) {
-		// Collecting first keeps the last phase's garbage out of this one's time.
-		pprof.SetGoroutineLabels(ctx)
-		runtime.GC()
-		pprof.SetGoroutineLabels(pprof.WithLabels(ctx, pprof.Labels("data", data.Name, "size", strconv.Itoa(size), "kind", kind)))
-	}
-	problem := stream.Problem()
-	label("first")
-	first, snapshot, err := firstSolve(problem)
-	if err != nil {
-		return Report{}, fmt.Errorf("first solve: %w", err)
-	}
-	report := Report{Data: data.Name, Size: size, Seed: cfg.Seed, First: first}
-	for _, kind := range cfg.Kinds {
-		fork := stream.Fork(string(kind))
-		batches := make([]engine.Batch, cfg.Updates)
-		for i := range batches {
-			batches[i] = fork.Next(kind)
-		}
-		label("restore")
-		instance, err := engine.Restore(bytes.NewReader(snapshot))
-		if err != nil {
-			return Report{}, fmt.Errorf("restore: %w", err)
-		}
-		label(string(kind))
-		run, err := applyAll(instance, batches)
-		if err != nil {
-			return Report{}, fmt.Errorf("%s: %w", kind, err)
-		}
-		run.Kind, run.problem = kind, fork.Problem()
-		report.Kinds = append(report.Kinds, run)
-	}
-	return report, nil
-}
-
-// firstSolve returns a snapshot and not the instance, so that only one instance
-// at a time is in memory.
-func firstSolve(problem engine.Problem) (FirstSolve, []byte, error) {
-	start := time.Now()
-	instance, err := engine.New(problem)
-	elapsed := time.Since(start)
-	if err != nil {
-		return FirstSolve{}, nil, err
-	}
-	result := instance.Result()
-	if result.Cost == nil {
-		return FirstSolve{}, nil, fmt.Errorf("the status is %s", result.Status)
-	}
-	var snapshot bytes.Buffer
-	if err := instance.WriteSnapshot(&snapshot); err != nil {
-		return FirstSolve{}, nil, err
-	}
-	return FirstSolve{Seconds: elapsed.Seconds(), Pivots: result.Pivots, Cost: *result.Cost, problem: problem}, snapshot.Bytes(), nil
-}
-
-func applyAll(instance *engine.Instance, batches []engine.Batch) (KindRun, error) {
-	run := KindRun{Updates: len(batches)}
-	times := make([]time.Duration, len(batches))
-	pivots := 0
-	for i, batch := range batches {
-		start := time.Now()
-		result, err := instance.Apply(batch)
-		times[i] = time.Since(start)
-		if err != nil {
-			return KindRun{}, fmt.Errorf("update %d: %w", i+1, err)
-		}
-		if result.Cost == nil {
-			return KindRun{}, fmt.Errorf("update %d: the status is %s", i+1, result.Status)
-		}
-		pivots += result.Pivots
-		run.Cost = *result.Cost
-	}
-	run.Latency = workload.Summarize(times)
-	run.Pivots = float64(pivots) / float64(len(batches))
-	return run, nil
 }
 
 // compare fills in the baseline and the ratios, and fails if any cost differs.
@@ -197,4 +111,13 @@ func (r *Report) compare(solve func(p engine.Problem, sinkhorn bool) (pot.Soluti
 		run.Speedup, run.SinkhornSpeedup = base.EMD2/run.Mean, base.Sinkhorn/run.Mean
 	}
 	return nil
+}
+
+// withoutProblems lets a caller keep reports without adding to later peaks.
+func (r Report) withoutProblems() Report {
+	r.First.problem = engine.Problem{}
+	for i := range r.Kinds {
+		r.Kinds[i].problem = engine.Problem{}
+	}
+	return r
 }

@@ -19,6 +19,14 @@ type Report struct {
 	First FirstSolve    `json:"first_solve"`
 	Kinds []KindRun     `json:"kinds"`
 	POT   *pot.Solution `json:"pot,omitempty"`
+	// Proved is set when certificates were checked, because POT did not fit.
+	Proved bool `json:"proved,omitzero"`
+	// PeakMemory is the whole process's, the benchmark's own data included. It
+	// is zero where the system does not tell.
+	PeakMemory int64 `json:"peak_memory_bytes,omitzero"`
+	// Floor is the time of one pass over one side's coordinates, which any
+	// solver needs after a point moves.
+	Floor float64 `json:"floor_seconds"`
 }
 
 // FirstSolve is the cold start. Its speedups count the cost build on both sides.
@@ -39,6 +47,9 @@ type KindRun struct {
 	Updates int           `json:"updates"`
 	workload.Latency
 	Pivots float64 `json:"pivots_per_update"`
+	// Early and Late describe the first and the last tenth of the run.
+	Early Stretch `json:"early"`
+	Late  Stretch `json:"late"`
 	// Cost and POTCost are those after the last update.
 	Cost            float64 `json:"cost"`
 	POTCost         float64 `json:"pot_cost,omitzero"`
@@ -48,20 +59,47 @@ type KindRun struct {
 	problem engine.Problem
 }
 
+// Stretch is a part of a run: its mean time, and the live heap at its end.
+type Stretch struct {
+	Mean float64 `json:"mean_seconds"`
+	Heap uint64  `json:"live_heap_bytes"`
+}
+
+// longRun is the number of updates from which a tenth is worth reporting.
+const longRun = 1000
+
+const mebibyte = 1 << 20
+
 // WriteText writes the report as a table.
 func (r Report) WriteText(w io.Writer) error {
 	fmt.Fprintf(w, "%s, %d+%d points, seed %d\n", r.Data, r.Size, r.Size, r.Seed)
 	rows := [][]any{
-		{"", "count", "mean", "p50", "p99", "pivots", "vs emd2", "vs sinkhorn2"},
-		{"first solve", 1, display.Seconds(r.First.Seconds), "-", "-", r.First.Pivots, ratio(r.First.Speedup), ratio(r.First.SinkhornSpeedup)},
+		{"", "count", "mean", "p50", "p99", "pivots", "per pivot", "vs emd2", "vs sinkhorn2"},
+		{"first solve", 1, display.Seconds(r.First.Seconds), "-", "-", r.First.Pivots, "-", ratio(r.First.Speedup), ratio(r.First.SinkhornSpeedup)},
 	}
 	for _, k := range r.Kinds {
 		rows = append(rows, []any{
 			k.Kind, k.Updates, display.Seconds(k.Mean), display.Seconds(k.P50), display.Seconds(k.P99),
-			fmt.Sprintf("%.1f", k.Pivots), ratio(k.Speedup), ratio(k.SinkhornSpeedup),
+			fmt.Sprintf("%.1f", k.Pivots), perPivot(k), ratio(k.Speedup), ratio(k.SinkhornSpeedup),
 		})
 	}
 	if err := display.Table(w, rows); err != nil {
+		return err
+	}
+	for _, k := range r.Kinds {
+		if k.Kind == workload.Nudge {
+			fmt.Fprintf(w, "A nudge takes %s its floor of %s, one pass over a side's coordinates.\n", ratio(k.Mean/r.Floor), display.Seconds(r.Floor))
+		}
+		if k.Updates >= longRun {
+			fmt.Fprintf(w, "From the first tenth of %s to the last, the mean went from %s to %s and the live heap from %.2f to %.2f MiB.\n",
+				k.Kind, display.Seconds(k.Early.Mean), display.Seconds(k.Late.Mean), float64(k.Early.Heap)/mebibyte, float64(k.Late.Heap)/mebibyte)
+		}
+	}
+	if r.PeakMemory > 0 {
+		fmt.Fprintf(w, "Peak memory: %d MiB.\n", r.PeakMemory/mebibyte)
+	}
+	if r.Proved {
+		_, err := fmt.Fprint(w, "POT does not fit in memory. The certificate holds after each kind.\n\n")
 		return err
 	}
 	if r.POT == nil {
@@ -72,6 +110,13 @@ func (r Report) WriteText(w io.Writer) error {
 		r.POT.Version, display.Seconds(r.POT.Build), display.Seconds(r.POT.EMD2), display.Seconds(r.POT.Sinkhorn),
 		100*(r.POT.SinkhornCost/r.POT.Cost-1), pot.Tolerance)
 	return err
+}
+
+func perPivot(k KindRun) string {
+	if k.Pivots == 0 {
+		return "-"
+	}
+	return display.Seconds(k.Mean / k.Pivots)
 }
 
 func ratio(x float64) string {

@@ -41,6 +41,10 @@ func Start(ctx context.Context, cfg Config) (*Cluster, error) {
 	if err != nil {
 		return nil, err
 	}
+	return c.start(ctx)
+}
+
+func (c *Cluster) start(ctx context.Context) (*Cluster, error) {
 	for _, n := range c.Nodes {
 		if err := n.Start(); err != nil {
 			c.Close()
@@ -72,13 +76,14 @@ func New(cfg Config) (*Cluster, error) {
 	for i := range cfg.Nodes {
 		id := "n" + strconv.Itoa(i+1)
 		n := &Node{
-			ID:       id,
-			URL:      "http://" + listen[i],
-			PeerAddr: peers[i],
-			DataDir:  filepath.Join(cfg.Dir, id),
-			LogPath:  filepath.Join(cfg.Dir, id+".log"),
-			binary:   cfg.Binary,
-			env:      cfg.Env,
+			ID:        id,
+			URL:       "http://" + listen[i],
+			PeerAddr:  peers[i],
+			DataDir:   filepath.Join(cfg.Dir, id),
+			LogPath:   filepath.Join(cfg.Dir, id+".log"),
+			binary:    cfg.Binary,
+			env:       cfg.Env,
+			readyPath: "/readyz",
 		}
 		n.args = []string{"serve", "--data-dir", n.DataDir, "--listen", listen[i], "--peer-listen", n.PeerAddr, "--node-id", id}
 		if cfg.Nodes > 1 {

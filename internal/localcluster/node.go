@@ -24,9 +24,10 @@ type Node struct {
 	// LogPath collects the standard output and error of every run.
 	LogPath string
 
-	binary string
-	args   []string
-	env    []string
+	binary    string
+	args      []string
+	env       []string
+	readyPath string
 
 	mu   sync.Mutex
 	proc *process // nil before Start and after Kill or Stop
@@ -102,7 +103,7 @@ func (n *Node) WaitReady(ctx context.Context) error {
 var probe = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 2 * time.Second}
 
 func (n *Node) ready(ctx context.Context) bool {
-	req, err := http.NewRequestWithContext(ctx, http.MethodGet, n.URL+"/readyz", nil)
+	req, err := http.NewRequestWithContext(ctx, http.MethodGet, n.URL+n.readyPath, nil)
 	if err != nil {
 		return false
 	}

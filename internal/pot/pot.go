@@ -19,6 +19,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/KimMachineGun/automemlimit/memlimit"
+
 	"github.com/otnode/otnode/engine"
 )
 
@@ -48,6 +50,18 @@ func (s Solution) Check(cost float64) error {
 		return nil
 	}
 	return fmt.Errorf("costs differ: otnode has %v and POT %v", cost, s.Cost)
+}
+
+// Fits reports whether POT can solve a problem of size points a side in this
+// machine's memory.
+func Fits(size int) bool {
+	// The costs, the plan and the simplex's arcs, as measured with POT 0.8.
+	const bytesPerPair = 50
+	total, err := memlimit.FromSystem()
+	if limit, cgroupErr := memlimit.FromCgroup(); cgroupErr == nil {
+		total = min(total, limit)
+	}
+	return err != nil || bytesPerPair*float64(size)*float64(size) < 0.9*float64(total)
 }
 
 // Solver is a running Python process. It is not safe for concurrent use.

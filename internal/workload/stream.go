@@ -22,6 +22,8 @@ const (
 	Transfer Kind = "transfer"
 	// Grow inserts an unseen point.
 	Grow Kind = "grow"
+	// Window is Replace of the oldest point, as in a sliding window.
+	Window Kind = "window"
 	// Jump moves a point to the position of an unseen one.
 	Jump Kind = "jump"
 	// Reweight gives a point a weight between 0.5 and 2.
@@ -30,7 +32,7 @@ const (
 	Shrink Kind = "shrink"
 )
 
-// Benchmarked lists the kinds that the benchmark times.
+// Benchmarked lists the kinds that the benchmark times by default.
 func Benchmarked() []Kind { return []Kind{Nudge, Replace, Transfer, Grow} }
 
 // Mixed gives the kind of update i, from 0, in a stream that takes every kind in
@@ -108,6 +110,9 @@ func (s *Stream) Next(kind Kind) engine.Batch {
 	}
 	points := s.points[side]
 	at := s.rand.IntN(len(points))
+	if kind == Window {
+		at = s.unseen[side] % len(points)
+	}
 	p := &points[at]
 
 	var updates []engine.Update
@@ -119,7 +124,7 @@ func (s *Stream) Next(kind Kind) engine.Batch {
 			p.Position[i] += deviation * s.rand.NormFloat64()
 		}
 		updates = []engine.Update{{Op: engine.Move, Side: side, ID: p.ID, Position: p.Position}}
-	case Replace:
+	case Replace, Window:
 		retired := p.ID
 		*p = s.draw(side, p.Weight)
 		updates = []engine.Update{{Op: engine.Delete, Side: side, ID: retired}, insertion(side, *p)}

@@ -16,9 +16,7 @@ import (
 	"fmt"
 	"math"
 	"os"
-	"os/exec"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 	"time"
 
@@ -102,13 +100,9 @@ func run() (err error) {
 }
 
 func startCluster(ctx context.Context, dir string) (*localcluster.Cluster, error) {
-	path := *binary
-	if path == "" {
-		path = filepath.Join(dir, "otnode")
-		out, err := exec.CommandContext(ctx, "go", "build", "-o", path, "github.com/otnode/otnode/cmd/otnode").CombinedOutput()
-		if err != nil {
-			return nil, fmt.Errorf("go build: %w\n%s", err, out)
-		}
+	path, err := localcluster.BuildUnless(ctx, *binary, dir)
+	if err != nil {
+		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, settle)
 	defer cancel()
