@@ -38,10 +38,10 @@ type Member struct {
 // Gossip is one node's part in the membership protocol.
 type Gossip struct {
 	network *peer.Network
-	log     *slog.Logger
 	list    *memberlist.Memberlist
 
 	mu      sync.Mutex
+	log     *slog.Logger
 	meta    Meta
 	members map[peer.ID]Member
 	foreign map[string]bool // other clusters that have been reported
@@ -74,7 +74,13 @@ func Start(network *peer.Network, meta Meta, log *slog.Logger) (*Gossip, error) 
 
 // Close stops gossiping. It announces no departure: a node that stops is still
 // a member.
-func (g *Gossip) Close() error { return g.list.Shutdown() }
+func (g *Gossip) Close() error {
+	// memberlist's suspicion timers outlive its Shutdown, and still call back.
+	g.mu.Lock()
+	g.log = slog.New(slog.DiscardHandler)
+	g.mu.Unlock()
+	return g.list.Shutdown()
+}
 
 // Members returns the nodes seen since the start, this one included, in order
 // of ID. It leaves out those of other clusters.
