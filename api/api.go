@@ -33,40 +33,11 @@ type server struct {
 	node *cluster.Node
 }
 
-// route is one method on one path.
-type route struct {
-	method, pattern string
-	// parameters are the query parameters that it takes.
-	parameters []string
-	handle     func(*server, *exchange) error
-}
-
-const (
-	instancesPath = "/v1/tenants/{tenant}/instances"
-	instancePath  = instancesPath + "/{name}"
-)
-
-var routes = []route{
-	{http.MethodPut, instancePath, nil, (*server).create},
-	{http.MethodGet, instancePath, []string{"consistency"}, (*server).describe},
-	{http.MethodDelete, instancePath, nil, (*server).delete},
-	{http.MethodPost, instancePath + "/updates", nil, (*server).update},
-	{http.MethodGet, instancePath + "/cost", []string{"consistency"}, read(cluster.Cost)},
-	{http.MethodGet, instancePath + "/plan", []string{"consistency", "source", "target"}, read(cluster.Plan)},
-	{http.MethodGet, instancePath + "/potentials", []string{"consistency"}, read(cluster.Potentials)},
-	{http.MethodGet, instancePath + "/problem", []string{"consistency"}, read(cluster.Problem)},
-	{http.MethodGet, instancePath + "/watch", []string{"consistency"}, (*server).watch},
-	{http.MethodGet, instancesPath, []string{"consistency", "after", "limit"}, (*server).list},
-	{http.MethodGet, "/v1/cluster", nil, (*server).cluster},
-	{http.MethodGet, "/healthz", nil, (*server).health},
-	{http.MethodGet, "/readyz", nil, (*server).ready},
-}
-
 // New returns the handler of every route.
 func New(node *cluster.Node, config Config) http.Handler {
 	s := &server{config, node}
 	byPattern := map[string]map[string]route{}
-	for _, r := range routes {
+	for _, r := range routes() {
 		if byPattern[r.pattern] == nil {
 			byPattern[r.pattern] = map[string]route{}
 		}

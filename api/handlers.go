@@ -117,18 +117,3 @@ func (s *server) list(x *exchange) error {
 	}
 	return x.reply(http.StatusOK, page)
 }
-
-func (s *server) cluster(x *exchange) error {
-	return x.reply(http.StatusOK, s.node.Status(x.r.Context()))
-}
-
-func (s *server) health(x *exchange) error {
-	return x.reply(http.StatusOK, map[string]string{"status": "ok"})
-}
-
-func (s *server) ready(x *exchange) error {
-	if err := s.node.Ready(x.r.Context()); err != nil {
-		return err
-	}
-	return s.health(x)
-}
