@@ -27,7 +27,7 @@ func (in *Instance) commit(c *change) {
 		in.measure = in.newMeasure()
 	}
 	if first {
-		in.buildCosts(nil)
+		in.buildCosts(nil, nil)
 		in.solveAt(in.guessExponent())
 		return
 	}

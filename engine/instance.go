@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"context"
 	"math"
 	"math/big"
 	"slices"
@@ -35,11 +36,24 @@ type Instance struct {
 
 // New solves a problem, as version 1. Its only errors are of type *Error. It
 // keeps no reference to p, and enforces no Limits.
-func New(p Problem) (*Instance, error) {
-	points, err := p.points()
-	if err != nil {
-		return nil, err
+func New(p Problem) (*Instance, error) { return NewContext(context.Background(), p) }
+
+// abandoned is the panic that unwinds a first solve whose context has ended.
+type abandoned struct{}
+
+// NewContext is New, but gives up with the context's error when that ends.
+func NewContext(ctx context.Context, p Problem) (_ *Instance, err error) {
+	points, refusal := p.points()
+	if refusal != nil {
+		return nil, refusal
 	}
+	defer func() {
+		if cause := recover(); cause == (abandoned{}) {
+			err = ctx.Err()
+		} else if cause != nil {
+			panic(cause)
+		}
+	}()
 	shape := p.Shape()
 	in := &Instance{metric: shape.Metric, mode: shape.Mass, seed: p.Seed, dims: shape.Dimensions, points: points, version: 1}
 	for side := range in.points {
@@ -47,10 +61,15 @@ func New(p Problem) (*Instance, error) {
 			p.position = slices.Clone(p.position)
 		}
 	}
-	in.buildCosts(p.Costs)
+	in.buildCosts(p.Costs, func() {
+		if ctx.Err() != nil {
+			panic(abandoned{})
+		}
+	})
 	in.measure = in.newMeasure()
 	in.solveAt(in.guessExponent())
 	in.conclude()
+	in.costs.Checkpoint = nil
 	return in, nil
 }
 
@@ -125,8 +144,9 @@ func (in *Instance) costRows() (rows [][]Cost) {
 
 // buildCosts makes the table of the points' costs. Under Matrix they come from
 // rows, by slot, and a pair that rows leaves out is forbidden.
-func (in *Instance) buildCosts(rows [][]Cost) {
+func (in *Instance) buildCosts(rows [][]Cost, checkpoint func()) {
 	in.costs = metric.New(kinds[in.metric], in.dims, len(in.points[graph.Sources].slots), len(in.points[graph.Targets].slots))
+	in.costs.Checkpoint = checkpoint
 	if in.metric == Matrix {
 		for i, row := range rows {
 			for j, cost := range row {

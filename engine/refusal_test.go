@@ -1,7 +1,9 @@
 package engine_test
 
 import (
+	"context"
 	"encoding/json"
+	"errors"
 	"math"
 	"strings"
 	"testing"
@@ -143,5 +145,21 @@ func TestLimits(t *testing.T) {
 	b.Updates[0].Op = engine.Delete
 	if err := (engine.Limits{Points: 1, Memory: 1}).CheckBatch(p.Shape(), b); err != nil {
 		t.Errorf("a replacement does not grow the instance, but: %v", err)
+	}
+}
+
+func TestAContextEndsOnlyTheFirstSolve(t *testing.T) {
+	for _, metric := range metrics {
+		m := newModel(1, metric, engine.Normalize, smooth, 10)
+		ctx, cancel := context.WithCancel(t.Context())
+		in, err := engine.NewContext(ctx, m.problem())
+		if cancel(); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := engine.NewContext(ctx, m.problem()); !errors.Is(err, context.Canceled) {
+			t.Errorf("%s: got %v", metric, err)
+		}
+		apply(t, in, m.batch().Updates...)
+		checkOptimum(t, m, in)
 	}
 }

@@ -123,7 +123,7 @@ func (in *Instance) readProblem(src *codec.Reader) error {
 	if in.metric == Matrix && rows*columns > src.Left()/8 {
 		return errors.New("its costs are cut short")
 	}
-	in.buildCosts(nil)
+	in.buildCosts(nil, nil)
 	for i := 1; in.metric == Matrix && i <= rows; i++ {
 		for j, cost := range src.Floats(columns) {
 			if err := shape.checkCost(Cost(cost)); err != nil {

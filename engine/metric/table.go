@@ -34,6 +34,10 @@ func (k Kind) stored(dims int) bool { return k >= Cosine || dims > 4 }
 // Table holds the costs between the slots of two sides. Changes must not run
 // beside any other call.
 type Table struct {
+	// Checkpoint, unless nil, is called often by Build and Line, from any
+	// goroutine. All long work reads costs, so a panic here ends it soon.
+	Checkpoint func()
+
 	kind  Kind
 	dims  int
 	slots [2]int
@@ -78,6 +82,12 @@ func firstRoom(slots int) int { return wholePanels(slots + slots/64 + 8) }
 func wholePanels(slots int) int { return (slots + kernel.Panel - 1) &^ (kernel.Panel - 1) }
 
 func (t *Table) stored() bool { return t.kind.stored(t.dims) }
+
+func (t *Table) checkpoint() {
+	if t.Checkpoint != nil {
+		t.Checkpoint()
+	}
+}
 
 // Slots returns how many slots a side has.
 func (t *Table) Slots(side graph.Side) int { return t.slots[side] }
@@ -166,6 +176,7 @@ func (t *Table) Build() {
 		var tile kernel.Tile
 		x := make([]float64, t.dims)
 		for top := lo * kernel.Panel; top < hi*kernel.Panel; top += kernel.Panel {
+			t.checkpoint()
 			height := min(kernel.Panel, len(rows)-top)
 			for left := 0; left < len(columns); left += kernel.Panel {
 				if t.kind == Manhattan || t.kind == Haversine || t.tiny {
@@ -202,6 +213,7 @@ func (t *Table) store(tile *kernel.Tile, top, left int) {
 
 // Line returns the costs from v to every slot of the other side.
 func (t *Table) Line(v graph.Vertex, scratch []float64) []float64 {
+	t.checkpoint()
 	other := v.Side().Other()
 	n := t.slots[other]
 	switch {
