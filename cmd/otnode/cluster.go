@@ -6,6 +6,8 @@ import (
 	"github.com/otnode/otnode/client"
 )
 
+func operatorCommands() []*cli.Command { return []*cli.Command{clusterCommand()} }
+
 func clusterCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "cluster",

@@ -6,6 +6,7 @@ import (
 	"context"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -26,14 +27,10 @@ func newApp() *cli.App {
 		Usage:     "exact optimal transport, kept current as the points change",
 		Writer:    os.Stdout,
 		ErrWriter: os.Stderr,
-		Commands: []*cli.Command{
-			demoCommand(),
-			solveCommand(),
-			serveCommand(),
-			instanceCommand(),
-			clusterCommand(),
-			benchCommand(),
-			versionCommand(),
-		},
+		Commands: slices.Concat(
+			[]*cli.Command{demoCommand(), solveCommand(), serveCommand(), instanceCommand()},
+			operatorCommands(),
+			[]*cli.Command{benchCommand(), versionCommand()},
+		),
 	}
 }
