@@ -15,7 +15,7 @@ func (p *Position) UnmarshalJSON(data []byte) error {
 		return nil
 	}
 	if len(data) < 2 || data[0] != '[' {
-		return refuse(InvalidRequest, "position %.40q is not a list of numbers", data)
+		return refuse(InvalidRequest, "%.40q is not a list of numbers", data).at("position")
 	}
 	list := bytes.TrimSpace(data[1 : len(data)-1])
 	out := make(Position, 0, bytes.Count(list, []byte(","))+1)

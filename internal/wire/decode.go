@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode"
 	"unicode/utf8"
 
 	"github.com/otnode/otnode/engine"
@@ -86,7 +87,9 @@ func decode(data []byte, v reflect.Value) *fault {
 	if u, ok := v.Addr().Interface().(json.Unmarshaler); ok {
 		err := u.UnmarshalJSON(data)
 		if e, ok := errors.AsType[*engine.Error](err); ok {
-			return faultf(e.Code, "%s", e.Detail)
+			// The engine begins with the field's name, which the path will have.
+			place, detail, _ := strings.Cut(e.Detail, ": ")
+			return faultf(e.Code, "%s", detail).under("%s", strings.TrimLeftFunc(place, unicode.IsLetter))
 		} else if err != nil {
 			return faultf(engine.InvalidRequest, "%v", err)
 		}

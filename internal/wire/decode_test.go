@@ -34,8 +34,9 @@ func TestDecodeRefusals(t *testing.T) {
 		{`{"targets": [{"weight": null}]}`, new(engine.Problem), engine.InvalidNumber, "targets[0].weight: null"},
 		{`{"targets": [{"weight": NaN}]}`, new(engine.Problem), engine.InvalidNumber, "NaN"},
 		{`{"targets": [{"weight": -Infinity}]}`, new(engine.Problem), engine.InvalidNumber, "Infinity"},
-		{`{"targets": [{"position": [0, 1e999]}]}`, new(engine.Problem), engine.InvalidNumber, "targets[0].position"},
-		{`{"costs": [[1], [2, "x"]]}`, new(engine.Problem), engine.InvalidNumber, "costs[1][1]"},
+		{`{"targets": [{"position": [0, 1e999]}]}`, new(engine.Problem), engine.InvalidNumber, "targets[0].position[1]: 1e999 is too large"},
+		{`{"targets": [{"position": "a: b"}]}`, new(engine.Problem), engine.InvalidRequest, `targets[0].position: "\"a: b\"" is not a list`},
+		{`{"costs": [[1], [2, "x"]]}`, new(engine.Problem), engine.InvalidNumber, `costs[1][1]: "\"x\"" is not a number`},
 		{`{"if_version": -1}`, new(engine.Batch), engine.InvalidNumber, "if_version: expected a whole number, zero or more"},
 		{`{"updates": [{"costs": {"a": 1, "\u0061": 2}}]}`, new(engine.Batch), engine.InvalidRequest, `updates[0].costs: "a" appears twice`},
 	} {
