@@ -11,9 +11,8 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/cmdline"
 	"github.com/otnode/otnode/internal/display"
-	"github.com/otnode/otnode/internal/input"
 	"github.com/otnode/otnode/internal/interrupt"
-	"github.com/otnode/otnode/internal/plancsv"
+	"github.com/otnode/otnode/internal/progress"
 	"github.com/otnode/otnode/internal/proof"
 )
 
@@ -24,9 +23,11 @@ func instanceCommand() *cli.Command {
 		Subcommands: []*cli.Command{
 			remoteCommand(cli.Command{
 				Name: "create", Usage: "solve a problem and keep it under a name",
-				UsageText: "otnode instance create NAME SOURCES.csv TARGETS.csv [--metric M] [--mass M]\n" +
+				UsageText: "otnode instance create NAME SOURCES TARGETS [--metric M] [--mass M]\n" +
+					"otnode instance create NAME [SOURCES TARGETS] --costs FILE\n" +
 					"otnode instance create NAME --problem FILE.json",
-				Flags: append(problemFlags(), idempotencyKeyFlag()),
+				Description: aboutFiles,
+				Flags:       append(problemFlags(), idempotencyKeyFlag()),
 			}, createInstance),
 			remoteCommand(cli.Command{
 				Name: "list", Usage: "list the tenant's instances",
@@ -35,10 +36,7 @@ func instanceCommand() *cli.Command {
 				Name: "show", Usage: "describe an instance and its replicas", ArgsUsage: "NAME",
 				Flags: []cli.Flag{staleFlag()},
 			}, showInstance),
-			remoteCommand(cli.Command{
-				Name: "update", Usage: "apply a file with one update or one batch a line; - is standard input", ArgsUsage: "NAME FILE.jsonl",
-				Flags: []cli.Flag{idempotencyKeyFlag()},
-			}, updateInstance),
+			updateCommand(),
 			remoteCommand(cli.Command{
 				Name: "cost", Usage: "print the latest result", ArgsUsage: "NAME",
 				Flags: []cli.Flag{staleFlag()},
@@ -48,7 +46,7 @@ func instanceCommand() *cli.Command {
 				Flags: []cli.Flag{
 					&cli.StringFlag{Name: "source", Usage: "only the flows from source `ID`"},
 					&cli.StringFlag{Name: "target", Usage: "only the flows to target `ID`"},
-					&cli.StringFlag{Name: "output", Usage: "write the flows to `OUT.csv` instead"},
+					&cli.StringFlag{Name: "output", Usage: "write the flows to `OUT.csv`, or as JSON to OUT.json"},
 					staleFlag(),
 				},
 			}, printPlan),
@@ -71,19 +69,18 @@ func instanceCommand() *cli.Command {
 	}
 }
 
-// The limits that count are the server's, which the commands cannot know.
-var serverDecides = input.Limits{}
-
 func createInstance(c *cli.Context, remote *client.Client) error {
 	files, err := problemFiles(c, "NAME")
 	if err != nil {
 		return err
 	}
-	problem, err := readProblem(c, files, serverDecides)
+	problem, err := readProblem(c, files, localLimits(c))
 	if err != nil {
 		return err
 	}
-	result, err := remote.Create(c.Context, c.Args().First(), problem, writeOptions(c)...)
+	result, err := showing(c, "sending and solving", func() (engine.Result, error) {
+		return remote.Create(c.Context, c.Args().First(), problem, writeOptions(c)...)
+	})
 	if err != nil {
 		return err
 	}
@@ -137,20 +134,6 @@ func showInstance(c *cli.Context, remote *client.Client) error {
 	})
 }
 
-func updateInstance(c *cli.Context, remote *client.Client) error {
-	updates, err := interrupt.Await(c.Context, func() (*input.Updates, error) { return input.OpenUpdates(c.Args().Get(1), serverDecides) })
-	if err != nil {
-		return err
-	}
-	defer updates.Close()
-	options := writeOptions(c)
-	return applyUpdates(c, updates, func(batch engine.Batch) (engine.Result, error) {
-		result, err := remote.Update(c.Context, c.Args().First(), batch, options...)
-		options = nil // a key names one write
-		return result, err
-	})
-}
-
 func printCost(c *cli.Context, remote *client.Client) error {
 	result, err := remote.Cost(c.Context, c.Args().First(), readOptions(c)...)
 	if err != nil {
@@ -160,7 +143,7 @@ func printCost(c *cli.Context, remote *client.Client) error {
 }
 
 func printPlan(c *cli.Context, remote *client.Client) error {
-	if err := checkPlanFlag(c, "output"); err != nil {
+	if err := checkOutputFlag(c, "output", planEndings); err != nil {
 		return err
 	}
 	var plan engine.Plan
@@ -182,7 +165,7 @@ func printPlan(c *cli.Context, remote *client.Client) error {
 		note(c, fmt.Sprintf("version %d has no plan: it is empty or infeasible", plan.Version))
 	}
 	if c.IsSet("output") {
-		return plancsv.WriteFile(c.String("output"), plan)
+		return writePlan(c, c.String("output"), plan)
 	}
 	rows := [][]any{{"SOURCE", "TARGET", "MASS"}}
 	for _, f := range plan.Flows {
@@ -207,6 +190,8 @@ func watchInstance(c *cli.Context, remote *client.Client) error {
 }
 
 func verifyInstance(c *cli.Context, remote *client.Client) error {
+	meter := progress.Start(c.App.ErrWriter, "verifying")
+	defer meter.Stop()
 	p, err := proof.Fetch(c.Context, remote, c.Args().First())
 	if err != nil {
 		return err
@@ -215,6 +200,7 @@ func verifyInstance(c *cli.Context, remote *client.Client) error {
 	if err != nil {
 		return err
 	}
+	meter.Stop()
 	return reportLine(c, verdict, verdict.String())
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -68,4 +69,37 @@ func TestInstanceCommands(t *testing.T) {
 	s.write("none.csv", "x,y\n")
 	s.prints("instance create hollow s.csv none.csv", "empty")
 	s.prints("instance verify hollow", "a side has no mass")
+
+	t.Run("window", func(t *testing.T) {
+		s.t = t
+		testWindow(s)
+	})
+}
+
+// testWindow slides windows whose cost is the mean of their points.
+func testWindow(s *shell) {
+	s.write("origin.csv", "x\n0\n")
+	s.write("first.csv", "id,x\nzoe,10\nal,20\n")
+	s.write("named.csv", "id;x\nmo;30,0\n")
+	s.write("bare.json", "[40, 50, 70]")
+	s.write("plane.csv", "x,y\n1,2\n")
+	s.write("bad.csv", "x\n1\n2\nn/a\n")
+	s.prints("instance create drift origin.csv first.csv --metric manhattan", "cost 15 ")
+	const slide = "instance update drift --side target --window 2 "
+	s.prints(slide+"named.csv", "version 2  optimal  cost 25 ")
+	s.fails(slide+"named.csv", 1, `"mo" is still in the instance`)
+	s.fails(slide+"plane.csv", 1, "2 coordinates and the instance 1")
+	s.fails(slide+"bad.csv", 1, `bad.csv line 4, column "x"`)
+	s.prints(slide+"bare.json --batch 1", "version 3  optimal  cost 35 ", "version 4  optimal  cost 45 ", "version 5  optimal  cost 60 ")
+
+	live := s.start(slide + "-")
+	fmt.Fprint(live.stdin, "x\n90\n")
+	live.awaitLine("cost 80 ")
+	fmt.Fprint(live.stdin, "110\n")
+	live.awaitLine("cost 100 ")
+	live.interrupt()
+	live.wait(1)
+	s.prints("instance plan drift", "0       3       0.5", "0       4       0.5")
+	s.prints("instance update drift origin.csv --side target")
+	s.prints("instance show drift --json", `"targets":3,`)
 }

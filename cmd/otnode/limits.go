@@ -48,3 +48,13 @@ func sizeLimits(c *cli.Context) input.Limits {
 		LineBytes: c.Int64("max-body-bytes"),
 	}
 }
+
+// localLimits bound what a command holds on this machine. A node's budget for
+// memory applies here too: a refusal beats running out.
+func localLimits(c *cli.Context) input.Limits {
+	limits := sizeLimits(c)
+	if budget, err := defaultMemoryBudget(); err == nil && !c.IsSet("max-memory") {
+		limits.Memory = budget
+	}
+	return limits
+}

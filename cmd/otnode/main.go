@@ -22,7 +22,7 @@ func main() {
 }
 
 func newApp() *cli.App {
-	return &cli.App{
+	app := &cli.App{
 		Name:      "otnode",
 		Usage:     "exact optimal transport, kept current as the points change",
 		Writer:    os.Stdout,
@@ -31,6 +31,10 @@ func newApp() *cli.App {
 			[]*cli.Command{demoCommand(), solveCommand(), serveCommand(), instanceCommand()},
 			operatorCommands(),
 			[]*cli.Command{benchCommand(), versionCommand()},
+			completionCommands(),
 		),
 	}
+	addSettings(app)
+	addExamples(app)
+	return app
 }

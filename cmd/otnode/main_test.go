@@ -41,7 +41,7 @@ func newShell(t *testing.T) *shell {
 		t.Fatal(err)
 	}
 	env := []string{actAsOtnode + "=1", "GORACE=atexit_sleep_ms=0", "OTNODE_TENANT=", "OTNODE_TOKEN="}
-	return &shell{t: t, binary: binary, dir: t.TempDir(), env: env}
+	return &shell{t: t, binary: binary, dir: t.TempDir(), env: append(env, "XDG_STATE_HOME="+t.TempDir())}
 }
 
 func (s *shell) write(name, content string) {
@@ -169,7 +169,17 @@ func TestBadUsage(t *testing.T) {
 		"solve a.csv b.csv --mass all":          `--mass "all" is not one of`,
 		"solve a.csv b.csv --max-points -1":     "--max-points",
 		"solve a.csv --problem p.json":          `unexpected argument "a.csv"`,
-		"solve --problem p.json --mass partial": "are for CSV files",
+		"solve --problem p.json --mass partial": "are for tables",
+		"solve --problem p.json --header 1":     "is for tables",
+		"solve a.csv --costs m.csv":             "both sides or of neither",
+		"solve --costs m.csv --metric cosine":   "leave out --metric",
+		"solve a.csv b.csv --header yes":        `--header "yes" is not understood`,
+		"solve a.csv b.csv --plan p.xlsx":       "cannot write .xlsx",
+		"solve a.csv b.csv --plot p.png":        "cannot write .png",
+		"instance update i r.csv --window 0":    "at least 1",
+		"instance update i r.csv --side left":   `--side "left" is not one of`,
+		"instance update i r.csv --batch 2":     "give --side or --window",
+		"completion tcsh":                       "not one of bash",
 		"solve --problem - --updates -":         "only one file",
 		"instance cost":                         "missing NAME",
 		"instance create":                       "missing NAME",

@@ -7,6 +7,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/cmdline"
 	"github.com/otnode/otnode/internal/display"
 )
 
@@ -37,10 +38,4 @@ func reportResult(c *cli.Context, result engine.Result) error {
 	return reportLine(c, result, display.Result(result))
 }
 
-// note tells a person something on standard error. Under --json it is silent,
-// so that a program finds an error's JSON there and nothing else.
-func note(c *cli.Context, line string) {
-	if !c.Bool("json") {
-		fmt.Fprintln(c.App.ErrWriter, display.Text(line))
-	}
-}
+func note(c *cli.Context, line string) { cmdline.Note(c, line) }

@@ -6,25 +6,26 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/engine"
-	"github.com/otnode/otnode/internal/cmdline"
 	"github.com/otnode/otnode/internal/input"
 	"github.com/otnode/otnode/internal/interrupt"
-	"github.com/otnode/otnode/internal/plancsv"
+	"github.com/otnode/otnode/internal/outfile"
+	"github.com/otnode/otnode/internal/planplot"
 )
 
 func solveCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "solve",
 		Usage: "solve a problem from files, with no server",
-		UsageText: "otnode solve SOURCES.csv TARGETS.csv [--metric M] [--mass M] [--plan OUT.csv]\n" +
+		UsageText: "otnode solve SOURCES TARGETS [--metric M] [--mass M] [--plan OUT.csv] [--plot OUT.svg]\n" +
+			"otnode solve [SOURCES TARGETS] --costs FILE\n" +
 			"otnode solve --problem FILE.json [--updates FILE.jsonl] --json",
-		Description: "In a CSV file, columns named id and weight are recognised and the rest are coordinates.\n" +
-			"A file named - is standard input.",
+		Description: aboutFiles,
 		Flags: slices.Concat(problemFlags(), []cli.Flag{
 			&cli.StringFlag{Name: "updates", Usage: "then apply `FILE.jsonl`: one update or one batch a line"},
-			&cli.StringFlag{Name: "plan", Usage: "write the last plan to `OUT.csv`"},
+			&cli.StringFlag{Name: "plan", Usage: "write the last plan to `OUT.csv`, or as JSON to OUT.json"},
+			&cli.StringFlag{Name: "plot", Usage: "draw the last plan in `OUT.svg`"},
 			jsonFlag(),
-		}, sizeLimitFlags()),
+		}),
 		Action: runSolve,
 	}
 }
@@ -34,23 +35,14 @@ func runSolve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	inputs := slices.Concat(files, []string{c.String("updates")})
-	if err := wantStdinOnce(inputs...); err != nil {
+	if err := checkSolvePaths(c, files); err != nil {
 		return err
 	}
-	if err := checkPlanFlag(c, "plan", inputs...); err != nil {
-		return err
-	}
-	limits := sizeLimits(c)
-	// A node's budget applies here too: a refusal beats running out of memory.
-	if budget, err := defaultMemoryBudget(); err == nil && !c.IsSet("max-memory") {
-		limits.Memory = budget
-	}
+	limits := localLimits(c)
 	// Opened first, so that a wrong path does not cost a solve.
 	var updates *input.Updates
 	if c.IsSet("updates") {
-		updates, err = interrupt.Await(c.Context, func() (*input.Updates, error) { return input.OpenUpdates(c.String("updates"), limits) })
-		if err != nil {
+		if updates, err = openUpdates(c, input.File{Path: c.String("updates")}, limits); err != nil {
 			return err
 		}
 		defer updates.Close()
@@ -63,7 +55,9 @@ func runSolve(c *cli.Context) error {
 	if err := limits.CheckProblem(problem); err != nil {
 		return err
 	}
-	instance, err := interrupt.Await(c.Context, func() (*engine.Instance, error) { return engine.New(problem) })
+	instance, err := showing(c, "solving", func() (*engine.Instance, error) {
+		return interrupt.Await(c.Context, func() (*engine.Instance, error) { return engine.New(problem) })
+	})
 	if err != nil {
 		return err
 	}
@@ -82,18 +76,26 @@ func runSolve(c *cli.Context) error {
 		}
 	}
 	if c.IsSet("plan") {
-		return plancsv.WriteFile(c.String("plan"), instance.Plan())
+		if err := writePlan(c, c.String("plan"), instance.Plan()); err != nil {
+			return err
+		}
+	}
+	if c.IsSet("plot") {
+		return outfile.Write(c.String("plot"), planplot.Draw(instance.Problem(), instance.Plan()))
 	}
 	return nil
 }
 
-// checkPlanFlag checks a flag that, if set, names a file for a plan.
-func checkPlanFlag(c *cli.Context, flag string, inputs ...string) error {
-	if !c.IsSet(flag) {
-		return nil
+func checkSolvePaths(c *cli.Context, files []input.File) error {
+	inputs := []string{c.String("updates")}
+	for _, f := range files {
+		inputs = append(inputs, f.Path)
 	}
-	if path := c.String(flag); path == "" || path == "-" {
-		return cmdline.Usagef("--%s needs the name of a file", flag)
+	if err := wantStdinOnce(inputs...); err != nil {
+		return err
 	}
-	return plancsv.CheckPath(c.String(flag), inputs...)
+	if err := checkOutputFlag(c, "plan", planEndings, inputs...); err != nil {
+		return err
+	}
+	return checkOutputFlag(c, "plot", []string{".svg"}, append(inputs, c.String("plan"))...)
 }

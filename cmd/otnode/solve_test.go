@@ -95,6 +95,49 @@ func TestSolveTables(t *testing.T) {
 	s.prints("solve north.csv south.csv --metric haversine", "cost 111.19508")
 }
 
+func TestSolveWritesJSONAndAPlot(t *testing.T) {
+	s := withTables(newShell(t))
+	s.write("u.jsonl", moveP)
+	s.prints("solve s.csv t.csv --updates u.jsonl --plan plan.json --plot plan.svg")
+	if plan := parse[engine.Plan](t, s.read("plan.json")); *plan.Cost != 12.5 || plan.Flows[0] != (engine.Flow{Source: "=a", Target: "p", Mass: 0.5}) {
+		t.Errorf("got %+v", plan)
+	}
+	if svg := s.read("plan.svg"); !strings.Contains(svg, "cost 12.5") || strings.Count(svg, "<line ") != 2 {
+		t.Errorf("got %s", svg)
+	}
+}
+
+func TestSolveTakesFlagsForEachFile(t *testing.T) {
+	s := newShell(t)
+	s.write("s.txt", "a 1 9 0\n")
+	s.write("t.csv", "n;e;name\n4;4,0;p\n")
+	s.prints("solve s.txt t.csv --id-column 1 --id-column name --coordinates 2,4 --coordinates e,n --header none --header auto", "cost 25 ")
+	s.fails("solve s.txt t.csv --header 1 --header 1 --header 1", 2, "once for each")
+}
+
+func TestSolveACostMatrix(t *testing.T) {
+	s := newShell(t)
+	s.write("m.csv", ",x,y\na,1,inf\nb,2,10\n")
+	s.write("a.csv", "van,load\nb,3\na,1\n")
+	s.write("b.csv", "van,need\nx,2\ny,2\n")
+	s.prints("solve --costs m.csv", "cost 5.5 ")
+	s.prints("solve a.csv b.csv --costs m.csv --id-column van --mass balanced", "cost 23 ")
+}
+
+func TestNotesAreOneJSONValueUnderJSON(t *testing.T) {
+	s := withTables(newShell(t))
+	for line, status := range map[string]int{"solve s.csv t.csv --json": 0, "solve s.csv t.csv --json --max-memory 100": 1} {
+		_, stderr := s.start(line).wait(status)
+		got := parse[struct {
+			Code  string
+			Notes []string
+		}](t, stderr)
+		if len(got.Notes) != 2 || !strings.Contains(got.Notes[1], "coordinates: X, Y") || (got.Code == "") != (status == 0) {
+			t.Errorf("%s: got %s", line, stderr)
+		}
+	}
+}
+
 func TestSolveLimits(t *testing.T) {
 	s := withTables(newShell(t))
 	s.write("p.json", `{"sources": [{"id": "long", "position": [0, 0]}, {"position": [1, 1]}], "targets": [{"id": "p", "position": [0, 0]}]}`)

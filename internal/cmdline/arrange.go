@@ -88,9 +88,9 @@ func takesValue(flag cli.Flag) bool {
 }
 
 func commandNames(command *cli.Command) string {
-	names := make([]string, len(command.Subcommands))
-	for i, sub := range command.Subcommands {
-		names[i] = sub.Name
+	var names []string
+	for _, sub := range command.VisibleCommands() {
+		names = append(names, sub.Name)
 	}
 	return strings.Join(names, ", ")
 }

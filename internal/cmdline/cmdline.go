@@ -31,6 +31,11 @@ func Usagef(format string, args ...any) error {
 // leave out the program's own name. The app must have both of its writers set.
 func Run(ctx context.Context, app *cli.App, words []string) int {
 	in, err := parse(&cli.Command{Name: app.Name, Subcommands: app.Commands}, words)
+	notes := &heldNotes{}
+	asJSON := slices.Contains(words, "--json") || slices.Contains(words, "-json") || slices.Contains(words, "--json=true")
+	if asJSON {
+		app.Metadata = map[string]any{notesKey: notes}
+	}
 	if err == nil {
 		app.HideHelpCommand = true
 		app.ExitErrHandler = func(*cli.Context, error) {}
@@ -39,6 +44,9 @@ func Run(ctx context.Context, app *cli.App, words []string) int {
 		err = app.RunContext(ctx, in.words())
 	}
 	if err == nil {
+		if lines := notes.all(); lines != nil {
+			_ = display.JSON(app.ErrWriter, map[string][]string{"notes": lines})
+		}
 		return 0
 	}
 
@@ -50,8 +58,11 @@ func Run(ctx context.Context, app *cli.App, words []string) int {
 		// A write that may have landed keeps its own message, which has the key.
 		problem = wire.Errorf("interrupted", "interrupted")
 	}
-	if slices.Contains(words, "--json") || slices.Contains(words, "-json") || slices.Contains(words, "--json=true") {
-		_ = display.JSON(app.ErrWriter, wire.Details(problem))
+	if asJSON {
+		_ = display.JSON(app.ErrWriter, struct {
+			*wire.Error
+			Notes []string `json:"notes,omitempty"`
+		}{wire.Details(problem), notes.all()})
 	} else {
 		fmt.Fprintf(app.ErrWriter, "%s: %s\n", app.Name, display.Lines(problem.Detail))
 	}

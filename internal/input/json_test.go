@@ -6,6 +6,8 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/text/encoding/unicode"
+
 	"github.com/otnode/otnode/engine"
 )
 
@@ -14,7 +16,7 @@ const deleteA = `{"op":"delete","side":"source","id":"a"}`
 func TestProblem(t *testing.T) {
 	t.Chdir(t.TempDir())
 	const problem = `{"sources":[{"id":"é","position":[1]}],"targets":[]}`
-	for _, content := range []string{problem, "\ufeff" + problem + "\r\n", utf16(t, problem)} {
+	for _, content := range []string{problem, "\ufeff" + problem + "\r\n", utf16(unicode.LittleEndian, unicode.UseBOM, problem), gzipped(problem)} {
 		p, err := Problem(write(t, "p.json", content), Limits{})
 		if got := asJSON(t, p); err != nil || got != problem {
 			t.Errorf("%q: got %s, %v", content, got, err)
@@ -22,9 +24,9 @@ func TestProblem(t *testing.T) {
 	}
 	_, err := Problem(write(t, "p.json", `{"sauces":[]}`), Limits{})
 	wantRefusal(t, err, engine.InvalidRequest, `p.json: unknown field "sauces"`)
-	_, err = Problem("absent.json", Limits{})
+	_, err = Problem(File{Path: "absent.json"}, Limits{})
 	wantRefusal(t, err, engine.InvalidRequest, "absent.json")
-	_, err = Problem(".", Limits{})
+	_, err = Problem(File{Path: "."}, Limits{})
 	wantRefusal(t, err, engine.InvalidRequest, "folder")
 }
 
@@ -62,6 +64,17 @@ func TestUpdatesTakesUpdatesAndBatches(t *testing.T) {
 	}
 }
 
+func TestAWholeFileMayBeOneBatch(t *testing.T) {
+	t.Chdir(t.TempDir())
+	both := deleteA + ",\n" + deleteA
+	for _, content := range []string{"[\n" + both + "\n]\n", "{\n\"updates\": [" + both + "]}", gzipped("[" + both + "]")} {
+		got, err := readUpdates(t, content, 200)
+		if want := `[{"updates":[` + deleteA + `,` + deleteA + `]}]`; asJSON(t, got) != want || !errors.Is(err, io.EOF) {
+			t.Errorf("%q: got %s, %v", content, asJSON(t, got), err)
+		}
+	}
+}
+
 func TestUpdatesRefuses(t *testing.T) {
 	t.Chdir(t.TempDir())
 	for _, c := range []struct {
@@ -73,7 +86,7 @@ func TestUpdatesRefuses(t *testing.T) {
 		{`{"op":"delete","updates":[]}`, engine.InvalidRequest, `unknown field "op"`},
 		{`{"position":[NaN]}`, engine.InvalidNumber, "line 3"},
 		{`{`, engine.InvalidRequest, "on each line"},
-		{`[` + deleteA + `]`, engine.InvalidRequest, "on each line"},
+		{`1,2`, engine.InvalidRequest, "--side"},
 		{`{} {}`, engine.InvalidRequest, "on each line"},
 		{strings.Repeat(" ", 51), engine.LimitExceeded, "line 3"},
 		{strings.Repeat(" ", 5000), engine.LimitExceeded, "line 3"},

@@ -1,85 +1,99 @@
 package input
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/wire"
 )
 
-// Points reads a problem from two CSV files. Positions follow the order of the
+// Points reads a problem from two tables. Positions follow the order of the
 // sources' columns, except that latitude comes first under haversine. The notes
 // say, for each file, what was taken as what.
-func Points(sourcesPath, targetsPath string, metric engine.Metric, limits Limits) (p engine.Problem, notes []string, err error) {
-	sources, err := readTable(sourcesPath, metric, limits)
+func Points(sourceFile, targetFile File, metric engine.Metric, limits Limits) (engine.Problem, []string, error) {
+	sources, err := OpenTable(sourceFile, metric, limits, false)
 	if err != nil {
-		return p, nil, err
+		return engine.Problem{}, nil, err
 	}
-	targets, err := readTable(targetsPath, metric, limits)
+	defer sources.Close()
+	p := engine.Problem{Metric: metric}
+	if p.Sources, err = sources.Read(0); err != nil {
+		return engine.Problem{}, nil, err
+	}
+	targets, err := OpenTable(targetFile, metric, limits, false)
 	if err != nil {
-		return p, nil, err
+		return engine.Problem{}, nil, err
 	}
-	if sources.header != nil && targets.header != nil {
-		err = alignByName(sources, targets)
-	} else {
-		err = alignByPlace(sources, targets)
-	}
-	if err != nil {
-		return p, nil, err
-	}
-	p = engine.Problem{Metric: metric, Sources: sources.points, Targets: targets.points}
-	return p, []string{sources.describe(), targets.describe()}, nil
-}
-
-// alignByName puts the targets' coordinates in the sources' order.
-func alignByName(sources, targets *table) error {
-	order, err := sources.findIn(targets)
-	if err != nil {
-		return err
-	}
-	if _, err := targets.findIn(sources); err != nil {
-		return err
-	}
-	read := make(engine.Position, len(order))
-	for _, p := range targets.points {
-		copy(read, p.Position)
-		for i, from := range order {
-			p.Position[i] = read[from]
+	defer targets.Close()
+	if err := align(sources, targets); err != nil {
+		// A column of text is better reported as that.
+		if _, cause := targets.Read(1); cause != nil {
+			err = cause
 		}
+		return engine.Problem{}, nil, err
 	}
-	targets.names = sources.names
-	return nil
+	if p.Targets, err = targets.Read(0); err != nil {
+		return engine.Problem{}, nil, err
+	}
+	return p, []string{
+		sources.Note(fmt.Sprintf("sources: %d", len(p.Sources))),
+		targets.Note(fmt.Sprintf("targets: %d", len(p.Targets))),
+	}, nil
 }
 
-// findIn gives the place of each of t's coordinates among other's.
-func (t *table) findIn(other *table) ([]int, error) {
-	places := map[string]int{}
-	for i, name := range other.names {
-		places[name] = i
+// align puts the targets' coordinates in the sources' order.
+func align(sources, targets *Table) error {
+	switch {
+	case len(sources.coordinates) == 0 || len(targets.coordinates) == 0:
+		return nil
+	case sources.axes == nil || targets.axes == nil:
+		return alignByPlace(sources, targets)
 	}
-	order := make([]int, len(t.names))
-	for i, name := range t.names {
+	order, err := sources.findIn(targets)
+	if err == nil {
+		_, err = targets.findIn(sources)
+	}
+	switch {
+	case err == nil:
+		targets.coordinates = order
+	// The numbers that pandas gives to columns are not names.
+	case counts(sources.axes) || counts(targets.axes):
+		return alignByPlace(sources, targets)
+	}
+	return err
+}
+
+// findIn gives, for each of t's coordinates, other's column of that name.
+func (t *Table) findIn(other *Table) ([]int, error) {
+	columns := map[string]int{}
+	for i, name := range other.axes {
+		columns[name] = other.coordinates[i]
+	}
+	order := make([]int, len(t.axes))
+	for i, name := range t.axes {
 		var found bool
-		if order[i], found = places[name]; !found {
+		if order[i], found = columns[name]; !found {
 			return nil, wire.Errorf(engine.DimensionMismatch,
-				"%s has the column %.40q and %s, whose coordinates are %s, does not; give both the same coordinate names, or remove the column",
-				t.name, t.header[t.coordinates[i]], other.name, other.describeCoordinates())
+				"%s has the column %s and %s, whose coordinates are %s, does not; choose the columns with --coordinates, once for both files or once for each",
+				t.c.name, t.c.label(t.coordinates[i]), other.c.name, other.describeCoordinates())
 		}
 	}
 	return order, nil
 }
 
 // alignByPlace checks that columns can be paired in the order written.
-func alignByPlace(sources, targets *table) error {
+func alignByPlace(sources, targets *Table) error {
 	if len(sources.coordinates) != len(targets.coordinates) {
 		return wire.Errorf(engine.DimensionMismatch,
-			"%s has %d coordinates and %s has %d; without a header every column is a coordinate, so add one such as id,x,y,weight",
-			sources.name, len(sources.coordinates), targets.name, len(targets.coordinates))
+			"%s has %d coordinates and %s has %d; every column not named id or weight is one, so choose with --coordinates, --id-column or --weight-column",
+			sources.c.name, len(sources.coordinates), targets.c.name, len(targets.coordinates))
 	}
-	for _, pair := range [][2]*table{{sources, targets}, {targets, sources}} {
-		if !slices.IsSorted(pair[0].coordinates) {
+	for _, pair := range [][2]*Table{{sources, targets}, {targets, sources}} {
+		named, unnamed := pair[0], pair[1]
+		if named.metric == engine.Haversine && named.axes != nil && !slices.IsSorted(named.coordinates) && unnamed.c.header == nil && unnamed.c.Coordinates == nil {
 			return wire.Errorf(engine.InvalidRequest,
-				"%s has longitude first and %s has no header, so its order is unknown; begin it with lat,lon or lon,lat", pair[0].name, pair[1].name)
+				"%s has longitude first and %s has no header, so its order is unknown; give the columns of latitude and longitude, as in --coordinates 2,1", named.c.name, unnamed.c.name)
 		}
 	}
 	return nil

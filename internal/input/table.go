@@ -1,267 +1,219 @@
 package input
 
 import (
-	"encoding/csv"
-	"errors"
 	"fmt"
-	"io"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode/utf8"
 
 	"github.com/otnode/otnode/engine"
-	"github.com/otnode/otnode/internal/wire"
 )
 
-// table is one side's CSV file.
-type table struct {
-	name   string
+// Table reads one side's points.
+type Table struct {
+	c      *columns
 	metric engine.Metric
-	limits Limits
-	csv    *csv.Reader
-
-	header      []string // as written; nil if the file has none
-	width       int      // the number of columns
-	id, weight  int      // columns, or -1
-	coordinates []int    // columns, in the order of a position
-	names       []string // of the coordinates; nil without a header
-
-	points []engine.Point
-	idLine map[string]int
-	// maybeHeader is the line of a first point that is 0,1 to the letter.
-	maybeHeader int
+	// coordinates holds columns, in the order of a position.
+	coordinates []int
+	// axes names the coordinates; it is nil if their names say nothing.
+	axes []string
 }
 
-func readTable(path string, metric engine.Metric, limits Limits) (*table, error) {
-	file, err := openText(path, limits.FileBytes)
+// OpenTable reads as far as the first row. With live set, no call waits for more
+// rows than it returns, so the table can follow a pipe. The caller closes it.
+func OpenTable(f File, metric engine.Metric, limits Limits, live bool) (*Table, error) {
+	g, err := openGrid(f, limits, use{live: live, checkShape: checkTableShape})
 	if err != nil {
 		return nil, err
 	}
-	defer file.close()
-	return parseTable(file, file.name, metric, limits)
-}
-
-func parseTable(r io.Reader, name string, metric engine.Metric, limits Limits) (*table, error) {
-	t := &table{
-		name: name, metric: metric, limits: limits, csv: csv.NewReader(r),
-		id: -1, weight: -1, points: []engine.Point{}, idLine: map[string]int{},
-	}
-	t.csv.FieldsPerRecord, t.csv.ReuseRecord = -1, true
-	for {
-		row, err := t.nextRow()
-		switch {
-		case errors.Is(err, io.EOF) && t.width == 0:
-			return nil, wire.Errorf(engine.InvalidRequest, "%s is empty; a side with no points still needs a header, such as id,x,y", name)
-		case errors.Is(err, io.EOF):
-			return t, t.checkLastRow()
-		case err == nil && t.width == 0:
-			err = t.readFirstRow(row)
-		case err == nil:
-			err = t.readPoint(row)
-		}
-		if err != nil {
-			return nil, err
-		}
-	}
-}
-
-// nextRow returns the trimmed cells of the next row that has any text.
-func (t *table) nextRow() ([]string, error) {
-	for {
-		row, err := t.csv.Read()
-		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			return nil, wire.Errorf(engine.InvalidRequest,
-				"%s line %d, character %d: %v; save the file as UTF-8 with commas between columns, and each quote right beside a comma or doubled", t.name, bad.Line, bad.Column, bad.Err)
-		} else if errors.Is(err, io.EOF) {
-			return nil, err
-		} else if err != nil {
-			return nil, placed(t.name, err)
-		}
-		blank := true
-		for column, cell := range row {
-			if !utf8.ValidString(cell) || strings.Contains(cell, "\x00") {
-				return nil, t.refuseCell(column, engine.InvalidRequest, "%.40q is not UTF-8 text; save the file as CSV UTF-8", cell)
-			}
-			row[column] = strings.TrimSpace(cell)
-			blank = blank && row[column] == ""
-		}
-		if !blank {
-			return row, nil
-		}
-	}
-}
-
-func (t *table) readFirstRow(row []string) error {
-	t.width = len(row)
-	isHeader, err := t.isHeader(row)
+	t, err := newTable(g, metric)
 	if err != nil {
+		g.close()
+	}
+	return t, err
+}
+
+func checkTableShape(g *grid, rows, columns int) error {
+	if err := g.checkPoints(rows); err != nil {
 		return err
 	}
-	if isHeader {
-		if err := t.readHeader(row); err != nil {
-			return err
-		}
-	} else {
-		for column := range row {
-			t.coordinates = append(t.coordinates, column)
-		}
-	}
-	if limit := t.limits.Dimensions; limit > 0 && len(t.coordinates) > limit {
-		return t.refuseLine(engine.LimitExceeded, "%d coordinates are over the limit of %d; raise --max-dimensions", len(t.coordinates), limit)
-	}
-	if t.metric == engine.Haversine {
-		if err := t.orderGeographic(); err != nil {
-			return err
-		}
-	}
-	if isHeader {
+	// Columns that flags may set aside are counted once they are known.
+	if g.Coordinates != nil && rows > 0 || (g.ID != "" || g.Weight != "") && !over(columns-2, g.limits.Dimensions) {
 		return nil
 	}
-	if len(row) > 1 && countsColumns(row) {
-		if t.maybeHeader = t.line(0); len(row) > 2 {
-			return t.refuseCountedColumns()
-		}
-	}
-	return t.readPoint(row)
+	return g.checkDimensions(columns)
 }
 
-// checkLastRow refuses a spreadsheet's row of totals, which is a valid point.
-func (t *table) checkLastRow() error {
-	if len(t.points) < 2 {
-		return nil
+func newTable(g *grid, metric engine.Metric) (*Table, error) {
+	c, err := sortColumns(g, true)
+	if err != nil {
+		return nil, err
 	}
-	id := t.points[len(t.points)-1].ID
-	switch strings.TrimRight(strings.ToLower(id), ":") {
-	case "total", "totals", "grand total", "subtotal", "sum", "average", "mean":
-		return wire.Errorf(engine.InvalidRequest, "%s line %d, column %q: %q looks like a summary of the rows above; remove it, or move it up if it is a point", t.name, t.idLine[id], t.header[t.id], id)
+	t := &Table{c: c, metric: metric, coordinates: c.rest}
+	if g.width == 0 && g.at == 0 {
+		return t, nil // an empty JSON list
+	}
+	if g.Coordinates != nil {
+		err = t.takeGivenCoordinates()
+	} else if metric != engine.Haversine {
+		err = t.checkOtherColumns()
+	}
+	if err == nil && metric == engine.Haversine {
+		err = t.orderGeographic()
+	}
+	switch {
+	case err != nil:
+		return nil, err
+	case len(t.coordinates) == 0:
+		return nil, g.refuse(engine.InvalidRequest, "there are no coordinates; add a column besides id and weight, or give the costs with --costs")
+	case metric != engine.Haversine && g.Coordinates == nil:
+		t.nameAxes()
+	}
+	return t, g.checkDimensions(len(t.coordinates))
+}
+
+func (t *Table) takeGivenCoordinates() error {
+	c := t.c
+	t.coordinates = nil
+	taken := map[int]bool{}
+	for _, given := range c.Coordinates {
+		found, err := c.findRange(given)
+		if err != nil {
+			return err
+		}
+		for _, column := range found {
+			if taken[column] || column == c.id && c.ID != "" || column == c.weight && c.Weight != "" {
+				return c.refuseCell(column, engine.InvalidRequest, "the flags choose this column twice; check --coordinates")
+			}
+			taken[column] = true
+		}
+		t.coordinates = append(t.coordinates, found...)
+	}
+	// A flag outweighs a name.
+	if taken[c.id] {
+		c.id = -1
+	}
+	if taken[c.weight] {
+		c.weight = -1
 	}
 	return nil
 }
 
-func (t *table) refuseCountedColumns() error {
-	return wire.Errorf(engine.InvalidRequest, "%s line %d could be a point or the column numbers that pandas writes; remove it if it is a header, or write its 0 as 0.0", t.name, t.maybeHeader)
+// checkOtherColumns refuses those that would wrongly pass for coordinates.
+func (t *Table) checkOtherColumns() error {
+	c := t.c
+	if c.names == nil {
+		return nil
+	}
+	seen := map[string]int{}
+	for _, column := range t.coordinates {
+		name := c.names[column]
+		first, twice := seen[name]
+		switch seen[name] = column; {
+		case name == "" || strings.HasPrefix(name, "unnamed: "):
+			return c.refuseCell(column, engine.InvalidRequest, "the column has no name; name it, or choose the columns with --coordinates")
+		case twice:
+			return c.refuseTwin(first, column)
+		case name == "index" || name == "ids" || name == "level_0":
+			return c.refuseCell(column, engine.InvalidRequest, "this would be read as a coordinate; give --id-column %s, or choose the columns with --coordinates", name)
+		case name == "weights":
+			return c.refuseCell(column, engine.InvalidRequest, "this would be read as a coordinate; give --weight-column %s, or choose the columns with --coordinates", name)
+		}
+	}
+	return nil
 }
 
-func (t *table) readPoint(row []string) error {
-	if len(row) != t.width {
-		return t.refuseLine(engine.DimensionMismatch, "this line has %d columns and the first has %d; make them equal, and remove any title, comment or total", len(row), t.width)
+func (t *Table) nameAxes() {
+	if t.c.names == nil || strings.HasPrefix(t.c.names[t.coordinates[0]], positionField+"[") {
+		return
 	}
-	if limit := t.limits.Points; limit > 0 && len(t.points) == limit {
-		return t.refuseLine(engine.LimitExceeded, "the file has more than the limit of %d points a side; raise --max-points", limit)
+	for _, column := range t.coordinates {
+		t.axes = append(t.axes, t.c.names[column])
 	}
-	// Among whole numbers 0,1 is an ordinary point. Above decimals it is suspect.
-	if t.maybeHeader != 0 && len(t.points) == 1 && strings.Contains(row[0], ".") && strings.Contains(row[1], ".") {
-		return t.refuseCountedColumns()
+}
+
+// The names of the haversine metric's coordinates, in its order.
+var geographic = [2][]string{{"lat", "latitude"}, {"lon", "lng", "long", "longitude"}}
+
+// orderGeographic finds latitude and longitude by name, or else takes two columns
+// that have no names, or that a flag gave, in that order.
+func (t *Table) orderGeographic() error {
+	c := t.c
+	var found [2][]int
+	for _, column := range t.coordinates {
+		for axis, names := range geographic {
+			if c.names != nil && slices.Contains(names, c.names[column]) {
+				found[axis] = append(found[axis], column)
+			}
+		}
 	}
-	p := engine.Point{Position: make(engine.Position, len(t.coordinates))}
-	var err error
+	if len(found[0]) == 1 && len(found[1]) == 1 {
+		t.coordinates, t.axes = []int{found[0][0], found[1][0]}, []string{"lat", "lon"}
+		return nil
+	}
+	if len(t.coordinates) == 2 {
+		if t.nameAxes(); t.axes == nil || counts(t.axes) || c.Coordinates != nil {
+			t.axes = nil
+			c.note("latitude first")
+			return nil
+		}
+	}
+	return c.refuse(engine.DimensionMismatch, "haversine takes two coordinates, named lat and lon, and this file has %s; choose them with --coordinates LAT,LON", t.describeCoordinates())
+}
+
+// Read returns the next rows, as many as most or all if that is 0. It returns
+// none at the end. IDs are unique within what one call returns.
+func (t *Table) Read(most int) ([]engine.Point, error) { return t.c.readRows(most, t.readPosition) }
+
+func (t *Table) readPosition(p *engine.Point) error {
+	c := t.c
+	if err := c.keep(len(t.coordinates)); err != nil {
+		return err
+	}
+	p.Position = make(engine.Position, len(t.coordinates))
 	for i, column := range t.coordinates {
-		if p.Position[i], err = t.number(row, column); err != nil {
+		var err error
+		if p.Position[i], err = c.finite(column); err != nil {
 			return err
 		}
 	}
 	if t.metric == engine.Haversine && math.Abs(p.Position[0]) > 90 {
-		return t.refuseCell(t.coordinates[0], engine.InvalidNumber, "%v is not a latitude, which runs from -90 to 90; check that the header names lat and lon rightly", p.Position[0])
+		return c.refuseCell(t.coordinates[0], engine.InvalidNumber, "%v is not a latitude, which runs from -90 to 90; check the names, or give the order with --coordinates LAT,LON", p.Position[0])
 	}
-	if t.weight >= 0 {
-		weight, err := t.number(row, t.weight)
-		if err != nil {
-			return err
-		}
-		if weight < 0 {
-			return t.refuseCell(t.weight, engine.NegativeWeight, "%v is negative; a weight is zero or more", weight)
-		}
-		p.Weight = &weight
+	if t.metric == engine.Cosine && !slices.ContainsFunc(p.Position, func(x float64) bool { return x != 0 }) {
+		return c.refuse(engine.InvalidNumber, "the position is all zeros, so it has no direction; remove the row, or use another --metric")
 	}
-	if t.id >= 0 {
-		if p.ID, err = t.readID(row[t.id]); err != nil {
-			return err
-		}
-	}
-	t.points = append(t.points, p)
 	return nil
 }
 
-func (t *table) readID(id string) (string, error) {
-	if id == "" {
-		return "", t.refuseCell(t.id, engine.InvalidRequest, "the ID is empty; give one, or remove the column to number the rows")
-	}
-	if limit := t.limits.IDBytes; limit > 0 && len(id) > limit {
-		return "", t.refuseCell(t.id, engine.LimitExceeded, "an ID of %d bytes is over the limit of %d; raise --max-id-bytes", len(id), limit)
-	}
-	if line, twice := t.idLine[id]; twice {
-		return "", t.refuseCell(t.id, engine.DuplicateID, "%.40q is also on line %d; give each point its own ID", id, line)
-	}
-	// A cell shares its memory with the whole line.
-	id = strings.Clone(id)
-	t.idLine[id] = t.line(t.id)
-	return id, nil
-}
+// Place names the row last read.
+func (t *Table) Place() string { return t.c.place() }
 
-func (t *table) number(row []string, column int) (float64, error) {
-	cell := row[column]
-	x, err := strconv.ParseFloat(cell, 64)
-	switch {
-	case cell == "":
-		return 0, t.refuseCell(column, engine.InvalidNumber, "the cell is empty; give a number, or remove the row")
-	case errors.Is(err, strconv.ErrRange):
-		return 0, t.refuseCell(column, engine.InvalidNumber, "%.40s is too large for a 64-bit float", cell)
-	// ParseFloat also takes Go's own spellings, NaN and infinities.
-	case err != nil || strings.ContainsAny(cell, "xX_nN"):
-		fix := "write it like -1234.5"
-		if len(t.points) == 0 && t.header != nil && strings.HasPrefix(t.header[0], "#") {
-			fix = "the first line was taken as the header, so remove any comments above the real one"
-		} else if !isValue(cell) && column != t.weight {
-			fix = "every column but id and weight is a coordinate, so correct the cell or remove the column"
-		}
-		return 0, t.refuseCell(column, engine.InvalidNumber, "%.40q is not a number; %s", cell, fix)
+// Close closes the file.
+func (t *Table) Close() { t.c.close() }
+
+// Note says what was taken as what, after any words of the caller's.
+func (t *Table) Note(parts ...string) string {
+	parts = append(parts, "coordinates: "+t.describeCoordinates())
+	if t.c.id < 0 {
+		parts = append(parts, "no IDs, so rows are numbered")
 	}
-	return x, nil
-}
-
-// line gives the line on which a cell of the row last read begins.
-func (t *table) line(column int) int {
-	line, _ := t.csv.FieldPos(column)
-	return line
-}
-
-func (t *table) refuseLine(code engine.Code, format string, args ...any) error {
-	return wire.Errorf(code, "%s line %d: %s", t.name, t.line(0), fmt.Sprintf(format, args...))
-}
-
-func (t *table) refuseCell(column int, code engine.Code, format string, args ...any) error {
-	label := strconv.Itoa(column + 1)
-	if column < len(t.header) {
-		label = fmt.Sprintf("%.40q", t.header[column])
+	if t.c.weight < 0 {
+		parts = append(parts, "weights are 1")
 	}
-	return wire.Errorf(code, "%s line %d, column %s: %s", t.name, t.line(column), label, fmt.Sprintf(format, args...))
+	return t.c.describe(t.coordinates, parts...)
 }
 
 // describeCoordinates lists the coordinates in order, or counts them.
-func (t *table) describeCoordinates() string {
-	const shown = 6
-	switch {
-	case t.header == nil:
+func (t *Table) describeCoordinates() string {
+	if t.c.header == nil && t.c.Coordinates == nil || len(t.coordinates) == 0 {
 		return fmt.Sprintf("%d unnamed", len(t.coordinates))
-	case len(t.names) > shown:
-		return fmt.Sprintf("%s and %d more", strings.Join(t.names[:shown], ", "), len(t.names)-shown)
 	}
-	return strings.Join(t.names, ", ")
-}
-
-// describe says what was taken as what.
-func (t *table) describe() string {
-	parts := []string{fmt.Sprintf("points: %d", len(t.points)), "coordinates: " + t.describeCoordinates()}
-	if t.header == nil {
-		parts = slices.Insert(parts, 0, "no header")
+	labels := make([]string, len(t.coordinates))
+	for i, column := range t.coordinates {
+		if labels[i] = "column " + t.c.label(column); t.c.header != nil && t.c.header[column] != "" {
+			labels[i] = t.c.header[column]
+		}
 	}
-	if t.id < 0 {
-		parts = append(parts, "IDs are row numbers from 0")
-	}
-	if t.weight < 0 {
-		parts = append(parts, "weights are 1")
-	}
-	return t.name + ": " + strings.Join(parts, "; ")
+	return shortList(labels)
 }

@@ -1,0 +1,80 @@
+package main
+
+import (
+	"strings"
+
+	"github.com/urfave/cli/v2"
+)
+
+// examples holds the examples in each command's --help, by the command's path. A
+// command with subcommands shows the first example of each.
+var examples = map[string][]string{
+	"demo": {"otnode demo"},
+	"solve": {
+		"otnode solve sources.csv targets.csv --plan plan.csv --plot plan.svg",
+		"otnode solve a.npy b.npy --metric euclidean --json",
+		"otnode solve drivers.csv riders.csv --metric haversine --mass partial",
+		"otnode solve shops.csv homes.csv --id-column name --weight-column people --coordinates east,north",
+		"otnode solve a.npy b.npy --costs M.npy",
+	},
+	"serve": {
+		"otnode serve",
+		"otnode serve --config /etc/otnode/otnode.toml",
+		"otnode serve --data-dir n2 --listen 127.0.0.1:7410 --peer-listen 127.0.0.1:7411 --join 127.0.0.1:7401",
+	},
+	"instance create": {
+		"otnode instance create drift recent.npy reference.npy",
+		"otnode instance create rides drivers.csv riders.csv --metric haversine --mass partial",
+		"otnode instance create copy --problem problem.json",
+	},
+	"instance list": {"otnode instance list"},
+	"instance show": {"otnode instance show drift"},
+	"instance update": {
+		"otnode instance update drift today.npy --window 1000",
+		"otnode instance update rides moves.jsonl",
+		"tail -n +1 -f riders.csv | otnode instance update rides - --side target --window 200",
+	},
+	"instance cost":   {"otnode instance cost drift --json"},
+	"instance plan":   {"otnode instance plan drift --output plan.csv", "otnode instance plan rides --source driver7"},
+	"instance watch":  {"otnode instance watch drift", "otnode instance watch drift --after 41 --json"},
+	"instance verify": {"otnode instance verify drift"},
+	"instance export": {"otnode instance export drift > problem.json"},
+	"instance delete": {"otnode instance delete drift"},
+	"cluster status":  {"otnode cluster status", "otnode cluster status --server http://127.0.0.1:7410 --json"},
+	"bench":           {"otnode bench --size 500", "otnode bench --data plane --size 2000 --kind nudge --no-baseline"},
+	"completion": {
+		"source <(otnode completion bash)",
+		"source <(otnode completion zsh)",
+		"otnode completion fish > ~/.config/fish/completions/otnode.fish",
+	},
+	"version": {"otnode version"},
+}
+
+// addExamples ends each description with the command's examples.
+func addExamples(app *cli.App) {
+	eachCommand(app.Commands, "", func(path string, command *cli.Command) {
+		lines := examples[path]
+		eachCommand(command.Subcommands, path+" ", func(path string, _ *cli.Command) {
+			lines = append(lines, examples[path][:min(len(examples[path]), 1)]...)
+		})
+		command.Description = withExamples(command.Description, lines)
+	})
+	app.Description = withExamples(app.Description, []string{
+		examples["demo"][0], examples["solve"][0], examples["serve"][0], examples["instance create"][0], examples["instance update"][0],
+	})
+}
+
+func withExamples(description string, lines []string) string {
+	if len(lines) == 0 {
+		return description
+	}
+	return strings.TrimSpace(description + "\n\nExamples:\n  " + strings.Join(lines, "\n  "))
+}
+
+// eachCommand visits commands at every depth, with paths such as "instance list".
+func eachCommand(commands []*cli.Command, prefix string, visit func(path string, command *cli.Command)) {
+	for _, command := range commands {
+		visit(prefix+command.Name, command)
+		eachCommand(command.Subcommands, prefix+command.Name+" ", visit)
+	}
+}

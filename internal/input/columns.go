@@ -1,0 +1,190 @@
+package input
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// The column names that are not coordinates.
+const (
+	idColumn     = "id"
+	weightColumn = "weight"
+)
+
+// columnName is the form in which names are compared.
+func columnName(cell string) string {
+	return norm.NFC.String(strings.ToLower(strings.Join(strings.Fields(strings.TrimLeft(cell, "#\ufeff")), " ")))
+}
+
+// namesColumns reports whether a row has a name that marks it as a header.
+func (g *grid) namesColumns(cells []string) bool {
+	wanted := []string{idColumn, weightColumn, "unnamed: 0"}
+	for _, given := range append([]string{g.ID, g.Weight}, g.Coordinates...) {
+		if given != "" && !isValue(given) {
+			wanted = append(wanted, columnName(given))
+		}
+	}
+	return slices.ContainsFunc(cells, func(cell string) bool { return slices.Contains(wanted, columnName(cell)) })
+}
+
+// columns sorts a grid's columns by what they hold.
+type columns struct {
+	*grid
+	// names is the header in the form for comparing.
+	names []string
+	// id and weight are -1 if there is no such column.
+	id, weight int
+	// rest holds the columns that are neither these two, nor an index, nor blank.
+	rest []int
+}
+
+// sortColumns finds the IDs and, if weighted, the weights.
+func sortColumns(g *grid, weighted bool) (*columns, error) {
+	c := &columns{grid: g, weight: -1}
+	for _, cell := range g.header {
+		c.names = append(c.names, columnName(cell))
+	}
+	var err error
+	if c.id, err = c.choose("--id-column", g.ID, idColumn); err != nil {
+		return nil, err
+	}
+	if weighted {
+		if c.weight, err = c.choose("--weight-column", g.Weight, weightColumn); err != nil {
+			return nil, err
+		}
+	}
+	if c.id >= 0 && c.id == c.weight {
+		return nil, g.refuseCell(c.id, engine.InvalidRequest, "the column cannot hold both IDs and weights; check --id-column and --weight-column")
+	}
+	for column := range g.width {
+		switch {
+		case column == c.id, column == c.weight, g.blank[column]:
+		case c.isIndex(column):
+			if c.id < 0 && g.ID != None {
+				c.id = column
+			}
+		// A flag has put another column in the place of these.
+		case c.names != nil && (c.names[column] == idColumn || weighted && c.names[column] == weightColumn):
+		default:
+			c.rest = append(c.rest, column)
+		}
+	}
+	return c, nil
+}
+
+// isIndex recognises the row labels that pandas and R write first, with no name.
+// pandas calls them "Unnamed: 0" when it has read them back.
+func (c *columns) isIndex(column int) bool {
+	return c.names != nil && (c.names[column] == "" && column == 0 || strings.HasPrefix(c.names[column], "unnamed: 0"))
+}
+
+// choose returns the column that a flag gives, or else the one of the usual name.
+func (c *columns) choose(flag, given, usual string) (int, error) {
+	switch given {
+	case None:
+		return -1, nil
+	case "":
+		return c.named(usual)
+	}
+	return c.find(flag, given)
+}
+
+// named returns the column of a name, or -1.
+func (c *columns) named(name string) (int, error) {
+	first := slices.Index(c.names, name)
+	if second := slices.Index(c.names[first+1:], name); first >= 0 && second >= 0 {
+		return 0, c.refuseTwin(first, first+1+second)
+	}
+	return first, nil
+}
+
+func (c *columns) refuseTwin(first, second int) error {
+	return c.refuseCell(second, engine.InvalidRequest, "columns %d and %d have the same name; rename one, or choose by number with --coordinates, --id-column and --weight-column", first+1, second+1)
+}
+
+// find looks for a name first, since pandas names columns by numbers from 0.
+func (c *columns) find(flag, given string) (int, error) {
+	if column, err := c.named(columnName(given)); column >= 0 || err != nil {
+		return column, err
+	}
+	if number, err := strconv.Atoi(given); err == nil && 1 <= number && number <= c.width {
+		return number - 1, nil
+	}
+	if c.names == nil {
+		return 0, c.refuse(engine.InvalidRequest, "%s %.40q is not a column; there is no header, so give a number from 1 to %d", flag, given, c.width)
+	}
+	return 0, c.refuse(engine.InvalidRequest, "%s %.40q is not a column; give one of %s, or a number from 1 to %d, and repeat the flag if the files differ", flag, given, shortList(c.header), c.width)
+}
+
+// findRange returns the columns of one item of --coordinates.
+func (c *columns) findRange(given string) ([]int, error) {
+	const flag = "--coordinates"
+	var found []int
+	for column, name := range c.names {
+		if strings.HasPrefix(name, positionField+"[") && given == positionField {
+			found = append(found, column)
+		}
+	}
+	first, err := c.find(flag, given)
+	from, to, isRange := strings.Cut(given, ":")
+	switch {
+	case found != nil:
+		return found, nil
+	case err == nil || !isRange:
+		return []int{first}, err
+	}
+	if first, err = c.find(flag, from); err != nil {
+		return nil, err
+	}
+	last, err := c.find(flag, to)
+	if err == nil && last < first {
+		err = c.refuse(engine.InvalidRequest, "%s %.40q runs backwards; give the earlier column first", flag, given)
+	}
+	for column := first; err == nil && column <= last; column++ {
+		found = append(found, column)
+	}
+	return found, err
+}
+
+// describe says what was taken as what. The taken columns are those besides the
+// IDs and weights.
+func (c *columns) describe(taken []int, parts ...string) string {
+	if c.id >= 0 {
+		parts = append(parts, "IDs: column "+c.label(c.id))
+	}
+	if c.weight >= 0 {
+		parts = append(parts, "weights: column "+c.label(c.weight))
+	}
+	used := map[int]bool{c.id: true, c.weight: true}
+	for _, column := range taken {
+		used[column] = true
+	}
+	var ignored []string
+	for column := range c.width {
+		if !used[column] && !c.blank[column] {
+			ignored = append(ignored, "column "+c.label(column))
+		}
+	}
+	if ignored != nil {
+		parts = append(parts, "ignored: "+shortList(ignored))
+	}
+	return c.name + ": " + strings.Join(slices.Concat(c.notes, parts), "; ")
+}
+
+func shortList(items []string) string {
+	const shown = 6
+	short := make([]string, min(len(items), shown))
+	for i := range short {
+		short[i] = fmt.Sprintf("%.40s", items[i])
+	}
+	if len(items) > shown {
+		return fmt.Sprintf("%s and %d more", strings.Join(short, ", "), len(items)-shown)
+	}
+	return strings.Join(short, ", ")
+}

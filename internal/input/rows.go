@@ -1,0 +1,115 @@
+package input
+
+import (
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// readRows reads up to most rows, or all if that is 0, as points with an ID and
+// a weight where there are such columns. It calls rest for the other cells.
+func (c *columns) readRows(most int, rest func(*engine.Point) error) ([]engine.Point, error) {
+	points, seen := []engine.Point{}, map[string]int{}
+	var summary error
+	c.values = 0
+	for most == 0 || len(points) < most {
+		if err := c.advance(); errors.Is(err, io.EOF) {
+			if summary != nil && len(points) > 1 {
+				return nil, summary
+			}
+			break
+		} else if err != nil {
+			return nil, err
+		}
+		if err := c.checkPoints(len(points) + 1); err != nil {
+			return nil, err
+		}
+		var p engine.Point
+		var err error
+		if p.ID, err = c.readID(seen); err != nil {
+			return nil, err
+		}
+		if err := rest(&p); err != nil {
+			return nil, err
+		}
+		if c.weight >= 0 {
+			if p.Weight, err = c.readWeight(c.weight); err != nil {
+				return nil, err
+			}
+		}
+		// Rows that are read a few at a time cannot wait to see which is the last.
+		if points, summary = append(points, p), c.checkSummary(); summary != nil && most > 0 {
+			return nil, summary
+		}
+	}
+	return points, c.settle()
+}
+
+func (c *columns) readID(seen map[string]int) (string, error) {
+	if c.id < 0 || c.idIsOptional(c.id) {
+		return "", nil
+	}
+	// A cell shares its memory with the whole line.
+	id := strings.Clone(c.text(c.id))
+	if err := c.checkID(c.id, id); err != nil {
+		return "", err
+	}
+	if at, twice := seen[id]; twice {
+		return "", c.refuseCell(c.id, engine.DuplicateID, "%.40q is also on %s %d; give each point its own ID, or number the rows with --id-column none", id, c.unit, at)
+	}
+	seen[id] = c.at
+	return id, nil
+}
+
+func (c *columns) checkID(column int, id string) error {
+	switch {
+	case id == "":
+		return c.refuseCell(column, engine.InvalidRequest, "the ID is empty; give one, or number the rows with --id-column none")
+	case over(len(id), c.limits.IDBytes):
+		return c.refuseCell(column, engine.LimitExceeded, "an ID of %d bytes is over the limit of %d; raise --max-id-bytes", len(id), c.limits.IDBytes)
+	}
+	return nil
+}
+
+func (c *columns) readWeight(column int) (*float64, error) {
+	weight, err := c.finite(column)
+	if err == nil && weight < 0 {
+		err = c.refuseCell(column, engine.NegativeWeight, "%v is negative; a weight is zero or more", weight)
+	}
+	return &weight, err
+}
+
+// checkSummary returns the refusal that the row earns if it is the last: a
+// spreadsheet's row of totals would pass for a point.
+func (c *columns) checkSummary() error {
+	if _, isText := c.rows.(*textRows); !isText {
+		return nil
+	}
+	for _, column := range []int{max(c.id, 0), 0} {
+		if isSummary(c.text(column)) {
+			return c.refuseCell(column, engine.InvalidRequest, "%.40q looks like a summary of the rows above; remove the row, or rename it if it is a point", c.text(column))
+		}
+	}
+	return nil
+}
+
+func isSummary(label string) bool {
+	switch strings.TrimRight(strings.ToLower(label), ":") {
+	case "total", "totals", "grand total", "subtotal", "sum", "average", "mean":
+		return true
+	}
+	return false
+}
+
+// numbered reports whether the points' IDs say no more than their order.
+func numbered(points []engine.Point) bool {
+	for row, p := range points {
+		if p.ID != "" && p.ID != strconv.Itoa(row) {
+			return false
+		}
+	}
+	return true
+}
