@@ -10,7 +10,7 @@ import (
 // flavours, so any processor that rounds one cost differently fails. A change
 // to the pivot rules changes it too; then take the new value from the failure.
 func TestEveryProcessorTakesTheSamePivots(t *testing.T) {
-	const want = "f73c49d8339d76e646d3551b"
+	const want = "4c62fdc2616d2f458f8f80b0"
 	hash := sha256.New()
 	for _, metric := range metrics {
 		for i, f := range []flavour{smooth, tied, wild} {

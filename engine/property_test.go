@@ -104,12 +104,13 @@ func TestStreamsMatchTheExactOracle(t *testing.T) {
 	}
 }
 
-// The oracle is too slow for sizes that give the list three tiers.
+// The oracle is too slow for sizes that give the list three tiers and the cold
+// start a sample.
 func TestLargerStreamsStayProved(t *testing.T) {
-	everyKind(t, 140, func(t *testing.T, m *model) {
+	everyKind(t, 205, func(t *testing.T, m *model) {
 		t.Parallel()
 		in := solve(t, m.problem())
-		for range 12 {
+		for range 8 {
 			checkCertificate(t, m, in)
 			apply(t, in, m.batch().Updates...)
 		}

@@ -2,6 +2,7 @@ package simplex
 
 import (
 	"math"
+	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
@@ -9,7 +10,7 @@ import (
 )
 
 // shortlisted is how many pairs each vertex puts on the shortlist.
-const shortlisted = 6
+const shortlisted = 16
 
 // candidate is a pair with its quantized cost.
 type candidate struct {
@@ -50,41 +51,39 @@ func (c *cold) cheapest(best []ranked, v graph.Vertex, line []float64) []ranked 
 	return best[:found]
 }
 
-// renewShortlist prices every pair, and reports whether any is negative.
-func (c *cold) renewShortlist() bool {
-	for side, vertices := range c.vertices {
-		for _, v := range vertices {
-			c.potentials[side][v.Slot()] = c.tree.potential(v)
-		}
-	}
-	c.shortlist = c.shortlist[:0]
-	for side, vertices := range c.vertices {
-		each := min(shortlisted, len(c.vertices[side^1]))
-		start := len(c.shortlist)
-		c.shortlist = graph.Extend(c.shortlist, start+each*len(vertices), candidate{})
-		parallel.Ranges(len(vertices), len(c.potentials[side^1]), func(lo, hi int) {
-			scratch, best := graph.Scratch(c.costs, nil), make([]ranked, each)
-			for i := lo; i < hi; i++ {
-				v := vertices[i]
-				for k, entry := range c.cheapest(best, v, c.costs.Line(v, scratch)) {
-					w := graph.At(v.Side().Other(), entry.slot)
-					c.shortlist[start+k*len(vertices)+i] = candidate{graph.Join(v, w), entry.value + c.tree.potential(w)}
-				}
+// price makes the shortlist from the cheapest pairs of each vertex of a side.
+// It gives those vertices the highest potentials that the other side's allow.
+func (c *cold) price(side graph.Side) {
+	vertices, opposite := c.vertices[side], c.potentials[side.Other()]
+	each := min(shortlisted, len(c.vertices[side.Other()]))
+	c.shortlist = graph.Extend(c.shortlist[:0], each*len(vertices), candidate{})
+	parallel.Ranges(len(vertices), len(opposite), func(lo, hi int) {
+		scratch, best := graph.Scratch(c.costs, nil), make([]ranked, each)
+		for i := lo; i < hi; i++ {
+			v := vertices[i]
+			for k, entry := range c.cheapest(best, v, c.costs.Line(v, scratch)) {
+				pair := graph.Join(v, graph.At(side.Other(), entry.slot))
+				c.shortlist[k*len(vertices)+i] = candidate{pair, entry.value + opposite[entry.slot]}
 			}
-		})
-	}
-	for _, pair := range c.shortlist {
-		if c.tree.reducedCost(pair) < 0 {
-			return true
+			c.potentials[side][v.Slot()] = best[0].value
 		}
+	})
+}
+
+// renewShortlist prices every pair from one side, and reports whether any has
+// a negative reduced cost.
+func (c *cold) renewShortlist(side graph.Side) bool {
+	for _, w := range c.vertices[side.Other()] {
+		c.potentials[side.Other()][w.Slot()] = c.tree.potential(w)
 	}
-	return false
+	c.price(side)
+	return slices.ContainsFunc(c.shortlist, func(pair candidate) bool { return c.tree.reducedCost(pair) < 0 })
 }
 
 // exhaustShortlist pivots on the best pair of one block after another, until a
 // whole pass finds none that is negative.
 func (c *cold) exhaustShortlist() {
-	block := 1 + int(math.Sqrt(float64(len(c.shortlist))))
+	block := 1 + int(math.Sqrt(float64(len(c.shortlist))))/2
 	for at, clean := 0, 0; clean < len(c.shortlist) && c.tree.inRange(); {
 		pairs := c.shortlist[at:min(at+block, len(c.shortlist))]
 		best, least := -1, int64(0)

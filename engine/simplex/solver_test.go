@@ -107,7 +107,7 @@ func diagonal(n int) *graphtest.Matrix {
 
 func TestLongPathsOfSaturatedCostsDoNotOverflow(t *testing.T) {
 	p, vertices := uniform(diagonal(700), 1)
-	if _, ok := newCold(p, vertices).solve(); ok {
+	if newCold(p, vertices).solve() {
 		t.Fatal("the cold start's potentials stay in range, so this problem tests nothing")
 	}
 	checkOptimal(t, Solve(p, vertices))

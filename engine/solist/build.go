@@ -8,7 +8,7 @@ import (
 const (
 	// tierLevels is how many of the paper's levels, each of which halves the
 	// ring, lie between one stored tier and the next.
-	tierLevels = 3
+	tierLevels = 2
 	// topGroups bounds the expected number of groups in the top tier.
 	topGroups = 32
 	maxTiers  = 12
@@ -29,8 +29,10 @@ type shape struct {
 // against the cells' memory, which grows with the square of their number.
 func shapeFor(slots int) shape {
 	s := shape{leafLevels: 3, tiers: 2}
-	for s.leafLevels < 6 && slots>>s.leafLevels > 1024<<(s.leafLevels/5) {
-		s.leafLevels++
+	for _, limit := range []int{4 << 10, 64 << 10} {
+		if slots > limit {
+			s.leafLevels++
+		}
 	}
 	for groups := slots >> s.leafLevels; groups > topGroups; groups >>= tierLevels {
 		s.tiers++
@@ -41,7 +43,7 @@ func shapeFor(slots int) shape {
 // Memory estimates the bytes of a list over so many slots in all.
 func Memory(slots int) float64 {
 	leaves := float64(headroom(slots)>>shapeFor(slots).leafLevels + 2*spareGroups)
-	return float64(17*leaves*leaves) + float64(64*float64(slots))
+	return float64(18*leaves*leaves) + float64(64*float64(slots))
 }
 
 func headroom(slots int) int { return slots + slots/16 + 16 }

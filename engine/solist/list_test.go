@@ -134,7 +134,7 @@ func (m *model) insert() {
 }
 
 func TestListMatchesANaiveModel(t *testing.T) {
-	// The sizes have two, two growing to three, and four tiers.
+	// The sizes have two tiers, two growing to three, and five.
 	for _, size := range []struct{ start, most, steps int }{{1, 12, 1500}, {100, 170, 700}, {1100, 1110, 25}} {
 		for _, spread := range []int{3, 1 << 30} {
 			t.Run(fmt.Sprint(size, spread), func(t *testing.T) {
