@@ -2,8 +2,10 @@
 package api
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
+	"io"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -11,6 +13,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
@@ -31,11 +34,15 @@ type Config struct {
 type server struct {
 	Config
 	node *cluster.Node
+	// derive reads the views that cluster.Node.Read does not.
+	derive func(context.Context, cluster.Name, cluster.Query) (cluster.Document, error)
+	// document gives the OpenAPI document.
+	document func() ([]byte, error)
 }
 
 // New returns the handler of every route.
 func New(node *cluster.Node, config Config) http.Handler {
-	s := &server{config, node}
+	s := &server{Config: config, node: node, derive: node.Derived(), document: sync.OnceValues(describeRoutes)}
 	byPattern := map[string]map[string]route{}
 	for _, r := range routes() {
 		if byPattern[r.pattern] == nil {
@@ -133,13 +140,18 @@ func invalid(format string, args ...any) error {
 	return wire.Errorf(engine.InvalidRequest, format, args...)
 }
 
-// decode reads the body, which must not be longer than limit, the value of flag.
+// decode reads a JSON body, which must not be longer than limit, the value of flag.
 func (x *exchange) decode(v any, limit int64, flag string) error {
+	return x.consume(limit, flag, func(body io.Reader) error { return wire.Decode(body, v) })
+}
+
+// consume is decode for a body of any form.
+func (x *exchange) consume(limit int64, flag string, read func(io.Reader) error) error {
 	tooLarge := func() error {
 		return wire.Errorf(engine.LimitExceeded, "the body is over the limit of %d bytes; send less, or raise %s", limit, flag)
 	}
 	if encoding := x.r.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
-		return invalid("Content-Encoding %.40q is not supported; send plain JSON", encoding)
+		return invalid("Content-Encoding %.40q is not supported; send the body as it is", encoding)
 	}
 	body := x.r.Body
 	if limit > 0 {
@@ -148,7 +160,7 @@ func (x *exchange) decode(v any, limit int64, flag string) error {
 		}
 		body = http.MaxBytesReader(x.w, body, limit)
 	}
-	err := wire.Decode(body, v)
+	err := read(body)
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
 		return tooLarge()
 	}

@@ -1,11 +1,14 @@
 package api
 
 import (
+	"io"
+	"mime"
 	"net/http"
 	"strconv"
 
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/binarybody"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -29,13 +32,26 @@ func (x *exchange) key() (string, error) {
 	}
 }
 
+// decodeEither reads a body that may be JSON or in the binary form.
+func decodeEither[T any](x *exchange, binary func(io.Reader, engine.Limits) (T, error), limits engine.Limits, limit int64, flag string) (v T, err error) {
+	if mediaType, _, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type")); mediaType != binarybody.MediaType {
+		err = x.decode(&v, limit, flag)
+		return v, err
+	}
+	err = x.consume(limit, flag, func(body io.Reader) (err error) {
+		v, err = binary(body, limits)
+		return err
+	})
+	return v, err
+}
+
 func (s *server) create(x *exchange) error {
 	key, err := x.key()
 	if err != nil {
 		return err
 	}
-	var problem engine.Problem
-	if err := x.decode(&problem, s.MaxCreateBytes, "--max-create-bytes"); err != nil {
+	problem, err := decodeEither(x, binarybody.Problem, s.node.Limits(), s.MaxCreateBytes, "--max-create-bytes")
+	if err != nil {
 		return err
 	}
 	result, err := s.node.Create(x.r.Context(), x.name, problem, key)
@@ -50,8 +66,8 @@ func (s *server) update(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	var batch engine.Batch
-	if err := x.decode(&batch, s.MaxBodyBytes, "--max-body-bytes"); err != nil {
+	batch, err := decodeEither(x, binarybody.Batch, s.node.Limits(), s.MaxBodyBytes, "--max-body-bytes")
+	if err != nil {
 		return err
 	}
 	result, err := s.node.Update(x.r.Context(), x.name, batch, key)
@@ -80,6 +96,12 @@ func (s *server) describe(x *exchange) error {
 	return x.reply(http.StatusOK, instance)
 }
 
+// The views that server.derive reads.
+const (
+	sketchView      cluster.View = "sketch"
+	certificateView cluster.View = "certificate"
+)
+
 func read(view cluster.View) func(*server, *exchange) error {
 	return func(s *server, x *exchange) error {
 		q := cluster.Query{View: view, Stale: x.stale}
@@ -92,7 +114,11 @@ func read(view cluster.View) func(*server, *exchange) error {
 			}
 			q.Side, q.Point = side, x.query.Get(string(side))
 		}
-		document, err := s.node.Read(x.r.Context(), x.name, q)
+		fetch := s.node.Read
+		if view == sketchView || view == certificateView {
+			fetch = s.derive
+		}
+		document, err := fetch(x.r.Context(), x.name, q)
 		if err != nil {
 			return err
 		}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/sketch"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -23,6 +24,9 @@ type route struct {
 	request, response any
 	// status is that of success, if it is not 200.
 	status int
+	// headers are the request headers that it reads, and responseHeaders those
+	// that a success carries.
+	headers, responseHeaders []string
 }
 
 // media is the content type of a body that is not JSON.
@@ -33,14 +37,20 @@ const (
 	instancePath  = instancesPath + "/{name}"
 )
 
-func routes() []route { return slices.Concat(instanceRoutes(), operatorRoutes()) }
+func routes() []route {
+	return slices.Concat(instanceRoutes(), operatorRoutes(), consoleRoutes(), []route{{
+		method: http.MethodGet, pattern: "/openapi.json", handle: (*server).openAPI,
+		summary: "Describe this API", response: map[string]any{},
+	}})
+}
 
 func instanceRoutes() []route {
-	consistency := []string{"consistency"}
+	consistency, ofPoint := []string{"consistency"}, []string{"consistency", "source", "target"}
+	keyed, versioned := []string{wire.IdempotencyKeyHeader}, []string{wire.InstanceHeader, wire.VersionHeader}
 	return []route{
 		{
 			method: http.MethodPut, pattern: instancePath, handle: (*server).create,
-			summary: "Create an instance", request: engine.Problem{}, response: engine.Result{}, status: http.StatusCreated,
+			summary: "Create an instance", request: engine.Problem{}, response: engine.Result{}, status: http.StatusCreated, headers: keyed,
 		},
 		{
 			method: http.MethodGet, pattern: instancePath, parameters: consistency, handle: (*server).describe,
@@ -48,31 +58,40 @@ func instanceRoutes() []route {
 		},
 		{
 			method: http.MethodDelete, pattern: instancePath, handle: (*server).delete,
-			summary: "Delete an instance", status: http.StatusNoContent,
+			summary: "Delete an instance", status: http.StatusNoContent, headers: keyed,
 		},
 		{
 			method: http.MethodPost, pattern: instancePath + "/updates", handle: (*server).update,
-			summary: "Apply a batch of updates", request: engine.Batch{}, response: engine.Result{},
+			summary: "Apply a batch of updates", request: engine.Batch{}, response: engine.Result{}, headers: keyed,
 		},
 		{
 			method: http.MethodGet, pattern: instancePath + "/cost", parameters: consistency, handle: read(cluster.Cost),
-			summary: "Read the latest result", response: engine.Result{},
+			summary: "Read the latest result", response: engine.Result{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/plan", parameters: []string{"consistency", "source", "target"}, handle: read(cluster.Plan),
-			summary: "Read the plan, or one point's flows", response: engine.Plan{},
+			method: http.MethodGet, pattern: instancePath + "/plan", parameters: ofPoint, handle: read(cluster.Plan),
+			summary: "Read the plan, or one point's flows", response: engine.Plan{}, responseHeaders: versioned,
 		},
 		{
 			method: http.MethodGet, pattern: instancePath + "/potentials", parameters: consistency, handle: read(cluster.Potentials),
-			summary: "Read the potentials", response: engine.Potentials{},
+			summary: "Read the potentials", response: engine.Potentials{}, responseHeaders: versioned,
 		},
 		{
 			method: http.MethodGet, pattern: instancePath + "/problem", parameters: consistency, handle: read(cluster.Problem),
-			summary: "Export the problem", response: engine.Problem{},
+			summary: "Export the problem", response: engine.Problem{}, responseHeaders: versioned,
+		},
+		{
+			method: http.MethodGet, pattern: instancePath + "/certificate", parameters: consistency, handle: read(certificateView),
+			summary: "Read the problem, plan and potentials of one version", response: wire.Certificate{}, responseHeaders: versioned,
+		},
+		{
+			method: http.MethodGet, pattern: instancePath + "/sketch", parameters: ofPoint, handle: read(sketchView),
+			summary: "Read a bounded picture of the plan, in two dimensions", response: sketch.Sketch{}, responseHeaders: versioned,
 		},
 		{
 			method: http.MethodGet, pattern: instancePath + "/watch", parameters: consistency, handle: (*server).watch,
 			summary: "Follow the results, one event a version", response: media("text/event-stream"),
+			headers: []string{lastEventHeader, wire.InstanceHeader}, responseHeaders: []string{wire.InstanceHeader},
 		},
 		{
 			method: http.MethodGet, pattern: instancesPath, parameters: []string{"consistency", "after", "limit"}, handle: (*server).list,

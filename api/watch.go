@@ -14,6 +14,7 @@ import (
 )
 
 const (
+	lastEventHeader = "Last-Event-ID"
 	// keepAlive is the longest silence on a healthy stream.
 	keepAlive = 5 * time.Second
 	// writeTimeout drops a watcher that has stopped reading.
@@ -74,7 +75,7 @@ func (x *exchange) resumePoint(current cluster.Document) (uint64, error) {
 	if id := x.r.Header.Get(wire.InstanceHeader); id != "" && id != current.Instance {
 		return 0, wire.Errorf(wire.NotFound, "the instance has been deleted, and %q is now another", x.name.Instance)
 	}
-	last := x.r.Header.Get("Last-Event-ID")
+	last := x.r.Header.Get(lastEventHeader)
 	if last == "" {
 		return current.Version - 1, nil
 	}

@@ -1,0 +1,145 @@
+// One instance, live. Every result arrives on a watch; the sketch follows at
+// whatever pace the node can afford.
+
+import {failure, get, instancesPath, pause, repeat, watch} from "./api.js";
+import {Chart, span} from "./chart.js";
+import {enableDragging} from "./drag.js";
+import {count, element, fill, make, number, showAlert, write, writePill} from "./page.js";
+import {Plot, same} from "./plot.js";
+
+/** @typedef {import("./api.js").Sketch} Sketch */
+
+/** @param {string} tenant @param {string} name @param {AbortSignal} signal */
+export function showInstance(tenant, name, signal) {
+  const path = `${instancesPath(tenant)}/${encodeURIComponent(name)}`;
+  for (const id of ["status", "shape", "cost", "version", "pivots", "caption", "hint", "reading", "top", "replicas"]) {
+    element(id).replaceChildren();
+  }
+  write("name", name);
+  const chart = new Chart(signal);
+  const plot = new Plot(signal);
+  const refresh = sketcher(path, plot, signal, enableDragging(path, plot, signal));
+
+  // The list is rebuilt under the pointer, so a click may never complete. One
+  // with no count comes from the keyboard.
+  for (const type of ["pointerdown", "click"]) {
+    element("top").addEventListener(type, event => {
+      const button = /** @type {Element} */ (event.target).closest("button");
+      if (!button || !plot.sketch || (type === "click" && /** @type {MouseEvent} */ (event).detail > 0)) return;
+      plot.select(plot.sketch.points[plot.sketch.top[Number(button.value)]]);
+      showTop(plot.sketch, plot);
+    }, {signal});
+  }
+
+  /** @param {import("./api.js").Result[]} results */
+  const receive = results => {
+    const latest = results[results.length - 1];
+    showAlert("");
+    chart.add(results);
+    writePill("status", latest.status, latest.status === "optimal");
+    write("cost", number(latest.cost, 8));
+    write("version", number(latest.version, 16));
+    write("pivots", number(latest.pivots, 16));
+    refresh();
+  };
+  // Each stream starts afresh, since the name may be another instance by now.
+  let depth = span;
+  repeat(signal, 500, async () => {
+    const {version} = await get(`${path}/cost`, signal);
+    element("instance").hidden = false;
+    chart.clear();
+    await watch(path, Math.max(0, version - depth), signal, receive);
+  }, problem => {
+    if (problem.code === "history_expired") {
+      depth = 1;
+      return;
+    }
+    writePill("status", "not live", false);
+    element("instance").hidden = problem.status >= 400 && problem.status < 500;
+    showAlert(problem.status === 403 ? "This token may not read this instance." : problem.message);
+  });
+
+  // A description hashes the whole instance on every replica, so it is rare.
+  repeat(signal, 5000, async () => showReplicas(await get(path, signal)), () => fill("replicas", []));
+}
+
+/**
+ * Returns a function that asks for a new sketch. One request is under way at a
+ * time, and takes at most a third of the time unless the user is dragging.
+ * @param {string} path @param {Plot} plot @param {AbortSignal} signal @param {() => void} shown
+ */
+function sketcher(path, plot, signal, shown) {
+  let wanted = false;
+  let running = false;
+  return async () => {
+    wanted = true;
+    if (running) return;
+    running = true;
+    while (wanted && !signal.aborted) {
+      wanted = false;
+      const start = performance.now();
+      const pin = plot.selected ? `?${new URLSearchParams({[plot.selected.side]: plot.selected.id})}` : "";
+      try {
+        /** @type {Sketch} */
+        const sketch = await get(`${path}/sketch${pin}`, signal);
+        plot.show(sketch);
+        showShape(sketch);
+        showTop(sketch, plot);
+        shown();
+        await pause(plot.held ? 0 : Math.max(40, 2 * (performance.now() - start)));
+      } catch (error) {
+        wanted = true;
+        if (failure(error).code === "unknown_id") {
+          plot.select(null);
+        } else if (!signal.aborted) {
+          write("caption", `The plan is out of date. ${failure(error).message}`);
+          await pause(1000);
+        }
+      }
+    }
+    running = false;
+  };
+}
+
+/** @param {Sketch} sketch */
+function showShape(sketch) {
+  const shape = [count(sketch.sources, "source"), count(sketch.targets, "target")];
+  if (sketch.dimensions > 0) shape.push(count(sketch.dimensions, "dimension"));
+  write("shape", [...shape, sketch.metric, sketch.mass].join(" · "));
+
+  const sampled = sketch.points.length < sketch.sources + sketch.targets;
+  const caption = [`${sampled ? `A sample: ${number(sketch.flows.length, 16)} of ` : ""}${count(sketch.total_flows, "flow")}`];
+  if (sketch.layout === "projection") caption.push("projected on two principal components");
+  if (sketch.layout === "map") caption.push("by longitude and latitude");
+  if (sketch.points.some(dot => dot.shipped === 0)) caption.push("hollow points ship nothing");
+  write("caption", [...caption, `version ${number(sketch.version, 16)}`].join(" · "));
+}
+
+/** @param {Sketch} sketch @param {Plot} plot */
+function showTop(sketch, plot) {
+  const dots = sketch.top.map(i => sketch.points[i]);
+  const items = dots.map((dot, place) => {
+    const bar = make("span", "bar");
+    bar.style.width = `${100 * Math.abs(dot.cost / dots[0].cost)}%`;
+    const button = make("button", "", make("span", dot.side, dot.id), bar,
+      make("span", "note", number(dot.cost, 3)), `${(100 * dot.cost / sketch.paid).toFixed(1)}%`);
+    button.title = `${dot.side} ${dot.id}`;
+    button.setAttribute("value", String(place));
+    button.setAttribute("aria-pressed", String(same(dot, plot.selected)));
+    return make("li", "", button);
+  });
+  fill("top", items.length > 0 ? items : [make("li", "note", "No flow costs anything.")]);
+}
+
+/** @param {import("./api.js").Description} instance */
+function showReplicas(instance) {
+  fill("replicas", instance.replicas.map(replica => {
+    const ready = replica.state === "ready";
+    const leads = replica.node === instance.leader;
+    return make("li", "",
+      make("span", ready ? "node up" : "node", replica.node),
+      ready ? make("span", leads ? "pill good" : "note", leads ? "leader" : "follower") : make("span", "pill bad", replica.state),
+      make("span", "note", ready ? `v${replica.version}` : ""),
+      make("code", "note", replica.digest.slice(0, 7)));
+  }));
+}

@@ -1,0 +1,176 @@
+// Package sketch reduces a solved instance to a picture whose size does not
+// depend on the instance's: two coordinates a point, a bounded sample of the
+// flows, and the points that cost the most.
+package sketch
+
+import (
+	"cmp"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// topPoints is the length of Sketch.Top, if that many points cost anything.
+const topPoints = 10
+
+// Sketch is one version of an instance, ready to draw.
+type Sketch struct {
+	engine.Result
+	engine.Shape
+	Layout string `json:"layout" jsonschema:"What x and y are: plane, map, projection or rows"`
+	// TotalFlows counts the flows of the whole plan.
+	TotalFlows int     `json:"total_flows"`
+	Points     []Dot   `json:"points"`
+	Flows      []Line  `json:"flows"`
+	Top        []int   `json:"top" jsonschema:"Indices in points of those that cost the most, dearest first"`
+	Paid       float64 `json:"paid" jsonschema:"The sum of the absolute costs of all flows"`
+}
+
+// Dot is a point in a sketch. Shipped and Cost cover all its flows, drawn or not.
+type Dot struct {
+	Side    engine.Side `json:"side"`
+	ID      string      `json:"id"`
+	X       float64     `json:"x"`
+	Y       float64     `json:"y"`
+	Shipped float64     `json:"shipped"`
+	Cost    float64     `json:"cost"`
+}
+
+// Line is a flow in a sketch, between two indices in Sketch.Points.
+type Line struct {
+	Source int     `json:"source"`
+	Target int     `json:"target"`
+	Mass   float64 `json:"mass"`
+}
+
+// Pin names a point that a sample must hold, with its flows. An empty Side
+// names none.
+type Pin struct {
+	Side engine.Side
+	ID   string
+}
+
+// Subject is a copy of what a sketch needs. Taking it is quick, so that the
+// instance is free for updates while the sketch is drawn.
+type Subject struct {
+	result     engine.Result
+	shape      engine.Shape
+	problem    engine.Problem
+	plan       engine.Plan
+	potentials engine.Potentials
+	pin        Pin
+}
+
+// Take copies an instance. It fails only if the pinned point does not exist.
+func Take(in *engine.Instance, pin Pin) (Subject, error) {
+	if pin.Side != "" {
+		if _, err := in.PlanOf(pin.Side, pin.ID); err != nil {
+			return Subject{}, err
+		}
+	}
+	s := Subject{result: in.Result(), shape: in.Shape(), plan: in.Plan(), potentials: in.Potentials(), pin: pin}
+	if s.shape.Metric != engine.Matrix {
+		s.problem = in.Problem()
+		return s, nil
+	}
+	// The problem would bring a copy of every cost, and only the IDs are needed.
+	s.problem.Sources, s.problem.Targets = named(s.potentials.Sources), named(s.potentials.Targets)
+	return s, nil
+}
+
+func named(potentials map[string]float64) (points []engine.Point) {
+	for _, id := range slices.Sorted(maps.Keys(potentials)) {
+		points = append(points, engine.Point{ID: id})
+	}
+	return points
+}
+
+// vertex is a point while the sketch is being drawn.
+type vertex struct {
+	Dot
+	index    int
+	position engine.Position
+	// rank orders the points for sampling. It depends on the ID alone, so that a
+	// sample keeps its members from one version to the next.
+	rank uint64
+	// lines are its flows.
+	lines []int
+}
+
+// graph is the whole plan. Its lines index its vertices, the sources first.
+type graph struct {
+	vertices []vertex
+	lines    []Line
+	sources  int
+	paid     float64
+	// pinned is a vertex, or -1.
+	pinned int
+}
+
+func (s Subject) graph() *graph {
+	g := &graph{sources: len(s.problem.Sources), pinned: -1}
+	add := func(side engine.Side, points []engine.Point) map[string]int {
+		index := make(map[string]int, len(points))
+		for _, p := range points {
+			if index[p.ID] = len(g.vertices); s.pin == (Pin{side, p.ID}) {
+				g.pinned = len(g.vertices)
+			}
+			g.vertices = append(g.vertices, vertex{Dot: Dot{Side: side, ID: p.ID}, index: len(g.vertices), position: p.Position, rank: rank(p.ID)})
+		}
+		return index
+	}
+	sources := add(engine.Source, s.problem.Sources)
+	targets := add(engine.Target, s.problem.Targets)
+	for k, f := range s.plan.Flows {
+		line := Line{Source: sources[f.Source], Target: targets[f.Target], Mass: f.Mass}
+		g.lines = append(g.lines, line)
+		// A flow's unit cost is the sum of its potentials, under every metric.
+		cost := f.Mass * (s.potentials.Sources[f.Source] + s.potentials.Targets[f.Target])
+		g.paid += math.Abs(cost)
+		for _, end := range []int{line.Source, line.Target} {
+			v := &g.vertices[end]
+			v.Shipped, v.Cost, v.lines = v.Shipped+f.Mass, v.Cost+cost, append(v.lines, k)
+		}
+	}
+	return g
+}
+
+// dearest returns the vertices whose costs are furthest from zero.
+func (g *graph) dearest() []int {
+	var order []int
+	for i, v := range g.vertices {
+		if v.Cost != 0 {
+			order = append(order, i)
+		}
+	}
+	slices.SortStableFunc(order, func(a, b int) int {
+		return cmp.Compare(math.Abs(g.vertices[b].Cost), math.Abs(g.vertices[a].Cost))
+	})
+	return order[:min(len(order), topPoints)]
+}
+
+// Draw makes the sketch.
+func (s Subject) Draw() Sketch {
+	g := s.graph()
+	top := g.dearest()
+	vertices, lines := g.sample(top)
+	out := Sketch{
+		Result: s.result, Shape: s.shape, Layout: g.place(s.shape, vertices), TotalFlows: len(g.lines), Paid: g.paid,
+		Points: []Dot{}, Flows: []Line{}, Top: []int{},
+	}
+	index := make(map[int]int, len(vertices))
+	for i, v := range vertices {
+		index[v] = i
+		out.Points = append(out.Points, g.vertices[v].Dot)
+	}
+	for _, k := range lines {
+		line := g.lines[k]
+		out.Flows = append(out.Flows, Line{index[line.Source], index[line.Target], line.Mass})
+	}
+	for _, v := range top {
+		out.Top = append(out.Top, index[v])
+	}
+	return out
+}
