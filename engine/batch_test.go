@@ -51,7 +51,9 @@ func BenchmarkBatch(b *testing.B) {
 						}
 						s, old := in.record(c), in.measure
 						in.measure = in.newMeasure()
-						in.pivotTo(s, old)
+						if _, done := in.pivotTo(s, old); !done {
+							b.Fatal("the batch was not made by pivots")
+						}
 					}
 				})
 			}

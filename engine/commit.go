@@ -34,18 +34,22 @@ func (in *Instance) commit(c *change) {
 	for side, set := range in.points {
 		in.costs.Grow(graph.Side(side), len(set.slots))
 	}
-	if below := in.belowScale(c.edits); below || in.cheaperAfresh(s) {
-		for _, d := range s.placed {
-			in.place(d, s.edits[d])
+	below := in.belowScale(c.edits)
+	placed := 0
+	if !below && !in.cheaperAfresh(len(s.placed)+len(s.removed)) {
+		var done bool
+		if placed, done = in.pivotTo(s, old); done {
+			return
 		}
-		in.forget(s.removed)
-		if below {
-			in.exponent = in.guessExponent()
-		}
-		in.solveAt(in.exponent)
-		return
 	}
-	in.pivotTo(s, old)
+	for _, d := range s.placed[placed:] {
+		in.place(d, s.edits[d])
+	}
+	in.forget(s.removed)
+	if below {
+		in.exponent = in.guessExponent()
+	}
+	in.solveAt(in.exponent)
 }
 
 // record writes a change into the point sets.
@@ -137,26 +141,37 @@ func (in *Instance) belowScale(edits []edit) bool {
 	return false
 }
 
-// cheaperAfresh reports whether a batch changes so many points that a solve
-// from scratch is faster. BenchmarkBatch measures where the two meet.
-func (in *Instance) cheaperAfresh(s steps) bool {
+// cheaperAfresh reports whether a solve from scratch is faster than moving so
+// many ordinary points. BenchmarkBatch measures where the two meet.
+func (in *Instance) cheaperAfresh(points int) bool {
 	shape := in.Shape()
-	return len(s.placed)+len(s.removed) > max(32, (shape.Sources+shape.Targets)/16)
+	return points > max(32, (shape.Sources+shape.Targets)/16)
 }
 
-// pivotTo takes the standing basis through the steps.
-func (in *Instance) pivotTo(s steps, old measure) {
+// pivotTo takes the standing basis through the steps, and returns how many
+// points it placed. It gives up at a point that holds so much of the basis
+// that it counts as a large batch by itself.
+func (in *Instance) pivotTo(s steps, old measure) (placed int, done bool) {
+	const arcsPerPoint = 2
 	solver := in.solver
+	defer func() { in.pivots += solver.Pivots() }()
 	solver.Grow()
 	for _, d := range s.placed {
 		in.place(d, s.edits[d])
-		if v := d.vertex(); solver.Basis().Size(v) > 0 {
-			solver.Move(v)
-		} else {
+		placed++
+		switch v := d.vertex(); {
+		case solver.Basis().Size(v) == 0:
 			solver.Insert(v)
+		case in.cheaperAfresh(solver.Basis().Degree(v)/arcsPerPoint) && !solver.Slight(v):
+			return placed, false
+		default:
+			solver.Move(v)
 		}
 	}
 	for _, v := range s.removed {
+		if in.cheaperAfresh(solver.Basis().Degree(v) / arcsPerPoint) {
+			return placed, false
+		}
 		solver.Remove(v)
 	}
 	in.forget(s.removed)
@@ -168,5 +183,5 @@ func (in *Instance) pivotTo(s steps, old measure) {
 		solver.SetMasses(in.fillMasses)
 	}
 	solver.Settle()
-	in.pivots += solver.Pivots()
+	return placed, true
 }

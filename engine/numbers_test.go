@@ -124,6 +124,20 @@ func TestUpdatesPivotFromTheStandingBasis(t *testing.T) {
 	checkCertificate(t, m, in)
 }
 
+func TestPointsThatHoldMuchOfThePlan(t *testing.T) {
+	for _, metric := range []engine.Metric{engine.SqEuclidean, engine.Matrix} {
+		m := lopsided(metric, 400, 3)
+		m.mode = engine.Normalize
+		in := solve(t, m.problem())
+		for range 12 {
+			apply(t, in, m.place(engine.Move, 0, m.points[0][0]), m.place(engine.Move, 1, m.points[1][0]), m.insert(1))
+			checkCertificate(t, m, in)
+			apply(t, in, m.remove(1, 0))
+			checkCertificate(t, m, in)
+		}
+	}
+}
+
 func TestAnInstanceSharesNoMemoryWithItsCaller(t *testing.T) {
 	p := parse[engine.Problem](t, `{"sources": [{"position": [0]}], "targets": [{"position": [1]}]}`)
 	in := solve(t, p)

@@ -66,6 +66,14 @@ func (t *Tree) Neighbours(v graph.Vertex) iter.Seq[graph.Vertex] {
 	}
 }
 
+// Degree returns the number of arcs at v.
+func (t *Tree) Degree(v graph.Vertex) (arcs int) {
+	for range t.Neighbours(v) {
+		arcs++
+	}
+	return arcs
+}
+
 // elements yields the whole tour, from the visit to the root.
 func (t *Tree) elements() iter.Seq[element] {
 	return func(yield func(element) bool) {

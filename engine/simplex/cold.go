@@ -89,8 +89,8 @@ func (c *cold) solve() bool {
 	return false
 }
 
-// A problem with more than sampleFrom vertices a side is first solved for one
-// in every sampleStep.
+// A side of more than sampleFrom vertices is first solved for one in every
+// sampleStep.
 const sampleFrom, sampleStep = 200, 4
 
 // estimatePotentials gives the smaller side potentials to start from. Those of
@@ -100,7 +100,7 @@ func (c *cold) estimatePotentials(larger graph.Side) {
 		c.potentials[side] = graph.Extend(nil, c.costs.Slots(graph.Side(side)), int64(unreachable))
 	}
 	smaller := larger.Other()
-	if len(c.vertices[smaller]) > sampleFrom {
+	if len(c.vertices[larger]) > sampleFrom {
 		sample := c.sample()
 		solved := sample.solve()
 		if c.pivots += sample.pivots; solved {
@@ -122,6 +122,10 @@ func (c *cold) estimatePotentials(larger graph.Side) {
 func (c *cold) sample() *cold {
 	s := &cold{costs: c.costs, scale: c.scale, shares: slices.Clone(c.shares)}
 	for side, vertices := range c.vertices {
+		if len(vertices) <= sampleFrom {
+			s.vertices[side] = vertices
+			continue
+		}
 		s.vertices[side] = []graph.Vertex{vertices[0]}
 		for run := range slices.Chunk(vertices[1:], sampleStep) {
 			s.vertices[side] = append(s.vertices[side], run[0])

@@ -35,7 +35,7 @@ func (s *Solver) Remove(v graph.Vertex) {
 // may have.
 func (s *Solver) Move(v graph.Vertex) {
 	neighbours := slices.Collect(s.basis.Neighbours(v))
-	if len(neighbours) >= hub && s.slight(v, neighbours) && len(s.basis.Negative()) == 0 {
+	if len(neighbours) >= hub && s.Slight(v) && len(s.basis.Negative()) == 0 {
 		s.movePrimal(v, neighbours)
 	} else {
 		s.moveDual(v, neighbours)
@@ -47,10 +47,10 @@ func (s *Solver) Move(v graph.Vertex) {
 // are the faster way otherwise: see BenchmarkMove.
 const hub = 4
 
-// slight reports whether the arcs of v cost about what they did.
-func (s *Solver) slight(v graph.Vertex, neighbours []graph.Vertex) bool {
+// Slight reports, ahead of Move, whether the arcs of v cost about what they did.
+func (s *Solver) Slight(v graph.Vertex) bool {
 	var size, change float64
-	for _, w := range neighbours {
+	for w := range s.basis.Neighbours(v) {
 		old := s.basis.Arc(s.lower(v, w)).Cost
 		size += math.Abs(old)
 		change += math.Abs(s.problem.Costs.Cost(graph.Join(v, w)) - old)

@@ -56,7 +56,7 @@ func (s Solution) Check(cost float64) error {
 // machine's memory.
 func Fits(size int) bool {
 	// The costs, the plan and the simplex's arcs, as measured with POT 0.8.
-	const bytesPerPair = 50
+	const bytesPerPair = 42
 	total, err := memlimit.FromSystem()
 	if limit, cgroupErr := memlimit.FromCgroup(); cgroupErr == nil {
 		total = min(total, limit)
