@@ -1,0 +1,173 @@
+"""The console, in headless Chromium."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pytest
+from selenium.webdriver import ActionChains, Chrome, ChromeOptions, Keys
+from selenium.webdriver.chrome.service import Service
+
+import otnode
+from harness import Cluster, Proxy, wait_for
+
+MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
+
+
+class Console:
+    def __init__(self) -> None:
+        options = ChromeOptions()
+        for flag in (
+            "--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage",
+            "--window-size=1360,960", "--disable-background-networking", "--no-proxy-server",
+            "--disable-component-update", "--disable-sync",
+            "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+        ):
+            options.add_argument(flag)
+        options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
+        self.browser: Any = Chrome(service=Service("/usr/bin/chromedriver"), options=options)
+
+    def open(self, server: str, place: str = "") -> None:
+        self.browser.get(f"http://{server.removeprefix('http://')}/{place}")
+
+    def find(self, selector: str) -> Any:
+        return self.browser.find_element("css selector", selector)
+
+    def text(self, selector: str) -> str:
+        """Return the text of an element that is on show, or else nothing."""
+        return str(self.browser.execute_script(
+            "const e = document.querySelector(arguments[0]);"
+            "return e && e.checkVisibility() ? e.textContent : ''", selector))
+
+    def shows(self, selector: str, text: str) -> None:
+        wait_for(f"{text!r} in {selector}", lambda: text in self.text(selector))
+
+    def choose(self, id: str) -> None:
+        """Select the dearest point, which must have this ID."""
+        self.shows("#top li", id)
+        self.find("#top button").click()
+        self.shows("#marker", id)
+
+    def drag(self, right: int, down: int) -> None:
+        drag = ActionChains(self.browser, duration=20).click_and_hold(self.find("#marker"))
+        drag.move_by_offset(right // 2, down // 2).move_by_offset(right // 2, down // 2)
+        drag.release().perform()
+
+    def give_token(self, token: str) -> None:
+        self.find("#token").send_keys(token, Keys.ENTER)
+
+
+@pytest.fixture(scope="module")
+def chromium() -> Iterator[Console]:
+    console = Console()
+    yield console
+    console.browser.quit()
+
+
+@pytest.fixture
+def console(chromium: Console) -> Iterator[Console]:
+    """Also fails a test whose page threw an error or broke its security policy."""
+    yield chromium
+    chromium.browser.get("about:blank")
+    assert [e for e in chromium.browser.get_log("browser") if e["source"] != "network"] == []
+
+
+def create(client: otnode.Client, metric: str = "sqeuclidean") -> otnode.Result:
+    """The dearest point is MARKUP, with its target straight along the first axis."""
+    return client.create("x", [[0, 0], [0, 10]], [[10, 0], [1, 10]], metric=metric,
+                         source_ids=[MARKUP, "near"], target_ids=["far", "close"])
+
+
+def test_a_drag_changes_the_cost(console: Console, client: otnode.Client, server: str) -> None:
+    create(client)
+    console.open(server)
+    console.shows("#cost", "50.5")
+    console.choose(MARKUP)
+    assert console.browser.find_elements("css selector", "main img, main b") == []
+    console.drag(2, 0)
+    assert client.cost("x").version == 1
+
+    console.drag(200, 0)
+    wait_for("a lower cost", lambda: 0 < float(console.text("#cost") or 0) < 40)
+    wait_for("the page to agree with the server", lambda: float(
+        console.text("#cost") or 0) == pytest.approx(client.cost("x").cost, rel=1e-7))
+    console.shows("#caption", f"version {client.cost('x').version}")
+
+    before = client.cost("x")
+    console.find("#plot").send_keys(Keys.ARROW_LEFT)
+    wait_for("a key to move the point", lambda: client.cost("x").version > before.version)
+
+
+def test_north_is_up(console: Console, client: otnode.Client, server: str) -> None:
+    before = create(client, "haversine").cost or 0
+    console.open(server)
+    console.choose(MARKUP)
+    console.drag(0, -200)
+    wait_for("a shorter way north", lambda: (client.cost("x").cost or 0) < 0.8 * before)
+
+
+def test_tokens(console: Console, client: otnode.Client, proxy: Proxy) -> None:
+    create(client)
+    proxy.guarded = True
+    console.open(proxy.url)
+    console.shows("#token-note", "needs a token")
+    console.give_token("wrong")
+    console.shows("#token-note", "was refused")
+
+    console.give_token("reader")
+    console.shows("#nodes-note", "may not see the nodes")
+    console.choose(MARKUP)
+    home = console.find("#marker").location
+    console.drag(200, 0)
+    console.shows("#hint", "read-only")
+    wait_for("the point to go back", lambda: console.find("#marker").location == home)
+    assert client.cost("x").version == 1
+
+    console.find("#token-button").click()
+    console.give_token("writer")
+    console.shows("#nodes", "n1")
+    console.choose(MARKUP)
+    console.drag(200, 0)
+    wait_for("the move", lambda: client.cost("x").version > 1)
+    assert ("GET", "/v1/tenants/default/instances/x/watch", "Bearer writer") in proxy.seen
+    assert not any("writer" in path for _, path, _ in proxy.seen)
+
+
+def test_a_large_instance_is_projected_sampled_and_live(
+        console: Console, client: otnode.Client, server: str) -> None:
+    random = np.random.default_rng(1)
+    client.create("x", random.normal(size=(2000, 784)), random.normal(size=(2000, 784)))
+    console.open(server)
+    console.shows("#caption", "of 2,000 flows · projected")
+    for id in range(5):
+        client.update("x", otnode.Batch().move("source", [id], np.full((1, 784), id + 1)))
+    console.shows("#caption", "version 6")
+    assert console.text("#top .source") == "4" and console.text("#hint") == ""
+
+
+def test_an_instance_comes_and_goes(console: Console, client: otnode.Client, server: str) -> None:
+    console.open(server)
+    console.shows("#welcome", "No instance")
+    client.create("x", costs=[[3, 9], [9, 4]])
+    console.shows("#cost", "3.5")
+    client.delete("x")
+    console.shows("#alert", "instance")
+    client.create("x", [], [])
+    console.shows("#status", "empty")
+    console.shows("#shape", "0 sources")
+
+    console.open(server, "#/default/%3Cb%3E")
+    console.shows("#alert", '"<b>"')
+
+
+def test_a_dead_node_shows(console: Console, cluster: Cluster) -> None:
+    with otnode.Client(cluster.servers) as client:
+        create(client)
+        leader = client.describe("x")["leader"]
+        console.open(next(s for id, s in zip(cluster.nodes, cluster.servers) if id != leader))
+        console.shows("#replicas", f"{leader}leader")
+        cluster.kill(leader)
+        client.update("x", otnode.Batch().move("source", [MARKUP], [[10, 0]]))
+    console.shows("#nodes", f"{leader}dead")
+    console.shows("#caption", "version 2")
+    console.shows("#replicas", f"{leader}unreachable")

@@ -1,0 +1,171 @@
+"""One request, over all its attempts and servers."""
+
+import json
+import selectors
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
+from typing import Any, TypeVar
+from urllib.parse import urlsplit
+
+from ._answers import Error
+
+T = TypeVar("T")
+
+# Seconds. The last two are above the server's own deadlines, so they expire only
+# for a server that is frozen or cut off.
+_CONNECT_PATIENCE = 3
+_PATIENCE = 20
+_CREATE_PATIENCE = 15 * 60
+
+_IDLE_CONNECTIONS = 16
+
+
+def header_value(name: str, value: str) -> str:
+    if not (value and value.isascii() and value.isprintable()):
+        raise ValueError(f"the {name} must be printable ASCII, and not empty")
+    return value
+
+
+class _Server:
+    """An address, with the connections to it that are not in use."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url.strip()
+        parts = urlsplit(self.url if "://" in self.url else "http://" + self.url)
+        if (parts.scheme not in ("http", "https") or not parts.hostname
+                or parts.query or parts.fragment or parts.username):
+            raise ValueError(f"server {url!r} is not a URL such as http://127.0.0.1:7400")
+        self.prefix = parts.path.rstrip("/")
+        self._kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+        self._address = parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
+        self._idle: list[HTTPConnection] = []
+
+    def connect(self) -> HTTPConnection:
+        with suppress(IndexError):
+            while True:
+                connection = self._idle.pop()
+                # An idle connection is readable only if the server has closed it.
+                with selectors.DefaultSelector() as selector:
+                    selector.register(connection.sock, selectors.EVENT_READ)
+                    if not selector.select(0):
+                        return connection
+                connection.close()
+        connection = self._kind(*self._address, timeout=_CONNECT_PATIENCE)
+        connection.connect()
+        return connection
+
+    def release(self, connection: HTTPConnection) -> None:
+        if connection.sock is not None and len(self._idle) < _IDLE_CONNECTIONS:
+            self._idle.append(connection)
+        else:
+            connection.close()
+
+    def close(self) -> None:
+        with suppress(IndexError):
+            while True:
+                self._idle.pop().close()
+
+
+def _read_json(connection: HTTPConnection, response: HTTPResponse) -> Any:
+    data = response.read()
+    return None if response.status == 204 else json.loads(data)
+
+
+def _take_stream(connection: HTTPConnection,
+                 response: HTTPResponse) -> tuple[HTTPConnection, HTTPResponse]:
+    if response.headers.get_content_type() != "text/event-stream":
+        raise HTTPException("the answer is not an event stream")
+    return connection, response
+
+
+def _refusal(server: _Server, response: HTTPResponse) -> Exception:
+    with suppress(ValueError, KeyError, TypeError):
+        problem = json.loads(response.read(1 << 20))
+        return Error(problem["code"], problem["detail"])
+    # Not from otnode. A proxy's 5xx says nothing about what lies behind it.
+    answered = f"{server.url} answered {response.status} {response.reason}"
+    if response.status >= 500:
+        return HTTPException(answered)
+    return Error("invalid_request", f"{answered}, and not as otnode does; check the URL and token")
+
+
+class Transport:
+    def __init__(self, servers: Sequence[str], token: str | None, retry_for: float) -> None:
+        if not servers:
+            raise ValueError("give at least one server")
+        self._servers = [_Server(url) for url in servers]
+        self._headers = {"Authorization": "Bearer " + header_value("token", token)} if token else {}
+        self._retry_for = retry_for
+        # The index of the server that last answered.
+        self._current = 0
+
+    def close(self) -> None:
+        for server in self._servers:
+            server.close()
+
+    def call(self, method: str, path: str, headers: dict[str, str],
+             body: Sequence[bytes] = ()) -> Any:
+        """Return the JSON of the answer."""
+        return self._do(method, path, headers, body, _read_json)
+
+    def stream(self, path: str, headers: dict[str, str]) -> tuple[HTTPConnection, HTTPResponse]:
+        """Return an open event stream. The caller closes both parts."""
+        return self._do("GET", path, headers, (), _take_stream)
+
+    def _do(self, method: str, path: str, headers: dict[str, str], body: Sequence[bytes],
+            consume: Callable[[HTTPConnection, HTTPResponse], T]) -> T:
+        """Try the servers in turn until one gives a definite answer."""
+        key, count = headers.get("Idempotency-Key"), len(self._servers)
+        give_up, pause, uncertain = None, 0.01, False
+        first = self._current
+        while True:
+            for index in [(first + step) % count for step in range(count)]:
+                server, connection = self._servers[index], None
+                try:
+                    connection = server.connect()
+                    response = self._send(server, connection, method, path, headers, body)
+                    if response.status // 100 != 2:
+                        raise _refusal(server, response)
+                    answer = consume(connection, response)
+                except BaseException as failure:
+                    if connection is not None:
+                        connection.close()
+                    if isinstance(failure, Error):
+                        if failure.code not in ("unavailable", "outcome_unknown"):
+                            self._current = index
+                            raise
+                        uncertain |= failure.code == "outcome_unknown"
+                    elif isinstance(failure, (OSError, HTTPException, json.JSONDecodeError)):
+                        uncertain |= connection is not None
+                    else:
+                        raise
+                    last = f"{server.url}: {failure}"
+                    give_up = give_up or time.monotonic() + self._retry_for
+                    continue
+                if response.isclosed():
+                    server.release(connection)
+                self._current = index
+                return answer
+            if give_up is not None and time.monotonic() >= give_up:
+                break
+            time.sleep(pause)
+            pause = min(2 * pause, 0.25)
+        # Once one attempt at a write may have landed, no later failure can promise
+        # that nothing was applied.
+        if key is not None and uncertain:
+            raise Error("outcome_unknown",
+                        f"the write may have been applied; repeat it with key={key!r}: {last}", key)
+        raise Error("unavailable", f"no server could answer; the last was {last}", key)
+
+    def _send(self, server: _Server, connection: HTTPConnection, method: str, path: str,
+              headers: dict[str, str], body: Sequence[bytes]) -> HTTPResponse:
+        headers = {**self._headers, **headers}
+        if body:
+            headers["Content-Length"] = str(sum(map(len, body)))
+        connection.sock.settimeout(_CREATE_PATIENCE if method == "PUT" else _PATIENCE)
+        # A server that refuses a large body hangs up on it, and has said why.
+        with suppress(ConnectionError):
+            connection.request(method, server.prefix + path, body or None, headers)
+        return connection.getresponse()
