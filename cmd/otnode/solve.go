@@ -80,10 +80,14 @@ func runSolve(c *cli.Context) error {
 			return err
 		}
 	}
-	if c.IsSet("plot") {
-		return outfile.Write(c.String("plot"), planplot.Draw(instance.Problem(), instance.Plan()))
+	if !c.IsSet("plot") {
+		return nil
 	}
-	return nil
+	svg, err := planplot.Draw(instance)
+	if err != nil {
+		return err
+	}
+	return outfile.Write(c.String("plot"), svg)
 }
 
 func checkSolvePaths(c *cli.Context, files []input.File) error {

@@ -3,6 +3,7 @@ package planplot
 import (
 	"bytes"
 	"encoding/xml"
+	"fmt"
 	"math"
 	"testing"
 
@@ -44,13 +45,26 @@ func linesOf(t *testing.T, svg []byte) []line {
 	return picture.Lines
 }
 
-func drawSolved(t *testing.T, p engine.Problem) []line {
+func draw(t *testing.T, p engine.Problem) (*engine.Instance, []byte) {
 	t.Helper()
 	in, err := engine.New(p)
 	if err != nil {
 		t.Fatal(err)
 	}
-	lines := linesOf(t, Draw(p, in.Plan()))
+	svg, err := Draw(in)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return in, svg
+}
+
+func drawSolved(t *testing.T, p engine.Problem) []line {
+	t.Helper()
+	in, svg := draw(t, p)
+	if !bytes.Contains(svg, []byte(".</text>\n</svg>")) {
+		t.Errorf("no caption in %s", svg)
+	}
+	lines := linesOf(t, svg)
 	if len(lines) != len(in.Plan().Flows) {
 		t.Fatalf("%d lines for %d flows", len(lines), len(in.Plan().Flows))
 	}
@@ -97,17 +111,13 @@ func TestDegenerateProblemsAreDrawn(t *testing.T) {
 	}
 }
 
-func TestALargePlanIsSampled(t *testing.T) {
-	var p engine.Problem
-	plan := engine.Plan{Cost: new(1.0)}
-	for i := range 3 * maxFlows {
-		id := string(rune(0x4e00 + i))
-		p.Sources = append(p.Sources, engine.Point{ID: id, Position: engine.Position{float64(i), 0}})
-		plan.Flows = append(plan.Flows, engine.Flow{Source: id, Target: id, Mass: 1})
+func TestALargePlanSaysThatItIsSampled(t *testing.T) {
+	p := engine.Problem{Targets: points(engine.Position{0, 1})}
+	for i := range 2000 {
+		p.Sources = append(p.Sources, engine.Point{Position: engine.Position{float64(i), 0}})
 	}
-	p.Targets = p.Sources
-	svg := Draw(p, plan)
-	if lines := linesOf(t, svg); len(lines) != maxFlows || !bytes.Contains(svg, []byte("flows: 12000 (4000 drawn)")) {
-		t.Errorf("%d lines", len(lines))
+	_, svg := draw(t, p)
+	if n := len(linesOf(t, svg)); n == 0 || n >= 2000 || !bytes.Contains(svg, fmt.Appendf(nil, "flows: 2000 (%d drawn)", n)) {
+		t.Errorf("%d lines", n)
 	}
 }
