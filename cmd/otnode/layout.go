@@ -21,6 +21,8 @@ func (p *perFile) Set(value string) error {
 
 func (p *perFile) String() string { return strings.Join(*p, " ") }
 
+func flagValues(c *cli.Context, name string) []string { return *c.Generic(name).(*perFile) }
+
 // layoutFlag is a flag that settles how a table is read. Its set reports whether
 // it knows the value.
 type layoutFlag struct {
@@ -75,10 +77,10 @@ func layoutFlags() (flags []cli.Flag) {
 func tableFiles(c *cli.Context, paths ...string) ([]input.File, error) {
 	files := make([]input.File, len(paths))
 	for i, path := range paths {
-		files[i].Path = path
+		files[i] = input.File{Path: path, SharedHeader: len(paths) > len(flagValues(c, "header"))}
 	}
 	for _, l := range layouts {
-		values := *c.Generic(l.name).(*perFile)
+		values := flagValues(c, l.name)
 		if len(values) > 1 && len(values) != len(files) {
 			return nil, cmdline.Usagef("--%s is given %d times; give it once, or once for each of %s", l.name, len(values), commaList(paths))
 		}

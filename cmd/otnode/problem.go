@@ -45,7 +45,7 @@ func problemFiles(c *cli.Context, leading ...string) ([]input.File, error) {
 	}
 	files, err := tableFiles(c, paths...)
 	// Given once beside files of weights, --id-column names a column of theirs.
-	if err == nil && len(files) == 3 && len(*c.Generic("id-column").(*perFile)) == 1 {
+	if err == nil && len(files) == 3 && len(flagValues(c, "id-column")) == 1 {
 		files[2].ID = ""
 	}
 	return files, err

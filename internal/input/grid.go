@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strconv"
@@ -20,6 +21,8 @@ type grid struct {
 	width  int
 	// blank marks the columns that hold nothing, such as a spreadsheet's margin.
 	blank map[int]bool
+	// degrees holds the columns of latitude and longitude, which have no thousands.
+	degrees []int
 	// at is the line, or in an array the row, that is being read.
 	at   int
 	unit string
@@ -80,7 +83,7 @@ func readGrid(s *stream, limits Limits, u use) (*grid, error) {
 func (g *grid) finite(column int) (float64, error) {
 	x, err := g.number(column)
 	if err == nil && (math.IsNaN(x) || math.IsInf(x, 0)) {
-		return 0, g.refuseCell(column, engine.InvalidNumber, "%.40q is not a finite number; give one, or remove the row", g.text(column))
+		return 0, g.refuseCell(column, engine.InvalidNumber, "%.40q is not a finite number; give one, or remove the row", cmp.Or(g.text(column), "null"))
 	}
 	return x, err
 }

@@ -58,13 +58,15 @@ func (g *grid) startJSON(u use) error {
 		return err
 	}
 	j.ahead = []jsonValue{value}
-	name := strings.TrimSuffix(strings.ToLower(g.Path), ".gz")
-	isLines := u.live || strings.HasSuffix(name, ".jsonl") || strings.HasSuffix(name, ".ndjson")
+	isLines := u.live || g.ending() == ".jsonl" || g.ending() == ".ndjson"
 	if first == '[' && !j.inList && !isLines {
 		// One flat list is a column, as a one-dimensional array is.
 		next, err := j.read()
 		if j.ahead = append(j.ahead, next); errors.Is(err, io.EOF) {
 			j.ahead, g.width = nil, 1
+			if err := u.checkShape(g, bytes.Count(value.raw, []byte(","))+1, 1); err != nil {
+				return err
+			}
 			for _, item := range items(value.raw) {
 				j.ahead = append(j.ahead, jsonValue{value.line, json.RawMessage(item)})
 			}
@@ -95,6 +97,10 @@ func (j *jsonRows) read() (jsonValue, error) {
 	}
 	value := jsonValue{j.source.lineAt(j.decoder.InputOffset() - int64(len(raw))), raw}
 	j.source.lineAt(j.decoder.InputOffset())
+	if bytes.Count(raw, []byte(",")) > maxColumns {
+		j.g.at = value.line
+		return value, j.g.refuse(engine.LimitExceeded, "%v", errTooWide)
+	}
 	if !utf8.Valid(raw) {
 		j.g.at = value.line
 		return value, j.g.refuse(engine.InvalidRequest, "this is not UTF-8; save the file as UTF-8, or name its encoding, as in --encoding windows-1252")

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/otnode/otnode/engine"
@@ -126,6 +127,9 @@ func (t *textRows) number(column int) (float64, error) {
 	text := t.cells[column]
 	x, err := t.decimals.parse(cell{t.g.at, column, text})
 	if err == nil {
+		if slices.Contains(t.g.degrees, column) && strings.ContainsAny(text, ".,") {
+			t.decimals.proved = true
+		}
 		return x, nil
 	}
 	fix := "write it like -1234.5"

@@ -45,6 +45,9 @@ type File struct {
 	Decimal byte
 	// Header is the line that names the columns, or NoHeader.
 	Header int
+	// SharedHeader says that Header was given for several files at once. It may
+	// have been meant for another, so it cannot overrule what is plain in this one.
+	SharedHeader bool
 
 	// A column is given by its name, or else by its number from 1. Coordinates
 	// also takes a range, FIRST:LAST.

@@ -1,9 +1,12 @@
 package input
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
+
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/wire"
@@ -63,7 +66,7 @@ func readCosts(g *grid) (p engine.Problem, note string, err error) {
 	})
 	if err == nil && unsure && countsUp(p.Costs) {
 		g.at = headerAt
-		err = g.refuseCell(c.rest[0], engine.InvalidRequest, "the rising whole numbers in this column could be costs or the sources' IDs; give --id-column %.40s, or --id-column none", g.header[c.rest[0]])
+		err = g.refuseCell(c.rest[0], engine.InvalidRequest, "the rising whole numbers in this column could be costs or the sources' IDs; give --id-column %.40s, or --id-column none (once for each file, if there are files of weights)", g.header[c.rest[0]])
 	}
 	parts := []string{fmt.Sprintf("costs of %d sources (rows) and %d targets (columns)", len(p.Sources), len(p.Targets))}
 	if g.header != nil {
@@ -152,12 +155,16 @@ func weigh(points []engine.Point, f File, limits Limits, matrix, axis string) (n
 	for _, w := range weights {
 		byID[w.ID] = w.Weight
 	}
-	missing := slices.IndexFunc(points, func(p engine.Point) bool { return p.ID == "" || byID[p.ID] == nil })
+	// macOS writes an accent apart from its letter.
+	weightOf := func(id string) *float64 {
+		return cmp.Or(byID[id], byID[norm.NFC.String(id)], byID[norm.NFD.String(id)])
+	}
+	missing := slices.IndexFunc(points, func(p engine.Point) bool { return p.ID == "" || weightOf(p.ID) == nil })
 	how := "by ID"
 	switch {
 	case missing < 0:
 		for i := range points {
-			points[i].Weight = byID[points[i].ID]
+			points[i].Weight = weightOf(points[i].ID)
 		}
 	case numbered(points):
 		copy(points, weights)

@@ -46,6 +46,9 @@ func TestMatrixReads(t *testing.T) {
 			t.Errorf("%q, %q: got %s, %v", c.costs, c.weights, asJSON(t, p), err)
 		}
 	}
+	if p, err := readMatrix(t, File{}, ",x\né,1\n", "id,weight\ne\u0301,2\n", "1\n"); err != nil || *p.Sources[0].Weight != 2 {
+		t.Errorf("got %s, %v", asJSON(t, p), err)
+	}
 	p, err := readMatrix(t, File{Header: 1}, ",101,102\n7,1,2\n")
 	if want := `{"metric":"matrix","sources":[{"id":"7"}],"targets":[{"id":"101"},{"id":"102"}],"costs":[[1,2]]}`; err != nil || asJSON(t, p) != want {
 		t.Errorf("got %s, %v", asJSON(t, p), err)

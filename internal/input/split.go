@@ -5,7 +5,12 @@ import (
 	"strings"
 )
 
+// maxColumns is beyond any table that could be solved. It bounds the memory that
+// one line can cost before the limits on a table's size can be applied.
+const maxColumns = 1 << 20
+
 var (
+	errTooWide    = errors.New("the row has over a million columns; write one row for each point")
 	errOpenQuote  = errors.New("a quote is never closed; close it, and write a quote inside a cell twice")
 	errAfterQuote = errors.New("text follows a closing quote; write a quote inside a cell twice, or name the separator with --separator")
 )
@@ -23,6 +28,9 @@ func split(row string, separator byte, cells []string) ([]string, error) {
 		blanks = " "
 	}
 	for more := true; more; {
+		if len(cells) > maxColumns {
+			return cells, errTooWide
+		}
 		var cell string
 		if row = strings.TrimLeft(row, blanks); !strings.HasPrefix(row, `"`) {
 			cell, row, more = cutCell(row, separator)

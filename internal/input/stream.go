@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -167,11 +168,16 @@ func (s *stream) nextMark(offset int) (byte, int) {
 	}
 }
 
+// ending is the name's extension, under any .gz.
+func (s *stream) ending() string {
+	return filepath.Ext(strings.TrimSuffix(strings.ToLower(s.Path), ".gz"))
+}
+
 // isJSON tells JSON from a table that starts with a bracket, such as "[m] x".
 func (s *stream) isJSON() bool {
 	first, offset := s.nextMark(0)
 	if first != '[' && first != '{' {
-		return false
+		return first != 0 && strings.Contains(s.ending(), "json")
 	}
 	second, _ := s.nextMark(offset)
 	return strings.IndexByte("\x00[]{}\"-0123456789nNI", second) >= 0

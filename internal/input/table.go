@@ -60,6 +60,7 @@ func newTable(g *grid, metric engine.Metric) (*Table, error) {
 	}
 	if err == nil && metric == engine.Haversine {
 		err = t.orderGeographic()
+		g.degrees = t.coordinates
 	}
 	switch {
 	case err != nil:

@@ -1,0 +1,165 @@
+package input
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"github.com/otnode/otnode/engine"
+)
+
+// commonWidth is the width of most rows, among those that a row of numbers has.
+// A tie goes to the wider.
+func commonWidth(head []headRow) (width int) {
+	votes := map[int]int{}
+	for _, row := range head {
+		if !row.isComment() {
+			votes[filled(row.cells)]++
+		}
+	}
+	for _, row := range head {
+		if n := filled(row.cells); row.hasValues() && cmp.Or(votes[n]-votes[width], n-width) > 0 {
+			width = n
+		}
+	}
+	return width
+}
+
+func (r headRow) hasValues() bool { return !r.isComment() && slices.ContainsFunc(r.cells, isValue) }
+
+// findHeader returns the places in head of the header, or -1, and of the first
+// row of the body.
+func (t *textRows) findHeader(head []headRow) (header, body int, err error) {
+	g := t.g
+	found, body, err := t.detectHeader(head)
+	switch g.at = 0; {
+	case g.Header == 0:
+		return found, body, err
+	case g.SharedHeader && err == nil && (g.Header > 0) != (found >= 0):
+		g.at = head[max(found, 0)].number
+		return 0, 0, g.refuse(engine.InvalidRequest, "--header does not seem to be meant for this file; give it once for each file, with auto where it is not needed")
+	case g.Header > 0:
+		return 0, 1, nil
+	}
+	if body = slices.IndexFunc(head, headRow.hasValues); body < 0 {
+		return 0, 0, g.refuse(engine.InvalidRequest, "no line near the top has a number; check --header and --separator")
+	}
+	return -1, body, nil
+}
+
+// detectHeader is findHeader with no flag to go by.
+func (t *textRows) detectHeader(head []headRow) (header, body int, err error) {
+	g := t.g
+	width := commonWidth(head)
+	header, body = -1, len(head)
+	for i, row := range head {
+		wide := filled(row.cells) >= width
+		if row.isComment() || !wide && header < 0 {
+			continue // a title, or details of the export
+		}
+		named := g.namesColumns(row.cells)
+		if header >= 0 && (row.hasValues() || !wide || g.namesColumns(head[header].cells)) || row.hasValues() && !named {
+			body = i
+			break
+		}
+		if header >= 0 && !named && width > 0 && !slices.Contains(head[header].cells[1:], "") && row.number == head[header].number+1 {
+			g.at = row.number
+			return 0, 0, g.refuse(engine.InvalidRequest, "this line has no numbers, so either it or the one above could be the header; give --header %d, or remove the line", row.number)
+		}
+		header = i
+	}
+	if header < 0 {
+		return t.findMissingHeader(head, body, width)
+	}
+	if row := head[header]; !strings.ContainsFunc(row.text, unicode.IsLetter) && !g.namesColumns(row.cells) {
+		g.at = row.number
+		return 0, 0, g.refuseCell(0, engine.InvalidNumber, "the line has neither numbers nor words; correct it, or give --header %d if it names the columns", row.number)
+	}
+	return header, header + 1, nil
+}
+
+// findMissingHeader handles a head in which no plain line names the columns.
+func (t *textRows) findMissingHeader(head []headRow, body, width int) (int, int, error) {
+	g := t.g
+	if t.leavesOutIndex(head, body) {
+		return body - 1, body, nil
+	}
+	if first := slices.IndexFunc(head, func(row headRow) bool { return !row.isComment() }); first >= 0 && first < body && !setApart(head, body) {
+		if head[first].hasValues() && isValue(head[first].cells[0]) {
+			return -1, first, nil // a short row, which is refused in its turn
+		}
+		g.at = head[first].number
+		return 0, 0, g.refuse(engine.InvalidRequest, "this line is too short to name the %d columns below it; give --header none if it is a title, or --separator ';' if the commas are decimal marks", width)
+	}
+	// numpy.savetxt writes its header as a comment.
+	if body > 0 && head[body-1].isComment() && (body == len(head) || filled(head[body-1].cells) == width) && (countValues(head[body-1].cells) == 0 || g.namesColumns(head[body-1].cells)) {
+		return body - 1, body, nil
+	}
+	if body == len(head) {
+		return 0, 0, g.refuse(engine.InvalidRequest, "the file holds only comments; a side with no points still needs a header, such as id,x,y")
+	}
+	row := head[body]
+	cells := row.cells[:filled(row.cells)]
+	g.at = row.number
+	settle := fmt.Sprintf("give --header %d if it names the columns, or --header none if it does not", row.number)
+	// An empty first cell is a margin if the cell below it is empty too.
+	corner := len(cells) > 0 && cells[0] == "" && (body+1 == len(head) || filled(head[body+1].cells[:min(len(head[body+1].cells), 1)]) > 0)
+	switch {
+	case corner && counts(cells[1:]):
+		return body, body + 1, nil // pandas, with its index
+	case counts(cells) || !corner && len(cells) > 1 && cells[0] == "" && counts(cells[1:]):
+		return 0, 0, g.refuseCell(0, engine.InvalidRequest, "this line could be data or the column numbers that pandas writes; %s", settle)
+	}
+	for column, cell := range cells {
+		if number := strconv.Itoa(column + 1); cell != "" && !isValue(cell) && g.ID != number && g.Coordinates == nil {
+			return 0, 0, g.refuseCell(column, engine.InvalidNumber, "%.40q is not a number, yet the line has numbers; give --id-column %s if it is an ID, or --header with the line that names the columns", cell, number)
+		}
+	}
+	if corner {
+		return 0, 0, g.refuseCell(0, engine.InvalidNumber, "the cell is empty; fill it, or give --header %d if the line names the columns", row.number)
+	}
+	return -1, body, nil
+}
+
+// leavesOutIndex recognises a header with no cell above the rows' labels, as R and
+// pandas write it between spaces. The labels must be words, or count the rows.
+func (t *textRows) leavesOutIndex(head []headRow, body int) bool {
+	if t.separator != ' ' && t.separator != '\t' || body == 0 || body == len(head) {
+		return false
+	}
+	above := head[body-1]
+	if above.isComment() || above.number+1 != head[body].number || above.hasValues() && !counts(above.cells) {
+		return false
+	}
+	start := 0
+	for i, row := range head[body:] {
+		if len(row.cells) != len(above.cells)+1 {
+			return false
+		}
+		if i == 0 && row.cells[0] == "1" {
+			start = 1
+		}
+		if isValue(row.cells[0]) && row.cells[0] != strconv.Itoa(start+i) {
+			return false
+		}
+	}
+	return true
+}
+
+// setApart reports whether an empty line parts the body from words above it.
+func setApart(head []headRow, body int) bool {
+	return body < len(head) && head[body].number > head[body-1].number+1 && !slices.ContainsFunc(head[:body], headRow.hasValues)
+}
+
+// counts reports whether cells are 0, 1, 2..., as pandas labels what has no names.
+func counts(cells []string) bool {
+	for i, cell := range cells {
+		if cell != strconv.Itoa(i) {
+			return false
+		}
+	}
+	return len(cells) > 0
+}
