@@ -1,12 +1,15 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/placement"
 	"github.com/otnode/otnode/shard"
 )
 
@@ -18,19 +21,24 @@ type admitter struct {
 	cluster string
 	// clashes holds the nodes that have been reported for taking another's name.
 	clashes []peer.ID
+	// current is set once the catalog has been synced since this node took the lead.
+	current bool
+	// index is the catalog's at the last step.
+	index uint64
 }
 
 func (a *admitter) step() {
-	g, err := a.groups.Group(catalogGroup)
-	if err != nil || g.Leader() != a.self {
+	g := a.leadingCatalog()
+	if g == nil {
+		a.current = false
 		return
 	}
 	ctx, cancel := context.WithTimeout(a.ctx, leaderWait)
 	defer cancel()
-	if !a.synced.Load() && a.sync(ctx) != nil {
+	if a.current = a.current || a.sync(ctx) == nil; !a.current {
 		return
 	}
-	for _, stage := range []func(context.Context, *shard.Group) error{a.admit, a.expel, a.promote, a.form} {
+	for _, stage := range []func(context.Context, *shard.Group) error{a.admit, a.expel, a.elect, a.form} {
 		if err := stage(ctx, g); err != nil {
 			a.log.Debug("cannot change the membership yet", "error", err)
 			return
@@ -40,12 +48,12 @@ func (a *admitter) step() {
 
 // admit makes each newcomer a member and a learner: every node follows the catalog.
 func (a *admitter) admit(ctx context.Context, g *shard.Group) error {
-	members := a.catalog.Members()
+	removed := a.catalog.Removed()
 	following := slices.Concat(g.Members())
 	for _, seen := range a.aliveMembers() {
-		member := catalog.Member{ID: seen.ID, Memory: seen.Memory}
-		known, follows := slices.Contains(members, member), slices.Contains(following, seen.ID)
-		if seen.Cluster != a.cluster || known && follows || !a.answers(ctx, seen.ID) || a.nameIsTaken(ctx, seen.ID) {
+		member := catalog.Member{ID: seen.ID, Memory: seen.Memory, Zone: seen.Zone}
+		known, follows := a.isAdmitted(member), slices.Contains(following, seen.ID)
+		if seen.Cluster != a.cluster || known && follows || slices.Contains(removed, seen.ID) || !a.answers(ctx, seen.ID) || a.nameIsTaken(ctx, seen.ID) {
 			continue
 		}
 		if !known {
@@ -54,13 +62,19 @@ func (a *admitter) admit(ctx context.Context, g *shard.Group) error {
 			}
 		}
 		if !follows {
-			if err := g.AddLearner(ctx, seen.ID); err != nil {
+			if err := a.assign(ctx, g, seen.ID, shard.Learner); err != nil {
 				return err
 			}
 			a.log.Info("node joined", "peer", seen.ID.Name(), "address", seen.Addr)
 		}
 	}
 	return nil
+}
+
+// isAdmitted reports whether the catalog has a node as it describes itself.
+func (n *Node) isAdmitted(m catalog.Member) bool {
+	known := n.catalog.Member(m.ID.Name())
+	return known.ID == m.ID && known.Memory == m.Memory && known.Zone == m.Zone
 }
 
 // nameIsTaken tells a second node with a member's name, which is refused, from
@@ -76,43 +90,60 @@ func (a *admitter) nameIsTaken(ctx context.Context, id peer.ID) bool {
 	return taken
 }
 
-// expel removes from the group the members that have been replaced.
+// assign makes one change to the catalog's group. This node hands over instead of
+// giving up its own vote, and no voter goes if too few of the others answer.
+func (a *admitter) assign(ctx context.Context, g *shard.Group, id peer.ID, role shard.Role) error {
+	voters, _ := g.Members()
+	rest := catalog.Move{Drop: id}.After(voters)
+	if role != shard.Voter && !a.wouldWork(g, rest) {
+		return errors.New("too few of the other voters answer")
+	}
+	if id == a.self {
+		return cmp.Or(g.Transfer(ctx, rest...), errors.New("the next leader goes on"))
+	}
+	return g.Reshape(ctx, func(r *shard.Reshaping) error { return r.Assign(ctx, id, role) })
+}
+
+// expel takes out of the group the nodes that have been replaced or removed.
 func (a *admitter) expel(ctx context.Context, g *shard.Group) error {
 	for _, id := range slices.Concat(g.Members()) {
 		if a.catalog.IsMember(id) {
 			continue
 		}
 		// A leader that has just been elected may not have applied the admission.
-		if err := a.sync(ctx); err != nil || a.catalog.IsMember(id) || id == a.self {
+		if err := a.sync(ctx); err != nil || a.catalog.IsMember(id) {
 			return err
 		}
-		if err := g.Expel(ctx, id); err != nil {
+		if err := a.assign(ctx, g, id, shard.Absent); err != nil {
 			return err
 		}
-		a.log.Warn("node came back with an empty data directory; the replicas that it held are lost", "peer", id.Name())
+		if !slices.Contains(a.catalog.Removed(), id) {
+			a.log.Warn("node came back with an empty data directory; the replicas that it held are rebuilt", "peer", id.Name())
+		}
 	}
 	return nil
 }
 
-// catalogVoters is how many of that many members vote. An even number would
-// bear no more failures than the odd one below it.
-func catalogVoters(members int) int { return min(members-1+members%2, 5) }
-
-// promote gives votes to learners that have caught up.
-func (a *admitter) promote(ctx context.Context, g *shard.Group) error {
-	voters, learners := g.Members()
-	if len(voters) >= catalogVoters(len(voters)+len(learners)) {
+// elect brings the catalog's voters one change nearer to what placement wants.
+func (a *admitter) elect(ctx context.Context, g *shard.Group) error {
+	voters, _ := g.Members()
+	want := placement.Voters(a.followers(g), voters, a.self)
+	missing := slices.DeleteFunc(slices.Clone(want), func(id peer.ID) bool { return slices.Contains(voters, id) })
+	extra := slices.DeleteFunc(voters, func(id peer.ID) bool { return slices.Contains(want, id) })
+	// Commands may keep coming, so the mark to reach is from the step before.
+	reached := a.index
+	a.index = a.catalog.Index()
+	if slices.ContainsFunc(missing, func(id peer.ID) bool { return !g.Holds(id, reached) }) {
 		return nil
 	}
-	index := a.catalog.Index()
-	learners = slices.DeleteFunc(learners, func(id peer.ID) bool {
-		status, err := a.status(ctx, id, statusRequest{})
-		return err != nil || status.CatalogIndex < index
-	})
-	for _, id := range learners[:max(catalogVoters(len(voters)+len(learners))-len(voters), 0)] {
-		if err := g.Promote(ctx, id); err != nil {
-			return err
-		}
+	// A dead voter goes first. Beside a new one it would raise the majority.
+	switch dead := slices.IndexFunc(extra, func(id peer.ID) bool { return id != a.self && g.Answering(id) == 0 }); {
+	case dead >= 0:
+		return a.assign(ctx, g, extra[dead], shard.Learner)
+	case len(missing) > 0:
+		return a.assign(ctx, g, missing[0], shard.Voter)
+	case len(extra) > 0:
+		return a.assign(ctx, g, extra[0], shard.Learner)
 	}
 	return nil
 }
@@ -122,7 +153,7 @@ func (a *admitter) promote(ctx context.Context, g *shard.Group) error {
 func (a *admitter) form(ctx context.Context, g *shard.Group) error {
 	voters, _ := g.Members()
 	expect := max(a.config.BootstrapExpect, 1)
-	if a.catalog.Formed() || len(a.catalog.Members()) < expect || len(voters) < catalogVoters(expect) {
+	if a.catalog.Formed() || len(a.catalog.Members()) < expect || len(voters) < placement.VoterCount(expect) {
 		return nil
 	}
 	_, err := a.command(ctx, catalog.Command{Form: true})
@@ -130,7 +161,7 @@ func (a *admitter) form(ctx context.Context, g *shard.Group) error {
 }
 
 func (a *admitter) answers(ctx context.Context, id peer.ID) bool {
-	_, err := a.status(ctx, id, statusRequest{})
+	_, err := a.status(ctx, id)
 	return err == nil
 }
 

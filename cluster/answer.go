@@ -23,6 +23,8 @@ const (
 	opPropose op = "propose" // commit Entry
 	opRead    op = "read"    // answer Query
 	opSince   op = "since"   // list the results after version After
+	opExport  op = "export"  // copy the whole state
+	opMove    op = "move"    // make the move in Begin
 )
 
 // pollTimeout ends a wait for new versions, so that a watch notices a delete or
@@ -36,6 +38,7 @@ type request struct {
 	Entry []byte
 	Query Query
 	After uint64
+	Begin catalog.Begin
 }
 
 type response struct {
@@ -43,6 +46,8 @@ type response struct {
 	Miss string
 	// Uncertain marks a miss that may still be applied.
 	Uncertain bool
+	// Full marks a miss for want of memory.
+	Full bool
 	// Refusal is a final answer.
 	Refusal *engine.Error
 	Leader  peer.ID
@@ -53,6 +58,7 @@ type response struct {
 	Needs   *engine.Shape
 	Results []engine.Result
 	JSON    []byte
+	Image   []byte
 
 	// uncertain is set by ask, when an earlier try may still be applied.
 	uncertain bool
@@ -60,17 +66,20 @@ type response struct {
 
 // answer serves a request from this node's own replica.
 func (n *Node) answer(ctx context.Context, req request) (resp response, _ error) {
-	g, err := n.groups.Group(req.Group)
+	g, err := n.groups.Rouse(ctx, req.Group)
+	resp.Full = errors.Is(err, shard.ErrFull)
 	if err == nil {
 		resp.Leader = g.Leader()
 		switch machine := g.Machine().(type) {
 		case *fsm.Machine:
-			err = n.answerInstance(ctx, g, machine, req, &resp)
+			if err = n.answerInstance(ctx, g, machine, req, &resp); errors.Is(err, shard.ErrFull) {
+				err = wire.Errorf(wire.Overloaded, "the instance has more updates waiting than it can queue; try again, or send fewer at once")
+			}
 		case *catalog.Catalog:
 			err = answerCatalog(ctx, g, machine, req, &resp)
 		}
 	}
-	if refusal, ok := errors.AsType[*engine.Error](err); ok && refusal.Code != wire.Unavailable {
+	if refusal, ok := errors.AsType[*engine.Error](err); ok && refusal.Code != wire.Unavailable && refusal.Code != wire.OutcomeUnknown {
 		resp.Refusal = refusal
 	} else if err != nil {
 		resp.Miss = fmt.Sprintf("node %s: %v", n.ID(), err)
@@ -105,6 +114,12 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 	if !req.Query.Stale && resp.Leader != n.self {
 		return errors.New("it is not the leader")
 	}
+	if req.Op == opMove {
+		return n.move(ctx, g, req.Begin)
+	}
+	if req.Op != opExport {
+		g.Touch()
+	}
 	// A quarantined instance takes no snapshot, so its log must not grow.
 	if _, _, err := machine.Current(); wire.CodeOf(err) == wire.Quarantined {
 		return err
@@ -117,17 +132,23 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 		}
 		outcome := applied.(fsm.Outcome)
 		if outcome.Refusal != nil {
+			resp.Uncertain = outcome.Refusal.Code == wire.OutcomeUnknown
 			return outcome.Refusal
 		}
 		resp.Result, resp.Needs = outcome.Result, outcome.Needs
 		return nil
-	case opRead:
+	case opRead, opExport:
 		if !req.Query.Stale {
 			if err := g.Barrier(ctx); err != nil {
 				return err
 			}
 		}
-		return render(ctx, machine, req.Query, resp)
+		if req.Op == opRead {
+			return render(ctx, machine, req.Query, resp)
+		}
+		var err error
+		resp.Image, resp.Shape, resp.Result, err = machine.Export(ctx)
+		return err
 	case opSince:
 		ctx, cancel := context.WithTimeout(ctx, pollTimeout)
 		defer cancel()

@@ -106,7 +106,7 @@ func (n *testNode) persist(call func(key string) error) (err error) {
 	n.t.Helper()
 	key := rand.Text()
 	eventually.Holds(n.t, func() error {
-		if err = call(key); wire.CodeOf(err) == wire.Unavailable || wire.CodeOf(err) == wire.OutcomeUnknown {
+		if err = call(key); wire.Passing(wire.CodeOf(err)) {
 			return err
 		}
 		return nil

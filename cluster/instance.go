@@ -26,7 +26,8 @@ func orRandom(key string) string {
 
 // Update applies a batch, once for each non-empty key. It returns when a
 // majority has the batch on disk and the leader has applied it.
-func (n *Node) Update(ctx context.Context, name Name, batch engine.Batch, key string) (engine.Result, error) {
+func (n *Node) Update(ctx context.Context, name Name, batch engine.Batch, key string) (_ engine.Result, err error) {
+	defer n.metrics.update.done(time.Now(), &err)
 	// The limits that depend on the instance are checked as the batch is applied.
 	limits := n.config.Limits
 	if err := (engine.Limits{Updates: limits.Updates, IDBytes: limits.IDBytes}).CheckBatch(engine.Shape{}, batch); err != nil {
@@ -48,30 +49,13 @@ func (n *Node) Update(ctx context.Context, name Name, batch engine.Batch, key st
 		if err == nil {
 			err = n.grow(ctx, in, *resp.Needs)
 		}
-		if uncertain && wire.CodeOf(err) == wire.Unavailable {
+		if code := wire.CodeOf(err); uncertain && (code == wire.Unavailable || code == wire.Overloaded) {
 			return engine.Result{}, outcomeUnknown(err)
 		}
 		if err != nil && !errors.Is(err, errGone) {
 			return engine.Result{}, err
 		}
 	}
-}
-
-// grow reserves memory for a larger shape. If another request has changed the
-// room meanwhile, it only brings the local catalog up to date.
-func (n *Node) grow(ctx context.Context, in *catalog.Instance, needs engine.Shape) error {
-	room := in.Room.Shape
-	needs.Sources, needs.Targets = max(needs.Sources, room.Sources), max(needs.Targets, room.Targets)
-	needs.Dimensions = max(needs.Dimensions, room.Dimensions)
-	rooms, err := roomsFor(needs, n.config.Limits.Memory)
-	if err != nil {
-		return err
-	}
-	reply, err := n.command(ctx, catalog.Command{Grow: &catalog.Grow{ID: in.ID, From: in.Room, Rooms: rooms}})
-	if reply.Refusal != nil {
-		return reply.Refusal
-	}
-	return notApplied(err)
 }
 
 // View is a part of an instance that can be read.
@@ -105,7 +89,8 @@ type Document struct {
 }
 
 // Read returns a view of an instance.
-func (n *Node) Read(ctx context.Context, name Name, q Query) (Document, error) {
+func (n *Node) Read(ctx context.Context, name Name, q Query) (_ Document, err error) {
+	defer n.metrics.read.done(time.Now(), &err)
 	in, resp, err := n.read(ctx, name, q)
 	if err != nil {
 		return Document{}, err

@@ -74,10 +74,15 @@ func (n *Node) adopt(id *identity, cluster string, voters []peer.ID) bool {
 			err = id.write(n.config.DataDir)
 		}
 		if err == nil {
+			_, err = n.groups.Await(n.ctx, catalogGroup)
+		}
+		if err == nil {
 			n.gossip.SetCluster(cluster)
 			return true
 		}
-		n.log.Error("cannot record the cluster in the data directory", "error", err)
+		if n.ctx.Err() == nil {
+			n.log.Error("cannot record the cluster in the data directory", "error", err)
+		}
 		if !pause(n.ctx, 5*time.Second) {
 			return false
 		}
@@ -86,4 +91,13 @@ func (n *Node) adopt(id *identity, cluster string, voters []peer.ID) bool {
 
 func (n *Node) aliveMembers() []gossip.Member {
 	return slices.DeleteFunc(n.gossip.Members(), func(m gossip.Member) bool { return !m.Alive })
+}
+
+// gossipsAlive returns a test of whether gossip takes a node for alive now.
+func (n *Node) gossipsAlive() func(peer.ID) bool {
+	alive := map[peer.ID]bool{}
+	for _, m := range n.aliveMembers() {
+		alive[m.ID] = true
+	}
+	return func(id peer.ID) bool { return alive[id] }
 }

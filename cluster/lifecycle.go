@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -10,38 +11,61 @@ import (
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/placement"
 	"github.com/otnode/otnode/internal/receipt"
 	"github.com/otnode/otnode/internal/wire"
 )
 
 // ticket identifies a create or, with no entry, a delete. A key's scope is one
 // name, so that no tenant's key can meet another's.
-func ticket(name Name, key string, entry []byte) receipt.Ticket {
+func ticket(name Name, key string, copies int, entry []byte) receipt.Ticket {
 	return receipt.Ticket{
 		Key:     receipt.Sum([]byte(name.Tenant), []byte(name.Instance), []byte(orRandom(key))),
-		Request: receipt.Sum(entry),
+		Request: receipt.Sum([]byte{byte(copies)}, entry),
 		Time:    time.Now().Unix(),
 	}
 }
 
-// Create makes an instance, once for each non-empty key, and returns its first solve.
-//
-// It reserves the name in the catalog, starts the group, commits the problem to
-// it, and only then activates the name. Before that nobody can see the
-// instance, so a create that fails at any step can simply be swept away.
+// DefaultReplicas is the number of replicas of an instance that asks for none.
+const DefaultReplicas = 3
+
+func checkCopies(copies int) error {
+	if copies != 1 && copies != 3 && copies != 5 {
+		return wire.Errorf(engine.InvalidRequest, "replicas is %d; use 1, 3 or 5", copies)
+	}
+	return nil
+}
+
+// Create makes an instance with three replicas, once for each non-empty key, and
+// returns its first solve.
 func (n *Node) Create(ctx context.Context, name Name, problem engine.Problem, key string) (engine.Result, error) {
-	if err := n.config.Limits.CheckProblem(problem); err != nil {
+	return n.CreateReplicated(ctx, name, problem, key, DefaultReplicas)
+}
+
+// CreateReplicated is Create with 1, 3 or 5 replicas. A cluster with fewer nodes
+// puts one on each, and adds the rest as it grows.
+func (n *Node) CreateReplicated(ctx context.Context, name Name, problem engine.Problem, key string, replicas int) (_ engine.Result, err error) {
+	defer n.metrics.create.done(time.Now(), &err)
+	if err := cmp.Or(checkCopies(replicas), n.config.Limits.CheckProblem(problem)); err != nil {
 		return engine.Result{}, err
 	}
 	if err := problem.Validate(); err != nil {
 		return engine.Result{}, err
 	}
-	rooms, err := roomsFor(problem.Shape(), n.config.Limits.Memory)
+	return n.establish(ctx, name, problem.Shape(), replicas, fsm.CreateEntry(problem), key)
+}
+
+// establish reserves the name in the catalog, starts the group, commits the first
+// entry to it, and only then activates the name. Before that nobody can see the
+// instance, so a create that fails at any step can simply be swept away.
+func (n *Node) establish(ctx context.Context, name Name, shape engine.Shape, copies int, entry []byte, key string) (engine.Result, error) {
+	rooms, err := roomsFor(shape, n.config.Limits.Memory)
 	if err != nil {
 		return engine.Result{}, err
 	}
-	entry := fsm.CreateEntry(problem)
-	reserve := catalog.Reserve{Ticket: ticket(name, key, entry), Tenant: name.Tenant, Name: name.Instance, Owner: n.self, Rooms: rooms}
+	reserve := catalog.Reserve{
+		Ticket: ticket(name, key, copies, entry), Tenant: name.Tenant, Name: name.Instance, Owner: n.self, Rooms: rooms, Copies: copies,
+	}
 	defer n.beginCreating(reserve.Ticket.Key)()
 	ctx, cancel := context.WithTimeout(ctx, createTimeout)
 	defer cancel()
@@ -56,7 +80,7 @@ func (n *Node) Create(ctx context.Context, name Name, problem engine.Problem, ke
 			}
 			err = wire.Errorf(wire.Unavailable, "%s; try again", obstacle)
 		}
-		if err = notApplied(err); activating && wire.CodeOf(err) == wire.Unavailable {
+		if err = notApplied(err); activating && wire.Passing(wire.CodeOf(err)) {
 			err = outcomeUnknown("the catalog did not confirm the new instance")
 		}
 		return result, err
@@ -69,12 +93,10 @@ func (n *Node) tryCreate(ctx context.Context, reserve catalog.Reserve, entry []b
 	if !n.catalog.Formed() {
 		return none, "the cluster has not formed yet, or this node has not heard from it", nil
 	}
-	alive := map[peer.ID]bool{}
-	for _, m := range n.aliveMembers() {
-		alive[m.ID] = true
+	reserve.Candidates = placement.Rank(n.nodes(n.gossipsAlive()), reserve.Name, reserve.Copies, reserve.Rooms[len(reserve.Rooms)-1])
+	if reserve.Replicas = min(reserve.Copies, len(reserve.Candidates)); reserve.Replicas == 0 {
+		return none, "every node is drained or lost", nil
 	}
-	reserve.Candidates = rank(Name{reserve.Tenant, reserve.Name}, n.catalog.Members(), alive)
-	reserve.Replicas = min(replicas, len(reserve.Candidates))
 	reply, err := n.command(ctx, catalog.Command{Reserve: &reserve})
 	in := reply.Instance
 	switch {
@@ -107,11 +129,7 @@ func (n *Node) tryCreate(ctx context.Context, reserve catalog.Reserve, entry []b
 
 // load starts a reserved instance's group and commits its problem.
 func (n *Node) load(ctx context.Context, in *catalog.Instance, entry []byte) (engine.Result, error) {
-	// The best-ranked replica that is up stands first, which spreads leaders as
-	// evenly as replicas.
-	if started := n.settleAll(ctx, in); len(started) > 0 {
-		_ = n.settleOn(ctx, started[0], settleRequest{ID: in.ID, Campaign: true})
-	}
+	n.settleAll(ctx, in)
 	resp, err := n.ask(ctx, in, request{Op: opPropose, Entry: entry})
 	return resp.Result, err
 }
@@ -128,11 +146,12 @@ func (n *Node) abort(in *catalog.Instance) {
 
 // Delete removes an instance, once for each non-empty key. It writes nothing to
 // the instance's own log, so it works on one that is quarantined or deep in a solve.
-func (n *Node) Delete(ctx context.Context, name Name, key string) error {
+func (n *Node) Delete(ctx context.Context, name Name, key string) (err error) {
+	defer n.metrics.delete.done(time.Now(), &err)
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	reply, err := n.command(ctx, catalog.Command{Condemn: &catalog.Condemn{
-		Ticket: ticket(name, key, nil), Tenant: name.Tenant, Name: name.Instance,
+		Ticket: ticket(name, key, 0, nil), Tenant: name.Tenant, Name: name.Instance,
 	}})
 	if err != nil {
 		return err
@@ -156,10 +175,8 @@ func (n *Node) Delete(ctx context.Context, name Name, key string) error {
 func (n *Node) finishDelete(ctx context.Context, in *catalog.Instance) error {
 	for giveUp := time.Now().Add(leaderWait); ; {
 		removed := n.settleAll(ctx, in)
-		left := slices.DeleteFunc(slices.Clone(in.Replicas), func(id peer.ID) bool {
-			return slices.Contains(removed, id) || !n.catalog.IsMember(id)
-		})
-		if len(left) < quorum(len(in.Replicas)) {
+		left := func(id peer.ID) bool { return !slices.Contains(removed, id) && n.catalog.IsMember(id) }
+		if !slices.ContainsFunc(in.Electorates(), func(voters []peer.ID) bool { return catalog.HasMajority(voters, left) }) {
 			_, err := n.command(ctx, catalog.Command{Forget: &catalog.Ref{ID: in.ID}})
 			return err
 		}

@@ -1,16 +1,13 @@
 package cluster
 
 import (
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
 
-	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/eventually"
-	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -34,10 +31,8 @@ func TestOneNodeIsJoinedLater(t *testing.T) {
 	b := newNode(t, "b", 0).start(a)
 	c := newNode(t, "c", 0).start(b)
 	ready(b, c)
-	want(t, c.update("early", insert("x")), "") // c holds no replica of it
-	if got, err := c.Read(t.Context(), named("early"), Query{View: Cost, Stale: true}); err != nil || got.Version != 2 {
-		t.Fatalf("a stale read without a local replica: %+v, %v", got, err)
-	}
+	want(t, c.update("early", insert("x")), "")
+	c.agree("early", 2, 3)
 	want(t, b.create("late", line(2)), "")
 	b.awaitVoters(a, b, c)
 	c.awaitVoters(a, b, c)
@@ -80,7 +75,7 @@ func TestAWipedNodeIsANewMember(t *testing.T) {
 		t.Fatalf("%s is still a member", before)
 	}
 	want(t, a.update("old", insert("y")), "")
-	a.agree("old", 2, 2)
+	a.agree("old", 2, 3)
 	want(t, a.create("new", line(3)), "")
 	a.agree("new", 1, 3)
 }
@@ -145,18 +140,4 @@ func TestADataDirectoryIsChecked(t *testing.T) {
 		t.Fatal(err)
 	}
 	refused("", "no node.json")
-}
-
-func TestRankFollowsMemoryAndPutsTheDeadLast(t *testing.T) {
-	members := []catalog.Member{{ID: "a", Memory: 100}, {ID: "b", Memory: 300}, {ID: "dead", Memory: 9000}}
-	first := map[peer.ID]int{}
-	for i := range 2000 {
-		order := rank(named(fmt.Sprint(i)), members, map[peer.ID]bool{"a": true, "b": true})
-		if first[order[0]]++; order[2] != "dead" {
-			t.Fatalf("got %v", order)
-		}
-	}
-	if first["a"] < 430 || first["a"] > 570 {
-		t.Fatalf("a has a quarter of the memory, and the counts are %v", first)
-	}
 }

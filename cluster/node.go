@@ -8,13 +8,13 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"path/filepath"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -51,8 +51,18 @@ type Config struct {
 	// Zero means 1 without Join, and never to found one with it.
 	BootstrapExpect int
 	Limits          engine.Limits
-	// MemoryBudget bounds the estimated bytes of all replicas on this node.
+	// MemoryBudget bounds the estimated bytes of the replicas that are awake on
+	// this node, and sets its share of all replicas.
 	MemoryBudget int64
+	// Zone names the nodes that may fail together. An instance's replicas are
+	// spread over zones.
+	Zone string
+	// RepairAfter is how long a node may be silent before its replicas are rebuilt
+	// elsewhere. Zero means a minute.
+	RepairAfter time.Duration
+	// SleepAfter is how long an instance may be idle before it leaves memory. With
+	// zero it does so only to make room for another.
+	SleepAfter time.Duration
 	// SnapshotEntries is the most entries that a group logs between snapshots.
 	SnapshotEntries uint64
 	Log             *slog.Logger
@@ -68,6 +78,7 @@ type Node struct {
 	snapshots *snapshot.Store
 	groups    *shard.Store
 	catalog   *catalog.Catalog
+	metrics   *metrics
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -78,7 +89,8 @@ type Node struct {
 	// to create or remove one.
 	synced atomic.Bool
 	// settling makes reading an instance's record one step with acting on it.
-	settling sync.Mutex
+	settling   sync.Mutex
+	recovering sync.Mutex
 	// leaders maps a group with no replica here to the node that last led it.
 	leaders sync.Map
 
@@ -93,7 +105,9 @@ func Start(config Config) (_ *Node, err error) {
 	if config.BootstrapExpect == 0 && len(config.Join) == 0 {
 		config.BootstrapExpect = 1
 	}
+	config.RepairAfter = cmp.Or(config.RepairAfter, time.Minute)
 	n := &Node{config: config, log: config.Log, catalog: catalog.New(), creating: map[receipt.Hash]int{}}
+	n.metrics = newMetrics(n)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	defer func() {
 		if err != nil {
@@ -109,7 +123,7 @@ func Start(config Config) (_ *Node, err error) {
 	if err := n.openGroups(id); err != nil {
 		return nil, fmt.Errorf("data directory %s: %w", config.DataDir, err)
 	}
-	meta := gossip.Meta{Cluster: id.Cluster, Expect: config.BootstrapExpect, Memory: config.MemoryBudget, URL: config.URL}
+	meta := gossip.Meta{Cluster: id.Cluster, Expect: config.BootstrapExpect, Memory: config.MemoryBudget, Zone: config.Zone, URL: config.URL}
 	if n.gossip, err = gossip.Start(n.network, meta, n.log); err != nil {
 		return nil, err
 	}
@@ -118,12 +132,17 @@ func Start(config Config) (_ *Node, err error) {
 	creatingMethod.Handle(n.network, n.serveCreating)
 	inspectMethod.Handle(n.network, n.serveInspect)
 	statusMethod.Handle(n.network, n.serveStatus)
+	roomMethod.Handle(n.network, n.serveRoom)
+	copyMethod.Handle(n.network, n.serveCopy)
+	forceMethod.Handle(n.network, n.serveForce)
 	n.workers.Go(func() {
 		if n.enter(&id) {
 			n.every(time.Second, func() { _ = n.gossip.Rejoin(config.Join) })
 			n.every(100*time.Millisecond, (&admitter{Node: n, cluster: id.Cluster}).step)
 			n.every(500*time.Millisecond, (&reconciler{Node: n}).step)
 			n.every(500*time.Millisecond, (&sweeper{Node: n}).step)
+			n.every(time.Second, n.returnLeads)
+			n.startDirector()
 		}
 	})
 	return n, nil
@@ -161,17 +180,18 @@ func (n *Node) openGroups(id identity) (err error) {
 	n.groups, err = shard.Open(shard.Config{
 		Dir: dir, Snapshots: n.snapshots, Network: n.network, Log: n.log,
 		SnapshotEntries: n.config.SnapshotEntries,
-		Machine: func(group string) raft.FSM {
+		Sleep:           shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.catalog.Memory, Never: catalogGroup},
+		Machine: func(ctx context.Context, group string) raft.FSM {
 			if group == catalogGroup {
 				return n.catalog
 			}
-			return fsm.New(n.log.With("group", group))
+			return fsm.New(ctx, n.log.With("group", group))
 		},
 	})
 	if err != nil || id.Cluster == "" {
 		return err
 	}
-	if !slices.Contains(n.groups.Names(), catalogGroup) {
+	if !n.groups.Holds(catalogGroup) {
 		return errors.New("the catalog's log is missing; empty the directory to rejoin as a new member")
 	}
 	if _, err := n.groups.Await(n.ctx, catalogGroup); err != nil {
@@ -183,7 +203,11 @@ func (n *Node) openGroups(id identity) (err error) {
 // ID returns the node's ID.
 func (n *Node) ID() string { return n.self.Name() }
 
-// Close stops the node. It waits for solves in progress.
+// HandOver passes leadership of every group to other nodes, so that Close costs no
+// election. The node is unready from then on, and still serves requests.
+func (n *Node) HandOver(ctx context.Context) { n.groups.Leave(ctx) }
+
+// Close stops the node. It waits for updates that are being applied.
 func (n *Node) Close() error {
 	n.cancel()
 	n.workers.Wait()

@@ -10,21 +10,34 @@ import (
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/receipt"
+	"github.com/otnode/otnode/shard"
 )
 
 // settle makes this node hold a replica of an instance, or not, as the catalog
-// says. The catalog must have been synced.
-func (n *Node) settle(id string) error {
+// says. The catalog must have been synced. A replica that is to be added by a move
+// is made only with the leader's position.
+func (n *Node) settle(id string, join *shard.Position) error {
 	n.settling.Lock()
 	defer n.settling.Unlock()
-	if in := n.catalog.Instance(id); in != nil && in.Phase != catalog.Deleting && slices.Contains(in.Replicas, n.self) {
+	in := n.catalog.Instance(id)
+	switch {
+	case in == nil || in.Phase == catalog.Deleting:
+	case slices.Contains(in.Replicas, n.self) && in.Epoch == 0:
 		return n.groups.Create(id, in.Replicas)
+	case slices.Contains(in.Replicas, n.self):
+		// If there is none, this node missed the create, and the first voters are
+		// no longer on record. It has never voted, so it can start blank.
+		return n.groups.Create(id, nil)
+	case in.Move != nil && in.Move.Add == n.self && join != nil:
+		return n.groups.Join(id, *join)
+	case in.Move != nil && in.Move.Add == n.self:
+		return nil
 	}
 	return n.groups.Remove(id)
 }
 
 // reconciler settles every instance after a change to the catalog. It covers
-// the creates and deletes that this node missed.
+// the creates, deletes and moves that this node missed.
 type reconciler struct {
 	*Node
 	settled uint64 // the catalog's index at the last complete pass
@@ -47,17 +60,19 @@ func (r *reconciler) step() {
 	})
 	ids := slices.DeleteFunc(r.groups.Names(), func(name string) bool { return name == catalogGroup })
 	for _, in := range r.catalog.Instances() {
-		ids = append(ids, in.ID)
+		if slices.Contains(in.Replicas, r.self) && !r.groups.Holds(in.ID) {
+			ids = append(ids, in.ID)
+		}
 	}
 	var failure error
 	for _, id := range ids {
-		if err := r.settle(id); err != nil {
+		if err := r.settle(id, nil); err != nil {
 			failure = err
 		}
 	}
 	if failure == nil {
 		r.settled = index
-	} else if !r.failing {
+	} else if !r.failing && r.ctx.Err() == nil {
 		r.log.Error("cannot create or remove a replica; trying on", "error", failure)
 	}
 	r.failing = failure != nil
@@ -77,9 +92,9 @@ const settleMethod = peer.Method[settleRequest, struct{}]("cluster.settle")
 // settleRequest asks a node to settle one instance now, once its catalog has
 // reached Index.
 type settleRequest struct {
-	ID       string
-	Index    uint64
-	Campaign bool
+	ID    string
+	Index uint64
+	Join  *shard.Position
 }
 
 func (n *Node) serveSettle(ctx context.Context, req settleRequest) (none struct{}, _ error) {
@@ -89,14 +104,7 @@ func (n *Node) serveSettle(ctx context.Context, req settleRequest) (none struct{
 	if err := n.catalog.Await(ctx, req.Index); err != nil {
 		return none, err
 	}
-	if err := n.settle(req.ID); err != nil || n.isGone(req.ID) {
-		return none, err
-	}
-	g, err := n.groups.Await(ctx, req.ID)
-	if err == nil && req.Campaign {
-		g.Campaign()
-	}
-	return none, err
+	return none, n.settle(req.ID, req.Join)
 }
 
 func (n *Node) settleOn(ctx context.Context, to peer.ID, req settleRequest) error {
@@ -115,16 +123,17 @@ func (n *Node) settleAll(ctx context.Context, in *catalog.Instance) []peer.ID {
 	stragglers := time.AfterFunc(leaderWait, cancel)
 	defer stragglers.Stop()
 	var (
-		calls sync.WaitGroup
-		count atomic.Int64
-		done  = make([]peer.ID, len(in.Replicas))
+		calls   sync.WaitGroup
+		count   atomic.Int64
+		holders = in.Holders()
+		done    = make([]peer.ID, len(holders))
 	)
-	for i, id := range in.Replicas {
+	for i, id := range holders {
 		calls.Go(func() {
 			if n.settleOn(ctx, id, settleRequest{ID: in.ID}) != nil {
 				return
 			}
-			if done[i] = id; int(count.Add(1)) == quorum(len(in.Replicas)) {
+			if done[i] = id; int(count.Add(1)) == quorum(len(holders)) {
 				stragglers.Reset(250 * time.Millisecond)
 			}
 		})
@@ -139,16 +148,23 @@ type sweeper struct {
 	*Node
 	// suspects are the instances that looked abandoned at the last step.
 	suspects map[string]bool
+	// clean is an index at which the catalog had nothing unfinished.
+	clean uint64
 }
 
 func (s *sweeper) step() {
 	suspects := map[string]bool{}
 	defer func() { s.suspects = suspects }()
-	if g, err := s.groups.Group(catalogGroup); err != nil || g.Leader() != s.self {
+	index := s.catalog.Index()
+	if s.leadingCatalog() == nil || index == s.clean {
 		return
 	}
+	s.clean = index
 	for _, in := range s.catalog.Instances() {
-		if in.Phase == catalog.Ready || in.Phase == catalog.Creating && s.isCreating(in) {
+		if in.Phase == catalog.Ready {
+			continue
+		}
+		if s.clean = 0; in.Phase == catalog.Creating && s.isCreating(in) {
 			continue
 		}
 		if suspects[in.ID] = true; !s.suspects[in.ID] {

@@ -35,9 +35,9 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 		req.Group = in.ID
 	}
 	var (
-		waiting   = time.Now() // since when no leader has been found
-		uncertain bool
-		reason    = "no leader has been elected; a majority of the replicas must be running"
+		waiting         = time.Now() // since when no leader has been found
+		uncertain, full bool
+		reason          = "no leader has been elected; a majority of the replicas must be running"
 	)
 	for {
 		for _, to := range n.candidates(in, req, time.Since(waiting)) {
@@ -47,13 +47,19 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 					n.leaders.Store(req.Group, resp.Leader)
 				}
 				resp.uncertain = uncertain
+				if resp.Refusal != nil && resp.Refusal.Code == wire.Overloaded && uncertain {
+					return resp, outcomeUnknown(resp.Refusal)
+				}
 				if resp.Refusal != nil {
 					return resp, resp.Refusal
 				}
 				return resp, nil
 			}
-			if reason = resp.Miss; err != nil {
-				reason = err.Error()
+			if err != nil {
+				resp.Miss = err.Error()
+			}
+			if resp.Full || !full {
+				reason, full = resp.Miss, resp.Full
 			}
 			if req.Op == opPropose && (resp.Uncertain || err != nil && !errors.Is(err, peer.ErrNotSent)) {
 				uncertain, waiting = true, time.Now()
@@ -62,13 +68,24 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 				break
 			}
 		}
-		gone := in != nil && n.isGone(in.ID)
+		gone := false
+		if in != nil {
+			// Its replicas may have moved.
+			now := n.catalog.Instance(in.ID)
+			if gone = now == nil || now.Phase == catalog.Deleting; !gone {
+				in = now
+			}
+		} else if n.isRemoved() && !uncertain {
+			return response{}, errRemoved
+		}
 		switch {
 		case !gone && time.Since(waiting) < leaderWait && pause(ctx, retryPause):
 		case uncertain:
 			return response{}, outcomeUnknown(reason)
 		case gone:
 			return response{}, errGone
+		case full:
+			return response{}, wire.Errorf(wire.Overloaded, "instance %q cannot wake: %s", in.Name, reason)
 		case in == nil:
 			return response{}, wire.Errorf(wire.Unavailable, "the cluster's catalog is unavailable: %s", reason)
 		default:
@@ -76,6 +93,10 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 		}
 	}
 }
+
+var errRemoved = wire.Errorf(wire.Unavailable, "this node has been removed from the cluster; stop it, and empty its data directory before it joins again")
+
+func (n *Node) isRemoved() bool { return slices.Contains(n.catalog.Removed(), n.self) }
 
 func outcomeUnknown(reason any) error {
 	return wire.Errorf(wire.OutcomeUnknown, "the write may or may not have been applied (%v); send it again with the same Idempotency-Key", reason)
@@ -89,23 +110,27 @@ func (n *Node) isGone(id string) bool {
 // candidates lists the nodes to try, likeliest first.
 func (n *Node) candidates(in *catalog.Instance, req request, waited time.Duration) []peer.ID {
 	var first peer.ID
-	if g, err := n.groups.Group(req.Group); err != nil {
+	switch g, err := n.groups.Group(req.Group); {
+	case in != nil && !slices.Contains(in.Replicas, n.self):
 		if hint, ok := n.leaders.Load(req.Group); ok {
 			first = hint.(peer.ID)
 		}
-	} else if req.Query.Stale {
+	case req.Query.Stale:
 		first = n.self
-	} else if leader := g.Leader(); leader != "" {
-		return []peer.ID{leader}
-	} else if waited < leaderWait/2 {
+	case err != nil:
+		// Every node wakes a group through its first replica, which then leads it.
+	case g.Leader() != "":
+		return []peer.ID{g.Leader()}
+	case waited < leaderWait/2:
 		// The local replica will hear of the election, and asking around could
 		// mean waiting on the node that has failed.
+		g.Touch()
 		return nil
 	}
 	if in == nil {
 		return nil
 	}
-	nodes := slices.Clone(in.Replicas)
+	nodes := in.Holders()
 	if i := slices.Index(nodes, first); i > 0 {
 		nodes[0], nodes[i] = nodes[i], nodes[0]
 	}

@@ -1,25 +1,29 @@
 package cluster
 
 import (
-	"cmp"
 	"context"
-	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/gossip"
 	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/placement"
 	"github.com/otnode/otnode/internal/wire"
-	"github.com/otnode/otnode/shard"
 )
 
 // Ready returns nil if the node can serve a write: it is a member of a cluster
 // that has formed, and the catalog has just committed an entry for it.
 func (n *Node) Ready(ctx context.Context) error {
+	if n.groups.Leaving() {
+		return wire.Errorf(wire.Unavailable, "this node is stopping")
+	}
+	if n.isRemoved() {
+		return errRemoved
+	}
 	if !n.catalog.Formed() {
 		return wire.Errorf(wire.Unavailable, "the cluster has not formed yet, or this node has not heard from it")
 	}
@@ -28,142 +32,152 @@ func (n *Node) Ready(ctx context.Context) error {
 	if err := n.sync(ctx); err != nil {
 		return err
 	}
-	if !slices.Contains(n.catalog.Members(), catalog.Member{ID: n.self, Memory: n.config.MemoryBudget}) {
+	if !n.isAdmitted(catalog.Member{ID: n.self, Memory: n.config.MemoryBudget, Zone: n.config.Zone}) {
 		return wire.Errorf(wire.Unavailable, "this node has not been admitted to the cluster yet")
 	}
 	return nil
 }
 
-const statusMethod = peer.Method[statusRequest, nodeStatus]("cluster.status")
-
-type statusRequest struct{ CountLeaders bool }
+const statusMethod = peer.Method[struct{}, nodeStatus]("cluster.status")
 
 type nodeStatus struct {
-	CatalogIndex uint64
-	Leaders      int
+	Leaders, Awake, Quarantined int
+	Memory                      int64
 }
 
-func (n *Node) status(ctx context.Context, of peer.ID, req statusRequest) (nodeStatus, error) {
+func (n *Node) status(ctx context.Context, of peer.ID) (nodeStatus, error) {
 	ctx, cancel := context.WithTimeout(ctx, probeTimeout)
 	defer cancel()
-	return call(ctx, n, of, statusMethod, n.serveStatus, req)
+	return call(ctx, n, of, statusMethod, n.serveStatus, struct{}{})
 }
 
-func (n *Node) serveStatus(_ context.Context, req statusRequest) (nodeStatus, error) {
-	status := nodeStatus{CatalogIndex: n.catalog.Index()}
-	if req.CountLeaders {
-		for _, name := range n.groups.Names() {
-			if g, err := n.groups.Group(name); err == nil && name != catalogGroup && g.Leader() == n.self {
-				status.Leaders++
-			}
+func (n *Node) serveStatus(context.Context, struct{}) (nodeStatus, error) { return n.ownStatus(), nil }
+
+func (n *Node) ownStatus() nodeStatus {
+	// A group that sleeps counts for its first replica.
+	status := nodeStatus{Leaders: n.catalog.Load(n.self).Leads, Memory: n.groups.Stats().Memory}
+	for _, g := range n.groups.Running() {
+		machine, ok := g.Machine().(*fsm.Machine)
+		if !ok {
+			continue
+		}
+		status.Awake++
+		if in := n.catalog.Instance(g.Name()); in != nil && in.Replicas[0] == n.self {
+			status.Leaders--
+		}
+		if g.Leader() == n.self {
+			status.Leaders++
+		}
+		if _, _, err := machine.Current(); wire.CodeOf(err) == wire.Quarantined {
+			status.Quarantined++
 		}
 	}
-	return status, nil
+	status.Leaders = max(status.Leaders, 0) // the catalog may have changed meanwhile
+	return status
+}
+
+// statuses holds the answers of the nodes that gave one.
+type statuses map[peer.ID]nodeStatus
+
+func (s statuses) has(id peer.ID) bool {
+	_, ok := s[id]
+	return ok
+}
+
+func (n *Node) poll(ctx context.Context, ids []peer.ID) statuses {
+	var (
+		calls   sync.WaitGroup
+		mu      sync.Mutex
+		answers = statuses{}
+	)
+	for _, id := range ids {
+		calls.Go(func() {
+			if status, err := n.status(ctx, id); err == nil {
+				mu.Lock()
+				defer mu.Unlock()
+				answers[id] = status
+			}
+		})
+	}
+	calls.Wait()
+	return answers
+}
+
+func (n *Node) memberIDs() []peer.ID {
+	var ids []peer.ID
+	for _, m := range n.catalog.Members() {
+		ids = append(ids, m.ID)
+	}
+	return ids
 }
 
 // Status asks every node how it is. It needs no majority.
 func (n *Node) Status(ctx context.Context) wire.Cluster {
-	// The catalog knows the members that are down, and gossip those that are not
-	// admitted yet. Where both have a name, the catalog's holder counts.
-	seen, ids := map[peer.ID]gossip.Member{}, map[string]peer.ID{}
+	var voters, learners []peer.ID
+	if g, err := n.groups.Group(catalogGroup); err == nil {
+		voters, learners = g.Members()
+	}
+	// Gossip knows the nodes that are not admitted yet, and Raft those that are not
+	// quite removed. Where several have one name, the catalog's holder counts.
+	seen, ids, removed := map[peer.ID]gossip.Member{}, map[string]peer.ID{}, n.catalog.Removed()
 	for _, m := range n.gossip.Members() {
-		if seen[m.ID] = m; m.Alive {
+		if seen[m.ID] = m; m.Alive && !slices.Contains(removed, m.ID) {
 			ids[m.ID.Name()] = m.ID
 		}
 	}
-	for _, m := range n.catalog.Members() {
-		ids[m.ID.Name()] = m.ID
-	}
-	held := map[peer.ID]int{}
-	for _, in := range n.catalog.Instances() {
-		for _, id := range in.Replicas {
-			held[id]++
+	for _, id := range slices.Concat(voters, learners, n.memberIDs()) {
+		// A removed node may never hear that Raft has let it go.
+		if id != n.self || !slices.Contains(removed, id) {
+			ids[id.Name()] = id
 		}
 	}
-	view := wire.Cluster{Node: n.ID()}
-	for name, id := range ids {
-		view.Nodes = append(view.Nodes, wire.Node{ID: name, State: wire.NodeDead, Replicas: held[id], URL: seen[id].URL, Peer: seen[id].Addr})
-	}
-	slices.SortFunc(view.Nodes, func(a, b wire.Node) int { return cmp.Compare(a.ID, b.ID) })
-	var calls sync.WaitGroup
-	for i := range view.Nodes {
-		calls.Go(func() {
-			node := &view.Nodes[i]
-			if status, err := n.status(ctx, ids[node.ID], statusRequest{CountLeaders: true}); err == nil {
-				node.State, node.Leaders = wire.NodeAlive, status.Leaders
-			}
-		})
-	}
-	calls.Wait()
-	if g, err := n.groups.Group(catalogGroup); err == nil {
-		view.Leader = g.Leader().Name()
+	answers := n.poll(ctx, slices.Collect(maps.Values(ids)))
+	view := n.health(answers.has)
+	for _, name := range slices.Sorted(maps.Keys(ids)) {
+		id, member := ids[name], n.catalog.Member(name)
+		node := wire.Node{
+			ID: name, State: wire.NodeDead, Zone: member.Zone, Voter: slices.Contains(voters, id),
+			Replicas: n.catalog.Load(id).Replicas, Leaders: answers[id].Leaders, Awake: answers[id].Awake,
+			Memory: answers[id].Memory, MemoryBudget: member.Memory, URL: seen[id].URL, Peer: seen[id].Addr,
+		}
+		if answers.has(id) {
+			node.State = wire.NodeAlive
+		}
+		switch {
+		case member.Intent == catalog.Leave || slices.Contains(removed, id):
+			node.Drain = wire.Removing
+		case member.Intent == catalog.Drain && (node.Replicas > 0 || node.Voter && n.losesVote(id, voters, answers)):
+			node.Drain = wire.Draining
+		case member.Intent == catalog.Drain:
+			node.Drain = wire.Drained
+		}
+		view.Nodes = append(view.Nodes, node)
 	}
 	return view
 }
 
-// Describe returns an instance's shape and result, and asks each replica for its
-// digests.
-func (n *Node) Describe(ctx context.Context, name Name, stale bool) (wire.Instance, error) {
-	in, resp, err := n.read(ctx, name, Query{View: Cost, Stale: stale})
-	if err != nil {
-		return wire.Instance{}, err
-	}
-	out := wire.Instance{
-		Tenant: in.Tenant, Name: in.Name, ID: in.ID, Shape: resp.Shape, Result: resp.Result,
-		Leader: resp.Leader.Name(), Replicas: make([]wire.Replica, len(in.Replicas)),
-	}
-	ctx, cancel := context.WithTimeout(ctx, 2*probeTimeout)
-	defer cancel()
-	var calls sync.WaitGroup
-	for i, id := range slices.Sorted(slices.Values(in.Replicas)) {
-		calls.Go(func() {
-			replica, err := call(ctx, n, id, inspectMethod, n.serveInspect, inspectRequest{ID: in.ID, Version: resp.Result.Version})
-			if err != nil {
-				replica = wire.Replica{State: wire.ReplicaUnreachable}
-			}
-			replica.Node = id.Name()
-			out.Replicas[i] = replica
-		})
-	}
-	calls.Wait()
-	return out, nil
+func (n *Node) losesVote(id peer.ID, voters []peer.ID, answers statuses) bool {
+	return !slices.Contains(placement.Voters(n.nodes(answers.has), voters, ""), id)
 }
 
-const inspectMethod = peer.Method[inspectRequest, wire.Replica]("cluster.inspect")
-
-// inspectRequest asks for a replica's digests. A follower hears of a commit a
-// moment after its leader, so it gets that long to reach Version.
-type inspectRequest struct {
-	ID      string
-	Version uint64
-}
-
-func (n *Node) serveInspect(ctx context.Context, req inspectRequest) (wire.Replica, error) {
-	g, err := n.groups.Group(req.ID)
-	if errors.Is(err, shard.ErrNoGroup) || errors.Is(err, shard.ErrStarting) {
-		return wire.Replica{State: wire.ReplicaStarting}, nil
-	} else if err != nil {
-		return wire.Replica{State: wire.ReplicaQuarantined}, nil
+// health is the part of Status that follows from the catalog and who is alive.
+func (n *Node) health(alive func(peer.ID) bool) wire.Cluster {
+	view := wire.Cluster{Node: n.ID(), Nodes: []wire.Node{}, Rebalancing: n.catalog.Rebalance().Index != 0}
+	if g, err := n.groups.Group(catalogGroup); err == nil {
+		view.Leader = g.Leader().Name()
 	}
-	machine, ok := g.Machine().(*fsm.Machine)
-	if !ok {
-		return wire.Replica{}, errors.New("the group is not an instance")
+	nodes, instances := n.nodes(alive), n.catalog.Instances()
+	for _, in := range instances {
+		if in.Phase != catalog.Ready {
+			continue
+		}
+		view.Instances++
+		if !catalog.HasMajority(in.Replicas, alive) {
+			view.Unavailable++
+		} else if len(in.Replicas) < min(in.Copies, len(nodes)) || slices.ContainsFunc(in.Replicas, func(id peer.ID) bool { return !alive(id) }) {
+			view.Degraded++
+		}
 	}
-	brief, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	_, _ = machine.Since(brief, req.Version-1)
-
-	replica := wire.Replica{State: wire.ReplicaReady}
-	err = machine.Read(ctx, func(in *engine.Instance) error {
-		digest := in.Digest()
-		replica.Version, replica.Digest, replica.BasisDigest = in.Result().Version, digest.Problem, digest.Basis
-		return nil
-	})
-	if wire.CodeOf(err) == wire.Unavailable {
-		replica.State = wire.ReplicaStarting
-	} else if err != nil {
-		replica.State = wire.ReplicaQuarantined
-	}
-	replica.SnapshotsInstalled = g.Installs()
-	return replica, nil
+	view.Moves = len(movesOf(placement.Plan(nodes, instances, view.Rebalancing)))
+	return view
 }

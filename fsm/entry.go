@@ -13,9 +13,10 @@ import (
 const entryFormat = 1
 
 const (
-	kindCreate = 1 // a problem
-	kindUpdate = 2 // a ticket, limits, room and a batch
-	kindPart   = 3 // an offset, a total, and that piece of a larger entry
+	kindCreate  = 1 // a problem
+	kindUpdate  = 2 // a ticket, limits, room and a batch
+	kindPart    = 3 // an offset, a total, and that piece of a larger entry
+	kindRestore = 4 // a snapshot
 )
 
 // partBytes bounds a log entry, so that writing one never holds up Raft's main
@@ -42,6 +43,13 @@ func open(data []byte) (kind uint64, r *codec.Reader, err error) {
 func CreateEntry(p engine.Problem) []byte {
 	w := begin(kindCreate)
 	w.Problem(p)
+	return w.Data
+}
+
+// RestoreEntry is CreateEntry for an instance that goes on from what Export gave.
+func RestoreEntry(image []byte) []byte {
+	w := begin(kindRestore)
+	w.Raw(image)
 	return w.Data
 }
 

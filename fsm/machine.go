@@ -36,11 +36,13 @@ type Outcome struct {
 // Machine is one replica's state, as a raft.FSM. Raft calls Apply, Snapshot and
 // Restore from one goroutine; the methods that read are safe from any.
 type Machine struct {
+	// ctx ends when the replica is removed or its node stops.
+	ctx context.Context
 	log *slog.Logger
 	// solve is the engine's Apply. Tests replace it to inject a panic.
 	solve func(*engine.Instance, engine.Batch) (engine.Result, error)
 
-	// Only Raft's goroutine touches these.
+	// Only Raft's goroutine changes these, and it holds access to do so.
 	receipts receipt.Book
 	upload   upload
 
@@ -59,9 +61,11 @@ type Machine struct {
 
 const exclusive = math.MaxInt64
 
-// New returns a machine that holds no problem yet.
-func New(log *slog.Logger) *Machine {
+// New returns a machine that holds no problem yet. When the context ends it gives
+// up a first solve, and with it all later entries.
+func New(ctx context.Context, log *slog.Logger) *Machine {
 	return &Machine{
+		ctx:     ctx,
 		log:     log,
 		solve:   (*engine.Instance).Apply,
 		access:  semaphore.NewWeighted(exclusive),
@@ -111,6 +115,8 @@ func (m *Machine) apply(term uint64, data []byte) (Outcome, error) {
 	switch kind {
 	case kindCreate:
 		return m.create(r)
+	case kindRestore:
+		return m.restore(r)
 	case kindUpdate:
 		return m.update(r)
 	case kindPart:
@@ -131,7 +137,14 @@ func (m *Machine) create(r *codec.Reader) (Outcome, error) {
 	if err := r.Finish(); err != nil {
 		return Outcome{}, err
 	}
-	instance, err := engine.New(problem)
+	instance, err := engine.NewContext(m.ctx, problem)
+	if err != nil && m.ctx.Err() != nil {
+		// The entry stays in the log, and other replicas may apply it. As under a
+		// quarantine this one takes no snapshot, so the next start replays it.
+		fault := wire.Errorf(wire.OutcomeUnknown, "the replica stopped during its first solve")
+		m.publish(func() { m.fault = fault })
+		return Outcome{Refusal: fault}, nil
+	}
 	if refusal, ok := errors.AsType[*engine.Error](err); ok {
 		return Outcome{Refusal: refusal}, nil
 	} else if err != nil {
@@ -140,6 +153,17 @@ func (m *Machine) create(r *codec.Reader) (Outcome, error) {
 	m.instance = instance
 	m.record(instance.Result())
 	return Outcome{Result: instance.Result()}, nil
+}
+
+func (m *Machine) restore(r *codec.Reader) (Outcome, error) {
+	if m.instance == nil {
+		s, err := readState(r.Rest())
+		if err != nil || s.instance == nil {
+			return Outcome{}, cmp.Or(err, codec.ErrMalformed)
+		}
+		m.adopt(s)
+	}
+	return Outcome{Result: m.instance.Result()}, nil
 }
 
 func (m *Machine) update(r *codec.Reader) (Outcome, error) {

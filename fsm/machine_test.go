@@ -28,7 +28,7 @@ func apply(m *Machine, term uint64, entry []byte) Outcome {
 	return m.Apply(&raft.Log{Term: term, Data: entry}).(Outcome)
 }
 
-func blank() *Machine { return New(slog.New(slog.DiscardHandler)) }
+func blank() *Machine { return New(context.Background(), slog.New(slog.DiscardHandler)) }
 
 func created(t testing.TB) *Machine {
 	t.Helper()

@@ -2,6 +2,8 @@ package fsm
 
 import (
 	"bytes"
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -27,20 +29,44 @@ func (m *Machine) Snapshot() (snapshot raft.FSMSnapshot, err error) {
 		return nil, fault
 	}
 	defer recoverInto(&err)
+	image, err := m.encode(m.upload)
+	return codec.Image(image), err
+}
+
+// Export returns the state between two entries, with its keys and history.
+func (m *Machine) Export(ctx context.Context) (image []byte, shape engine.Shape, result engine.Result, err error) {
+	err = m.Read(ctx, func(in *engine.Instance) (err error) {
+		shape, result = in.Shape(), in.Result()
+		image, err = m.encode(upload{})
+		return err
+	})
+	return image, shape, result, err
+}
+
+// Check returns the shape and result of what Export gave, or the reason that it
+// cannot be restored. It takes the memory of the instance.
+func Check(image []byte) (_ engine.Shape, _ engine.Result, err error) {
+	defer recoverInto(&err)
+	s, err := readState(image)
+	if err != nil || s.instance == nil {
+		return engine.Shape{}, engine.Result{}, cmp.Or(err, codec.ErrMalformed)
+	}
+	return s.instance.Shape(), s.instance.Result(), nil
+}
+
+func (m *Machine) encode(pending upload) ([]byte, error) {
 	var w codec.Writer
 	w.Uint(snapshotFormat)
 	m.receipts.Write(&w)
 	codec.WriteList(&w, m.history, w.Result)
-	w.Uint(m.upload.term)
-	w.Bytes(m.upload.data)
+	w.Uint(pending.term)
+	w.Bytes(pending.data)
 	if !w.Bool(m.instance != nil) {
-		return codec.Image(w.Data), nil
+		return w.Data, nil
 	}
 	buffer := bytes.NewBuffer(w.Data)
-	if err := m.instance.WriteSnapshot(buffer); err != nil {
-		return nil, err
-	}
-	return codec.Image(buffer.Bytes()), nil
+	err := m.instance.WriteSnapshot(buffer)
+	return buffer.Bytes(), err
 }
 
 // Restore implements raft.FSM. On error the machine is as it was. On success
@@ -51,37 +77,58 @@ func (m *Machine) Restore(source io.ReadCloser) (err error) {
 	if err != nil {
 		return err
 	}
-	r := codec.NewReader(data)
-	if format := r.Uint(); format != snapshotFormat {
-		return fmt.Errorf("the snapshot has format %d and this release reads format %d", format, snapshotFormat)
-	}
-	receipts := receipt.ReadBook(r)
-	history := codec.ReadList(r, r.Result)
-	pending := upload{term: r.Uint(), data: bytes.Clone(r.Bytes())}
-	created, rest := r.Bool(), r.Rest()
-	if err := r.Finish(); err != nil {
+	s, err := readState(data)
+	if err != nil {
 		return err
 	}
-	if created != (len(history) > 0) {
-		return codec.ErrMalformed
-	}
-	var (
-		instance *engine.Instance
-		shape    engine.Shape
-	)
-	if created {
-		if instance, err = engine.Restore(bytes.NewReader(rest)); err != nil {
-			return err
-		}
-		if instance.Result().Version != history[len(history)-1].Version {
-			return errors.New("the snapshot's history and problem are at different versions")
-		}
-		shape = instance.Shape()
-	}
 	defer m.lock()()
-	m.receipts, m.upload, m.instance = receipts, pending, instance
-	m.publish(func() { m.shape, m.history, m.fault = shape, history, nil })
+	m.adopt(s)
 	return nil
+}
+
+// state is the content of a snapshot.
+type state struct {
+	receipts receipt.Book
+	history  []engine.Result
+	upload   upload
+	instance *engine.Instance
+}
+
+func readState(data []byte) (s state, err error) {
+	r := codec.NewReader(data)
+	if format := r.Uint(); format != snapshotFormat {
+		return s, fmt.Errorf("the snapshot has format %d and this release reads format %d", format, snapshotFormat)
+	}
+	s.receipts = receipt.ReadBook(r)
+	s.history = codec.ReadList(r, r.Result)
+	s.upload = upload{term: r.Uint(), data: bytes.Clone(r.Bytes())}
+	created, rest := r.Bool(), r.Rest()
+	if err := r.Finish(); err != nil {
+		return s, err
+	}
+	if created != (len(s.history) > 0) {
+		return s, codec.ErrMalformed
+	}
+	if !created {
+		return s, nil
+	}
+	if s.instance, err = engine.Restore(bytes.NewReader(rest)); err != nil {
+		return s, err
+	}
+	if s.instance.Result().Version != s.history[len(s.history)-1].Version {
+		return s, errors.New("the snapshot's history and problem are at different versions")
+	}
+	return s, nil
+}
+
+// adopt needs exclusive access.
+func (m *Machine) adopt(s state) {
+	var shape engine.Shape
+	if s.instance != nil {
+		shape = s.instance.Shape()
+	}
+	m.receipts, m.upload, m.instance = s.receipts, s.upload, s.instance
+	m.publish(func() { m.shape, m.history, m.fault = shape, s.history, nil })
 }
 
 func recoverInto(err *error) {

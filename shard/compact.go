@@ -58,7 +58,10 @@ type meter struct {
 
 func (m meter) Apply(entry *raft.Log) any {
 	b, start := &m.group.backlog, time.Now()
+	m.group.applying.Store(start.UnixNano())
 	outcome := m.FSM.Apply(entry)
+	m.group.applying.Store(0)
+	m.group.applied.Store(entry.Index)
 	if machine, ok := m.FSM.(interface{ Gathering() bool }); ok {
 		b.gathering.Store(machine.Gathering())
 	}
@@ -79,6 +82,8 @@ func (m meter) Snapshot() (raft.FSMSnapshot, error) {
 
 // Restore logs its error, which Raft reports without the cause.
 func (m meter) Restore(source io.ReadCloser) error {
+	m.group.applying.Store(time.Now().UnixNano())
+	defer m.group.applying.Store(0)
 	err := m.FSM.Restore(source)
 	if err != nil {
 		m.group.log.Error("cannot restore a snapshot", "error", err)
@@ -100,8 +105,8 @@ func (g *Group) runSnapshots() {
 		if !g.backlog.due() {
 			continue
 		}
-		err := g.takeSnapshot()
-		if errors.Is(err, raft.ErrNothingNewToSnapshot) {
+		err := g.takeSnapshot(g.trailing())
+		if errors.Is(err, raft.ErrNothingNewToSnapshot) || errors.Is(err, raft.ErrLeadershipTransferInProgress) || g.ctx.Err() != nil {
 			continue
 		}
 		if err != nil && !failing {
@@ -116,10 +121,10 @@ func (g *Group) runSnapshots() {
 	}
 }
 
-func (g *Group) takeSnapshot() error {
+func (g *Group) takeSnapshot(trailing uint64) error {
 	g.snapshotting.Lock()
 	defer g.snapshotting.Unlock()
-	g.reload(func(c *raft.ReloadableConfig) { c.TrailingLogs = g.trailing() })
+	g.reload(func(c *raft.ReloadableConfig) { c.TrailingLogs = trailing })
 	if err := g.raft.Snapshot().Error(); err != nil {
 		return err
 	}

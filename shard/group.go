@@ -32,6 +32,8 @@ const (
 
 // Group is this node's replica of one Raft group.
 type Group struct {
+	name      string
+	opened    time.Time
 	raft      *raft.Raft
 	machine   raft.FSM
 	bolt      *raftboltdb.BoltStore
@@ -60,11 +62,29 @@ type Group struct {
 	// covered is the index of the snapshot that Raft knows of.
 	covered  atomic.Uint64
 	installs atomic.Int64
+	// applied is the index of the last entry that the machine has taken, and
+	// applying the time at which it began the one in hand, in Unix nanoseconds.
+	applied  atomic.Uint64
+	applying atomic.Int64
+
+	// floor is an entry that a candidate must hold: see Store.Join.
+	floor     Position
+	reshaping sync.Mutex
+	// transferred is when the last transfer of leadership began.
+	transferred atomic.Pointer[time.Time]
+
+	touched atomic.Bool
+	// activity belongs to the goroutine that runs lullIdle.
+	activity activity
+	// drowsy is set before a stop that is for sleep, and farewell too on a leader.
+	drowsy   atomic.Bool
+	farewell atomic.Pointer[farewell]
 }
 
-func (s *Store) openGroup(ctx context.Context, name string, log *slog.Logger) (_ *Group, err error) {
+func (s *Store) openGroup(ctx context.Context, name string, forced *raft.Configuration, log *slog.Logger) (_ *Group, err error) {
 	g := &Group{
-		machine:   s.config.Machine(name),
+		name:      name,
+		machine:   s.config.Machine(ctx, name),
 		snapshots: s.config.Snapshots.Group(name),
 		log:       log,
 		inFlight:  semaphore.NewWeighted(maxInFlight),
@@ -73,7 +93,7 @@ func (s *Store) openGroup(ctx context.Context, name string, log *slog.Logger) (_
 		backlog:   backlog{maxEntries: s.config.SnapshotEntries, wake: make(chan struct{}, 1)},
 	}
 	g.ctx, g.stop = context.WithCancel(ctx)
-	g.transport = newTransport(g.ctx, name, s.config.Network)
+	g.transport = newTransport(g.ctx, name, s)
 	defer func() {
 		// Bolt and Raft both answer a damaged log with a panic.
 		if cause := recover(); cause != nil {
@@ -89,9 +109,16 @@ func (s *Store) openGroup(ctx context.Context, name string, log *slog.Logger) (_
 	if g.bolt, err = openBolt(s.path(name), false); err != nil {
 		return nil, err
 	}
-	if err := g.startRaft(s.config.Network.Self()); err != nil {
+	if err := g.startRaft(s.config.Network.Self(), forced); err != nil {
 		return nil, err
 	}
+	g.opened = time.Now()
+	g.raft.RegisterObserver(raft.NewObserver(nil, false, func(o *raft.Observation) bool {
+		if state, ok := o.Data.(raft.RaftState); ok && state == raft.Leader {
+			s.elections.Add(1)
+		}
+		return false
+	}))
 	g.workers.Go(g.runBarriers)
 	g.workers.Go(g.runSnapshots)
 	if voters, _ := g.Members(); len(voters) == 1 {
@@ -100,10 +127,16 @@ func (s *Store) openGroup(ctx context.Context, name string, log *slog.Logger) (_
 	return g, nil
 }
 
-func (g *Group) startRaft(self peer.ID) error {
+func (g *Group) startRaft(self peer.ID, forced *raft.Configuration) error {
 	snapshot, err := g.noteSnapshot()
 	if err == nil && snapshot != nil {
 		err = dropStaleLog(g.bolt, snapshot)
+	}
+	if err == nil && forced != nil {
+		err = impose(g.bolt, g.snapshots, *forced)
+	}
+	if err == nil {
+		g.floor, err = readFloor(g.bolt)
 	}
 	if err != nil {
 		return err
@@ -159,6 +192,9 @@ func (g *Group) close() {
 	}
 }
 
+// Name returns the group's name.
+func (g *Group) Name() string { return g.name }
+
 // Machine returns the group's state machine.
 func (g *Group) Machine() raft.FSM { return g.machine }
 
@@ -189,36 +225,30 @@ func (g *Group) reload(change func(*raft.ReloadableConfig)) {
 	}
 }
 
-// Members returns the group's members, as this replica last heard.
-func (g *Group) Members() (voters, learners []peer.ID) {
-	for _, server := range g.raft.GetConfiguration().Configuration().Servers {
-		if server.Suffrage == raft.Voter {
-			voters = append(voters, peer.ID(server.ID))
-		} else {
-			learners = append(learners, peer.ID(server.ID))
-		}
+// Silence is how long a follower has answered no heartbeat of this replica's,
+// or more than any timeout if it never has.
+func (g *Group) Silence(follower peer.ID) time.Duration {
+	return time.Since(g.transport.follower(raft.ServerID(follower)).heard)
+}
+
+// Answering is how long a follower has answered heartbeats without a break, and
+// zero if it does not now.
+func (g *Group) Answering(follower peer.ID) time.Duration {
+	f := g.transport.follower(raft.ServerID(follower))
+	if time.Since(f.heard) > silentAfter {
+		return 0
 	}
-	return voters, learners
+	return max(time.Since(f.since), 1)
 }
 
-// AddLearner adds a member that gets the log and has no vote.
-func (g *Group) AddLearner(ctx context.Context, id peer.ID) error {
-	_, err := g.await(ctx, func() raft.Future {
-		return g.raft.AddNonvoter(raft.ServerID(id), raft.ServerAddress(id), 0, electionTimeout)
-	})
-	return err
+// Holds reports whether a follower has stored this leader's log up to index.
+func (g *Group) Holds(follower peer.ID, index uint64) bool {
+	f := g.transport.follower(raft.ServerID(follower))
+	return !f.installing && f.at.Term == g.raft.CurrentTerm() && f.at.Index >= index
 }
 
-// Promote gives a member a vote.
-func (g *Group) Promote(ctx context.Context, id peer.ID) error {
-	_, err := g.await(ctx, func() raft.Future {
-		return g.raft.AddVoter(raft.ServerID(id), raft.ServerAddress(id), 0, electionTimeout)
-	})
-	return err
-}
-
-// Expel removes a member.
-func (g *Group) Expel(ctx context.Context, id peer.ID) error {
-	_, err := g.await(ctx, func() raft.Future { return g.raft.RemoveServer(raft.ServerID(id), 0, electionTimeout) })
-	return err
+// Solving reports whether the machine has been at one entry for a while.
+func (g *Group) Solving() bool {
+	began := g.applying.Load()
+	return began != 0 && time.Since(time.Unix(0, began)) > electionTimeout/2
 }

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -90,7 +91,7 @@ func (n *testNode) Close() {
 func (n *testNode) group(t *testing.T) (g *Group) {
 	t.Helper()
 	eventually.Holds(t, func() (err error) {
-		g, err = n.Group("g")
+		g, err = n.Await(t.Context(), "g")
 		return err
 	})
 	return g
@@ -117,7 +118,7 @@ func startNodes(t *testing.T, count int, snapshotEntries uint64) []*testNode {
 		n.config = Config{
 			Dir:             filepath.Join(dir, "groups"),
 			Snapshots:       must(snapshot.Open(filepath.Join(dir, "snapshots"), log)),
-			Machine:         func(string) raft.FSM { return &journal{gate: &n.gate} },
+			Machine:         func(context.Context, string) raft.FSM { return &journal{gate: &n.gate} },
 			SnapshotEntries: snapshotEntries,
 			Log:             log,
 		}

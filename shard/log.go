@@ -1,23 +1,28 @@
 package shard
 
 import (
+	"cmp"
 	"errors"
 	"log/slog"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
+	"github.com/otnode/otnode/internal/codec"
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/peer"
 )
 
 // openBolt opens a log that syncs every write. Its freelist is rebuilt on
-// opening rather than rewritten at every commit (hashicorp/consul#12141).
+// opening rather than rewritten at every commit (hashicorp/consul#12141). Only
+// a file that is being created, and is no log until it is renamed, syncs once.
 func openBolt(path string, create bool) (*raftboltdb.BoltStore, error) {
 	return raftboltdb.New(raftboltdb.Options{Path: path, MsgpackUseNewTimeFormat: true, BoltOptions: &bbolt.Options{
+		NoSync:         create,
 		NoFreelistSync: true,
 		FreelistType:   bbolt.FreelistMapType,
 		Timeout:        time.Second,
@@ -31,9 +36,15 @@ func openBolt(path string, create bool) (*raftboltdb.BoltStore, error) {
 	}})
 }
 
+// The keys of a log's stable store: Raft's own for the term, and Store.Join's.
+var (
+	termKey  = []byte("CurrentTerm")
+	floorKey = []byte("Floor")
+)
+
 // createLog builds the file under another name, because Raft's bootstrap takes
 // two writes and a crash between them leaves a group that can never elect.
-func createLog(path string, voters []peer.ID) error {
+func createLog(path string, voters []peer.ID, floor Position) error {
 	if err := os.RemoveAll(path + durable.Unfinished); err != nil {
 		return err
 	}
@@ -42,18 +53,73 @@ func createLog(path string, voters []peer.ID) error {
 		return err
 	}
 	if len(voters) > 0 {
-		var members raft.Configuration
-		for _, id := range voters {
-			members.Servers = append(members.Servers, raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(id)})
-		}
 		config := raft.DefaultConfig()
-		config.LocalID = members.Servers[0].ID
-		err = raft.BootstrapCluster(config, bolt, bolt, raft.NewDiscardSnapshotStore(), nil, members)
+		config.LocalID = raft.ServerID(voters[0])
+		err = raft.BootstrapCluster(config, bolt, bolt, raft.NewDiscardSnapshotStore(), nil, configuration(voters, nil))
+	} else {
+		var w codec.Writer
+		w.Uint(floor.Term)
+		w.Uint(floor.Index)
+		err = errors.Join(bolt.SetUint64(termKey, floor.Term), bolt.Set(floorKey, w.Data))
 	}
-	if err := errors.Join(err, bolt.Close()); err != nil {
+	if err := errors.Join(err, bolt.Sync(), bolt.Close()); err != nil {
 		return err
 	}
 	return durable.Finish(path)
+}
+
+func readFloor(stable raft.StableStore) (Position, error) {
+	data, err := stable.Get(floorKey)
+	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
+		return Position{}, nil
+	}
+	r := codec.NewReader(data)
+	floor := Position{Term: r.Uint(), Index: r.Uint()}
+	return floor, cmp.Or(err, r.Finish())
+}
+
+func configuration(voters, learners []peer.ID) (c raft.Configuration) {
+	for i, id := range slices.Concat(voters, learners) {
+		server := raft.Server{ID: raft.ServerID(id), Address: raft.ServerAddress(id)}
+		if i >= len(voters) {
+			server.Suffrage = raft.Nonvoter
+		}
+		c.Servers = append(c.Servers, server)
+	}
+	return c
+}
+
+func lastPosition(logs raft.LogStore, snapshots raft.SnapshotStore) (last Position, _ error) {
+	index, err := logs.LastIndex()
+	if err == nil && index > 0 {
+		var entry raft.Log
+		err = logs.GetLog(index, &entry)
+		last = Position{entry.Term, entry.Index}
+	}
+	list, listErr := snapshots.List()
+	if len(list) > 0 && list[0].Index > last.Index {
+		last = Position{list[0].Term, list[0].Index}
+	}
+	return last, errors.Join(err, listErr)
+}
+
+// impose appends a configuration that no leader proposed. Its term is so far
+// ahead that no replica of the old one, should it return, can overwrite it.
+// raft.RecoverCluster would do without a new term, and solve the whole log first.
+func impose(bolt *raftboltdb.BoltStore, snapshots raft.SnapshotStore, members raft.Configuration) error {
+	last, err := lastPosition(bolt, snapshots)
+	if err != nil {
+		return err
+	}
+	term, err := bolt.GetUint64(termKey)
+	if err != nil {
+		return err
+	}
+	term += 1 << 32
+	if err := bolt.SetUint64(termKey, term); err != nil {
+		return err
+	}
+	return bolt.StoreLog(&raft.Log{Index: last.Index + 1, Term: term, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
 }
 
 // holds reports whether a log has the given entry, and so, by Raft's log

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -17,6 +18,11 @@ var ErrNotProposed = errors.New("not applied")
 // apply queue takes 128 batches and then blocks the main loop, so a long solve
 // would otherwise cost the leader its place.
 const maxInFlight = 112
+
+// queueWait is how long a proposal waits for one of those places.
+const queueWait = time.Second
+
+var errQueueFull = fmt.Errorf("%w: %w in the leader's queue", ErrNotProposed, ErrFull)
 
 // Propose commits entries in order, and returns what the state machine made of
 // the last. Single entries may come between them; another series may not. The
@@ -45,8 +51,15 @@ func (g *Group) Propose(ctx context.Context, entries ...[]byte) (any, error) {
 // await runs one operation of the leader's, under the caller's deadline: Raft's
 // futures have none of their own.
 func (g *Group) await(ctx context.Context, begin func() raft.Future) (raft.Future, error) {
-	if g.inFlight.Acquire(ctx, 1) != nil {
-		return nil, fmt.Errorf("%w: the leader's queue is full", ErrNotProposed)
+	if err := ctx.Err(); err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNotProposed, err)
+	}
+	if !g.inFlight.TryAcquire(1) {
+		queued, cancel := context.WithTimeout(ctx, queueWait)
+		defer cancel()
+		if g.inFlight.Acquire(queued, 1) != nil {
+			return nil, errQueueFull
+		}
 	}
 	if g.ctx.Err() != nil || g.raft.State() != raft.Leader {
 		g.inFlight.Release(1)
@@ -61,7 +74,11 @@ func (g *Group) await(ctx context.Context, begin func() raft.Future) (raft.Futur
 	}()
 	select {
 	case err := <-done:
-		if errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrEnqueueTimeout) {
+		transferring := errors.Is(err, raft.ErrLeadershipTransferInProgress)
+		if transferring {
+			g.unwedge()
+		}
+		if transferring || errors.Is(err, raft.ErrNotLeader) || errors.Is(err, raft.ErrEnqueueTimeout) {
 			err = fmt.Errorf("%w: %w", ErrNotProposed, err)
 		}
 		return future, err

@@ -20,26 +20,60 @@ const (
 )
 
 func (s *Store) serve() {
-	route(s, voteMethod, deliver[raft.RequestVoteResponse, raft.RequestVoteRequest])
-	route(s, preVoteMethod, deliver[raft.RequestPreVoteResponse, raft.RequestPreVoteRequest])
-	route(s, timeoutNowMethod, deliver[raft.TimeoutNowResponse, raft.TimeoutNowRequest])
+	route(s, voteMethod, receiveVote)
+	route(s, preVoteMethod, receivePreVote)
+	route(s, timeoutNowMethod, s.receiveTimeoutNow)
 	route(s, appendMethod, receiveAppend)
 	route(s, installMethod, receiveInstall)
+	pulseMethod.Handle(s.config.Network, s.servePulse)
+	sleepMethod.Handle(s.config.Network, s.serveSleep)
+	yieldMethod.Handle(s.config.Network, s.serveYield)
 }
 
 func route[Args, Reply any](s *Store, method peer.Method[addressed[Args], Reply],
 	receive func(context.Context, *Group, *Args, io.Reader) (Reply, error),
 ) {
 	method.HandleBody(s.config.Network, func(ctx context.Context, request addressed[Args], body io.Reader) (reply Reply, err error) {
-		g, err := s.Group(request.Group)
-		if err != nil {
-			return reply, err
-		}
 		if request.Args == nil {
 			return reply, errors.New("the request is empty")
 		}
+		var term uint64
+		if args, ok := any(request.Args).(*raft.AppendEntriesRequest); ok {
+			term = args.Term
+		}
+		g, _, err := s.await(ctx, request.Group, term)
+		if err != nil {
+			return reply, err
+		}
 		return receive(ctx, g, request.Args, body)
 	})
+}
+
+var errBelowFloor = errors.New("the candidate lacks an entry that was committed before this replica joined")
+
+func receiveVote(ctx context.Context, g *Group, args *raft.RequestVoteRequest, _ io.Reader) (reply raft.RequestVoteResponse, _ error) {
+	if (Position{args.LastLogTerm, args.LastLogIndex}).Compare(g.floor) < 0 {
+		return reply, errBelowFloor
+	}
+	return deliver[raft.RequestVoteResponse](ctx, g, args, nil)
+}
+
+func receivePreVote(ctx context.Context, g *Group, args *raft.RequestPreVoteRequest, _ io.Reader) (reply raft.RequestPreVoteResponse, _ error) {
+	if (Position{args.LastLogTerm, args.LastLogIndex}).Compare(g.floor) < 0 {
+		return reply, errBelowFloor
+	}
+	return deliver[raft.RequestPreVoteResponse](ctx, g, args, nil)
+}
+
+// receiveTimeoutNow declines leadership that this replica could not use at once.
+func (s *Store) receiveTimeoutNow(ctx context.Context, g *Group, args *raft.TimeoutNowRequest, _ io.Reader) (reply raft.TimeoutNowResponse, _ error) {
+	if s.Leaving() {
+		return reply, errLeaving
+	}
+	if g.Solving() || g.queueIsLong() {
+		return reply, errors.New("the replica is busy with earlier entries")
+	}
+	return deliver[raft.TimeoutNowResponse](ctx, g, args, nil)
 }
 
 // deliver hands a request to Raft's main loop, which answers all that it takes.
@@ -64,15 +98,13 @@ func deliver[Reply, Args any](ctx context.Context, g *Group, args *Args, body io
 }
 
 func receiveAppend(ctx context.Context, g *Group, args *raft.AppendEntriesRequest, _ io.Reader) (raft.AppendEntriesResponse, error) {
-	if !isHeartbeat(args) {
-		g.receiving.Lock()
-		defer g.receiving.Unlock()
-		// Raft would commit up to its own last entry, which this request may not
-		// have checked against the leader's log.
-		checked := args.PrevLogEntry + uint64(len(args.Entries))
-		args.LeaderCommitIndex = min(args.LeaderCommitIndex, checked, g.commitLimit())
-		skipCovered(args, g.covered.Load())
-	}
+	g.receiving.Lock()
+	defer g.receiving.Unlock()
+	// Raft would commit up to its own last entry, which this request may not
+	// have checked against the leader's log.
+	checked := args.PrevLogEntry + uint64(len(args.Entries))
+	args.LeaderCommitIndex = min(args.LeaderCommitIndex, checked, g.commitLimit())
+	skipCovered(args, g.covered.Load())
 	return deliver[raft.AppendEntriesResponse](ctx, g, args, nil)
 }
 
@@ -81,10 +113,19 @@ func receiveAppend(ctx context.Context, g *Group, args *raft.AppendEntriesReques
 // heartbeats, and causes no election.
 func (g *Group) commitLimit() uint64 {
 	queued := g.raft.AppliedIndex()
-	if pending, _ := strconv.Atoi(g.raft.Stats()["fsm_pending"]); pending >= queuedBatches {
+	if g.queueIsLong() {
 		return queued
 	}
 	return queued + grantedBatches*appendEntries
+}
+
+func (g *Group) queueIsLong() bool {
+	// Stats is costly, and a batch holds at least one entry.
+	if g.raft.AppliedIndex() < g.applied.Load()+queuedBatches {
+		return false
+	}
+	pending, _ := strconv.Atoi(g.raft.Stats()["fsm_pending"])
+	return pending >= queuedBatches
 }
 
 // skipCovered drops the part of a request that this follower's snapshot covers.
@@ -117,7 +158,7 @@ func receiveInstall(ctx context.Context, g *Group, args *raft.InstallSnapshotReq
 	if reply.Success {
 		g.installs.Add(1)
 		g.backlog.reset()
-		g.log.Info("caught up from the leader's snapshot", "index", args.LastLogIndex, "bytes", args.Size)
+		g.log.Debug("caught up from the leader's snapshot", "index", args.LastLogIndex, "bytes", args.Size)
 		_, err = g.noteSnapshot()
 	}
 	// Raft's memory and the disk can now disagree in two ways, and opening the

@@ -1,6 +1,6 @@
 // Package shard runs the Raft groups of one node: their logs, snapshots and
-// transport, and proposals and read barriers on them. It knows nothing of what
-// a group's entries mean.
+// transport, proposals and read barriers on them, and their sleep. It knows
+// nothing of what a group's entries mean.
 package shard
 
 import (
@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hashicorp/raft"
 
@@ -27,6 +28,11 @@ var (
 	ErrNoGroup = errors.New("the node holds no such group")
 	// ErrStarting reports a group that is still being loaded.
 	ErrStarting = errors.New("the replica is starting")
+	// ErrAsleep reports a group that is on disk only.
+	ErrAsleep = errors.New("the replica is asleep")
+	// ErrFull marks a refusal for want of room, in a leader's queue or in the
+	// node's memory. It passes with the load.
+	ErrFull = errors.New("no room")
 )
 
 // Config describes a Store.
@@ -35,10 +41,12 @@ type Config struct {
 	Dir       string
 	Snapshots *snapshot.Store
 	Network   *peer.Network
-	// Machine gives a group its state machine, each time that it is opened.
-	Machine func(group string) raft.FSM
+	// Machine gives a group its state machine, each time that it is opened. The
+	// context ends when the group is removed or the store closed.
+	Machine func(ctx context.Context, group string) raft.FSM
 	// SnapshotEntries is the most entries that a group logs between snapshots.
 	SnapshotEntries uint64
+	Sleep           Sleep
 	Log             *slog.Logger
 }
 
@@ -49,28 +57,29 @@ type Store struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
+	pulses  pulses
+
+	// leaving is set once this node is to lead no more.
+	leaving          atomic.Bool
+	elections, wakes atomic.Uint64
 
 	// changing orders Create and Remove, which wait for the disk.
 	changing sync.Mutex
 
 	mu    sync.RWMutex
 	slots map[string]*slot
-}
-
-// slot is a group's place in the store, which lasts across its restarts.
-type slot struct {
-	stop context.CancelCauseFunc
-	// loaded closes when the first attempt to open the group has ended.
-	loaded chan struct{}
-	// Store.mu guards these. Exactly one is nil.
-	group *Group
-	err   error
+	// dying holds the removed groups whose snapshot is not deleted yet.
+	dying map[string]bool
+	// awake holds the memory charged to each slot that may load its machine, and
+	// waiting what others have asked for.
+	awake, waiting map[*slot]int64
+	// owed holds, for each node, the sleeping groups whose last entries it missed.
+	owed map[peer.ID]map[string]bool
 }
 
 const logSuffix = ".log"
 
-// Open starts every group that has a log in the directory. They load in the
-// background, so that one large instance holds up no other.
+// Open finds every group that has a log in the directory. All begin asleep.
 func Open(config Config) (*Store, error) {
 	if err := durable.MkdirAll(config.Dir); err != nil {
 		return nil, err
@@ -92,61 +101,99 @@ func Open(config Config) (*Store, error) {
 	if err := config.Snapshots.Sweep(func(name string) bool { return names[name] }); err != nil {
 		return nil, err
 	}
-	s := &Store{config: config, slots: map[string]*slot{}}
+	s := &Store{
+		config: config, slots: map[string]*slot{}, dying: map[string]bool{},
+		awake: map[*slot]int64{}, waiting: map[*slot]int64{}, owed: map[peer.ID]map[string]bool{},
+	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	for name := range names {
-		s.start(name)
+		s.add(name)
 	}
 	s.serve()
+	s.every(sleepTick, s.lullIdle)
+	s.every(repayTick, s.repay)
 	return s, nil
 }
 
 // Close stops every group. It waits for entries that are being applied.
 func (s *Store) Close() {
 	s.changing.Lock()
+	s.mu.Lock()
 	s.cancel()
+	s.mu.Unlock()
 	s.changing.Unlock()
 	s.workers.Wait()
 }
 
-// Create starts a group unless the node holds it already. Every first member
-// must give the same voters; a node that joins later gives none, and waits for
-// the leader. A name must not be used again after Remove.
+// Create makes a sleeping replica, unless the node holds one already. Every
+// first member must give the same voters, or none to wait for the leader. A node
+// that may have held the group before must use Join.
 func (s *Store) Create(name string, voters []peer.ID) error {
+	return s.create(name, voters, Position{})
+}
+
+// Join is Create for a member that is about to be added to a running group.
+//
+// The node may have been a member before, and has then forgotten its votes and
+// entries. So it starts in the term of an entry that the leader has committed
+// since, and votes for no candidate that lacks that entry: a replica that still
+// counts the node's old self can get nothing from it.
+func (s *Store) Join(name string, committed Position) error { return s.create(name, nil, committed) }
+
+func (s *Store) create(name string, voters []peer.ID, floor Position) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
-	if s.slot(name) != nil {
+	s.mu.RLock()
+	held, dying := s.slots[name] != nil, s.dying[name]
+	s.mu.RUnlock()
+	switch {
+	case held:
 		return nil
+	case dying:
+		return fmt.Errorf("an earlier replica of group %s is still being removed", name)
+	case s.ctx.Err() != nil:
+		return s.ctx.Err()
 	}
-	if err := s.ctx.Err(); err != nil {
-		return err
-	}
-	if err := createLog(s.path(name), voters); err != nil {
+	if err := createLog(s.path(name), voters, floor); err != nil {
 		return fmt.Errorf("create the log of group %s: %w", name, err)
 	}
-	s.start(name)
+	s.add(name)
 	return nil
 }
 
-// Remove ends a group for good. Once it returns, the replica votes and
-// acknowledges no more, after a crash too. It does not wait for an entry that
-// is being applied; memory and the snapshot are freed when that ends.
+// Remove ends a replica. Once it returns, the replica votes and acknowledges no
+// more, after a crash too. It does not wait for an entry that is being applied;
+// memory and the snapshot are freed when that ends.
 func (s *Store) Remove(name string) error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
 	slot := s.slot(name)
-	if slot == nil {
-		return nil
+	if slot == nil || s.ctx.Err() != nil {
+		return s.ctx.Err()
 	}
 	// The log goes first: without its snapshot it would be a replica that has
 	// forgotten entries, while a snapshot without a log is swept at the start.
 	if err := durable.Remove(s.path(name)); err != nil {
 		return err
 	}
-	slot.stop(ErrNoGroup)
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	slot.stop()
 	delete(s.slots, name)
+	s.dying[name] = true
+	kept := slot.kept
+	s.workers.Go(func() {
+		if kept != nil {
+			<-kept
+		}
+		if err := s.config.Snapshots.Delete(name); err != nil {
+			s.config.Log.Error("cannot delete a removed group's snapshot; the next start will", "group", name, "error", err)
+			return
+		}
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.dying, name)
+	})
 	return nil
 }
 
@@ -157,8 +204,8 @@ func (s *Store) Names() []string {
 	return slices.Collect(maps.Keys(s.slots))
 }
 
-// Group returns a running group. Its error is ErrNoGroup, ErrStarting, or the
-// reason that the group could not be opened.
+// Group returns a running group, and wakes none. Its error is ErrNoGroup,
+// ErrAsleep, ErrStarting, or the reason that the group could not be opened.
 func (s *Store) Group(name string) (*Group, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -169,16 +216,45 @@ func (s *Store) Group(name string) (*Group, error) {
 	return slot.group, slot.err
 }
 
-// Await is Group, after waiting for the group to load.
-func (s *Store) Await(ctx context.Context, name string) (*Group, error) {
-	if slot := s.slot(name); slot != nil {
-		select {
-		case <-slot.loaded:
-		case <-ctx.Done():
+// Running returns the groups that are awake.
+func (s *Store) Running() []*Group {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	var groups []*Group
+	for slot := range s.awake {
+		if slot.group != nil {
+			groups = append(groups, slot.group)
 		}
 	}
-	return s.Group(name)
+	return groups
 }
+
+// Stats are a store's figures.
+type Stats struct {
+	// Memory is what the replicas that are awake are charged.
+	Memory int64
+	// Unloadable counts the replicas that could not be opened.
+	Unloadable int
+	// Elections counts those that this node has won, and Wakes the replicas that
+	// it has loaded.
+	Elections, Wakes uint64
+}
+
+// Stats returns the present figures.
+func (s *Store) Stats() Stats {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	stats := Stats{Memory: total(s.awake), Elections: s.elections.Load(), Wakes: s.wakes.Load()}
+	for _, slot := range s.slots {
+		if slot.err != nil && !errors.Is(slot.err, ErrAsleep) && !errors.Is(slot.err, ErrStarting) {
+			stats.Unloadable++
+		}
+	}
+	return stats
+}
+
+// Holds reports whether the node has a replica of the group, in any state.
+func (s *Store) Holds(name string) bool { return s.slot(name) != nil }
 
 func (s *Store) slot(name string) *slot {
 	s.mu.RLock()
@@ -187,45 +263,3 @@ func (s *Store) slot(name string) *slot {
 }
 
 func (s *Store) path(name string) string { return filepath.Join(s.config.Dir, name+logSuffix) }
-
-func (s *Store) start(name string) {
-	ctx, stop := context.WithCancelCause(s.ctx)
-	slot := &slot{stop: stop, loaded: make(chan struct{}), err: ErrStarting}
-	s.mu.Lock()
-	s.slots[name] = slot
-	s.mu.Unlock()
-	s.workers.Go(func() { s.keep(ctx, name, slot) })
-}
-
-// keep owns a group from its opening to its removal, and opens it afresh when
-// it stops itself.
-func (s *Store) keep(ctx context.Context, name string, slot *slot) {
-	log := s.config.Log.With("group", name)
-	publish := func(g *Group, err error) {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		slot.group, slot.err = g, err
-	}
-	loaded := sync.OnceFunc(func() { close(slot.loaded) })
-	defer loaded()
-	for ctx.Err() == nil {
-		g, err := s.openGroup(ctx, name, log)
-		publish(g, err)
-		loaded()
-		if err != nil {
-			if ctx.Err() == nil {
-				log.Error("replica quarantined: it cannot be loaded", "error", err)
-			}
-			<-ctx.Done()
-			break
-		}
-		<-g.ctx.Done()
-		publish(nil, ErrStarting)
-		g.close()
-	}
-	if errors.Is(context.Cause(ctx), ErrNoGroup) {
-		if err := s.config.Snapshots.Delete(name); err != nil {
-			log.Error("cannot delete a removed group's snapshot; the next start will", "error", err)
-		}
-	}
-}

@@ -2,6 +2,7 @@ package shard
 
 import (
 	"context"
+	"errors"
 	"io"
 	"math"
 	"slices"
@@ -30,6 +31,8 @@ const (
 
 const (
 	callTimeout = 10 * time.Second
+	// silentAfter is the silence after which a follower counts as away.
+	silentAfter = 2 * electionTimeout
 	// appendBytes bounds one request. A follower answers no heartbeat while it
 	// writes one.
 	appendBytes = 1 << 20
@@ -40,24 +43,47 @@ const (
 type transport struct {
 	ctx     context.Context
 	group   string
+	store   *Store
 	network *peer.Network
 	inbox   chan raft.RPC
 	raft    atomic.Pointer[raft.Raft] // nil until Raft has started
 
 	mu        sync.Mutex
-	heard     map[raft.ServerID]time.Time // the last answer to a heartbeat
-	positions map[raft.ServerID]position
+	followers map[raft.ServerID]follower
 }
 
-// position is the last entry that a follower in good standing has, or will have
-// once the snapshot on its way is installed.
-type position struct{ term, index uint64 }
+// follower is what a leader knows of another member.
+type follower struct {
+	// heard is its last answer to a heartbeat, and since the first of that run.
+	heard, since time.Time
+	// at is the last entry that it has, or will have once it is done installing.
+	// It is zero for one that is not in good standing.
+	at         Position
+	installing bool
+	// commit is the commit index that it was last sent, and told the time.
+	commit uint64
+	told   time.Time
+}
 
-func newTransport(ctx context.Context, group string, network *peer.Network) *transport {
+func newTransport(ctx context.Context, group string, store *Store) *transport {
 	return &transport{
-		ctx: ctx, group: group, network: network, inbox: make(chan raft.RPC),
-		heard: map[raft.ServerID]time.Time{}, positions: map[raft.ServerID]position{},
+		ctx: ctx, group: group, store: store, network: store.config.Network, inbox: make(chan raft.RPC),
+		followers: map[raft.ServerID]follower{},
 	}
+}
+
+func (t *transport) follower(id raft.ServerID) follower {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.followers[id]
+}
+
+func (t *transport) note(id raft.ServerID, change func(*follower)) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	f := t.followers[id]
+	change(&f)
+	t.followers[id] = f
 }
 
 func (t *transport) Consumer() <-chan raft.RPC { return t.inbox }
@@ -89,19 +115,25 @@ func send[Args, Reply any](t *transport, method peer.Method[addressed[Args], Rep
 	return err
 }
 
+var errLeaving = errors.New("the node is stopping")
+
 func (t *transport) RequestVote(to raft.ServerID, _ raft.ServerAddress, args *raft.RequestVoteRequest, reply *raft.RequestVoteResponse) error {
 	return send(t, voteMethod, to, args, reply)
 }
 
 func (t *transport) RequestPreVote(to raft.ServerID, _ raft.ServerAddress, args *raft.RequestPreVoteRequest, reply *raft.RequestPreVoteResponse) error {
+	if t.store.Leaving() {
+		return errLeaving
+	}
 	return send(t, preVoteMethod, to, args, reply)
 }
 
-// TimeoutNow serves leadership transfer, which nothing starts. An interrupted
-// transfer can wedge a group (hashicorp/raft#696), so whatever first does must
-// stop a wedged Group, which its Store then opens afresh.
-func (t *transport) TimeoutNow(to raft.ServerID, _ raft.ServerAddress, args *raft.TimeoutNowRequest, reply *raft.TimeoutNowResponse) error {
-	return send(t, timeoutNowMethod, to, args, reply)
+// TimeoutNow gives up early, because the leader takes no proposal meanwhile.
+func (t *transport) TimeoutNow(to raft.ServerID, _ raft.ServerAddress, args *raft.TimeoutNowRequest, reply *raft.TimeoutNowResponse) (err error) {
+	ctx, cancel := context.WithTimeout(t.ctx, electionTimeout)
+	defer cancel()
+	*reply, err = timeoutNowMethod.Call(ctx, t.network, peer.ID(to), addressed[raft.TimeoutNowRequest]{t.group, args})
+	return err
 }
 
 func isHeartbeat(args *raft.AppendEntriesRequest) bool {
@@ -110,13 +142,12 @@ func isHeartbeat(args *raft.AppendEntriesRequest) bool {
 
 func (t *transport) AppendEntries(to raft.ServerID, _ raft.ServerAddress, args *raft.AppendEntriesRequest, reply *raft.AppendEntriesResponse) error {
 	if isHeartbeat(args) {
-		err := send(t, appendMethod, to, args, reply)
-		if err == nil {
-			t.mu.Lock()
-			t.heard[to] = time.Now()
-			t.mu.Unlock()
-		}
-		return err
+		*reply = raft.AppendEntriesResponse{Term: args.Term, Success: true}
+		return t.heartbeat(to, args.Term)
+	}
+	if len(args.Entries) == 0 && t.follower(to).knows(args) {
+		*reply = raft.AppendEntriesResponse{Term: args.Term, LastLog: args.PrevLogEntry, Success: true}
+		return t.ctx.Err()
 	}
 	for part, rest := *args, args.Entries; ; {
 		n := fitting(rest)
@@ -124,12 +155,42 @@ func (t *transport) AppendEntries(to raft.ServerID, _ raft.ServerAddress, args *
 		if err := send(t, appendMethod, to, &part, reply); err != nil || !reply.Success {
 			return t.failed(to, args.Term, err)
 		}
-		t.track(to, position{args.Term, part.PrevLogEntry + uint64(n)})
+		t.note(to, func(f *follower) {
+			f.at, f.installing = Position{args.Term, part.PrevLogEntry + uint64(n)}, false
+			f.commit, f.told = args.LeaderCommitIndex, time.Now()
+		})
 		if len(rest) == 0 {
 			return nil
 		}
 		part.PrevLogEntry, part.PrevLogTerm = part.Entries[n-1].Index, part.Entries[n-1].Term
 	}
+}
+
+func (t *transport) heartbeat(to raft.ServerID, term uint64) error {
+	err := t.ctx.Err()
+	if err == nil {
+		err = t.store.beat(peer.ID(to), t.group, term)
+	}
+	t.note(to, func(f *follower) {
+		if err != nil {
+			f.told = time.Time{} // it may be restarting, and so forget the commit index
+			return
+		}
+		now := time.Now()
+		if now.Sub(f.heard) > silentAfter {
+			f.since = now
+		}
+		f.heard = now
+	})
+	return err
+}
+
+// knows reports whether an empty request would tell the follower nothing. Raft
+// repeats one a dozen times a second; one a second is sent. Raft takes the answer
+// for contact, so the follower must have answered a heartbeat just now.
+func (f follower) knows(args *raft.AppendEntriesRequest) bool {
+	return f.at == Position{args.Term, args.PrevLogEntry} && f.commit == args.LeaderCommitIndex &&
+		time.Since(f.told) < time.Second && time.Since(f.heard) < electionTimeout/2
 }
 
 // fitting counts the leading entries that go in one request: at least one.
@@ -148,7 +209,9 @@ func fitting(entries []*raft.Log) int {
 func (t *transport) InstallSnapshot(to raft.ServerID, _ raft.ServerAddress, args *raft.InstallSnapshotRequest,
 	reply *raft.InstallSnapshotResponse, data io.Reader,
 ) (err error) {
-	t.track(to, position{args.Term, args.LastLogIndex})
+	t.note(to, func(f *follower) {
+		f.at, f.installing, f.told = Position{args.Term, args.LastLogIndex}, true, time.Time{}
+	})
 	*reply, err = installMethod.Send(t.ctx, t.network, peer.ID(to), addressed[raft.InstallSnapshotRequest]{t.group, args}, data, args.Size)
 	if err != nil || !reply.Success {
 		return t.failed(to, args.Term, err)
@@ -156,29 +219,18 @@ func (t *transport) InstallSnapshot(to raft.ServerID, _ raft.ServerAddress, args
 	return nil
 }
 
-func (t *transport) track(follower raft.ServerID, at position) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.positions[follower] = at
-}
-
 // failed releases the log that was kept for a follower, and holds back an error
 // until the follower answers heartbeats again. Raft doubles its pause at each
 // error, up to ten seconds, and would leave a restarted node behind that long.
-func (t *transport) failed(follower raft.ServerID, term uint64, err error) error {
-	t.mu.Lock()
-	delete(t.positions, follower)
-	t.mu.Unlock()
-	for since := time.Now(); err != nil && t.leads(follower, term); {
+func (t *transport) failed(id raft.ServerID, term uint64, err error) error {
+	t.note(id, func(f *follower) { f.at = Position{} })
+	for since := time.Now(); err != nil && t.leads(id, term); {
 		select {
 		case <-time.After(electionTimeout / 10):
 		case <-t.ctx.Done():
 			return err
 		}
-		t.mu.Lock()
-		back := t.heard[follower].After(since)
-		t.mu.Unlock()
-		if back {
+		if t.follower(id).heard.After(since) {
 			break
 		}
 	}
@@ -198,9 +250,9 @@ func (t *transport) oldestNeeded() uint64 {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	oldest := uint64(math.MaxUint64)
-	for follower, at := range t.positions {
-		if t.leads(follower, at.term) {
-			oldest = min(oldest, at.index)
+	for id, f := range t.followers {
+		if t.leads(id, f.at.Term) {
+			oldest = min(oldest, f.at.Index)
 		}
 	}
 	return oldest

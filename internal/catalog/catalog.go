@@ -17,7 +17,6 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/otnode/otnode/internal/codec"
-	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/receipt"
 )
 
@@ -142,18 +141,27 @@ func (c *Catalog) Formed() bool {
 	return c.state.Formed
 }
 
-// Members returns the members in order of ID.
-func (c *Catalog) Members() []Member {
+// Tenants returns every tenant's record.
+func (c *Catalog) Tenants() map[string]Tenant {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return slices.SortedFunc(maps.Values(c.state.Members), func(a, b Member) int { return cmp.Compare(a.ID, b.ID) })
+	tenants := map[string]Tenant{}
+	for name, t := range c.state.Tenants {
+		record := *t
+		record.names, record.ids = nil, nil
+		tenants[name] = record
+	}
+	return tenants
 }
 
-// IsMember reports whether a node has been admitted, and not replaced since.
-func (c *Catalog) IsMember(id peer.ID) bool {
+// Memory returns what a replica of an instance is charged, or zero for none.
+func (c *Catalog) Memory(id string) int64 {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
-	return c.state.isMember(id)
+	if in := c.state.Instances[id]; in != nil {
+		return in.Room.Memory
+	}
+	return 0
 }
 
 // Lookup finds the instance that has a name, in any phase. It returns nil for

@@ -94,19 +94,61 @@ func TestAnAbortedCreateNeverAppears(t *testing.T) {
 	}
 }
 
-func TestMemoryIsCharged(t *testing.T) {
+func TestAnInstanceMustFitItsNodes(t *testing.T) {
 	s := newSubject(t)
 	in := s.do(reserve("x", "1", "a@1", 120, 60), "").Instance
 	if in.Room.Memory != 60 || !slices.Equal(in.Replicas, []peer.ID{"b@1", "a@1"}) {
 		t.Fatalf("placed as %+v", in)
 	}
-	s.do(reserve("y", "2", "a@1", 41), engine.LimitExceeded)
+	s.do(reserve("y", "2", "a@1", 101), engine.LimitExceeded)
 	s.do(Command{Grow: &Grow{ID: in.ID, From: in.Room, Rooms: []Room{{Memory: 101}}}}, engine.LimitExceeded)
 	s.do(Command{Grow: &Grow{ID: in.ID, From: in.Room, Rooms: []Room{{Memory: 101}, {Memory: 90}}}}, "")
 	s.do(Command{Grow: &Grow{ID: in.ID, From: in.Room, Rooms: []Room{{Memory: 70}}}}, "") // outdated, so ignored
-	s.do(reserve("y", "2", "a@1", 11), engine.LimitExceeded)
+	if got := s.Load("b@1"); got != (Load{Replicas: 1, Leads: 1, Weight: Room{Memory: 90}.Weight()}) {
+		t.Fatalf("the load is %+v", got)
+	}
 	s.do(Command{Abort: &Ref{ID: in.ID, Owner: "a@1"}}, "")
-	s.do(reserve("y", "2", "a@1", 100), "")
+	if got := s.Load("b@1"); got != (Load{}) {
+		t.Fatalf("%+v is left", got)
+	}
+}
+
+func TestOnlyTheLastAttemptAtAMoveMayEndIt(t *testing.T) {
+	s := newSubject(t)
+	id := s.do(reserve("x", "k", "a@1", 1), "").Instance.ID
+	s.do(Command{Activate: &Activate{ID: id}}, "")
+	move := Move{Add: "a@1", Drop: "c@1"}
+	first := s.do(Command{Begin: &Begin{ID: id, Move: move}}, "").Instance
+	if s.do(Command{Begin: &Begin{ID: id, Epoch: first.Epoch, Move: Move{Drop: "b@1"}}}, "").Instance != nil {
+		t.Fatal("a second move began beside the first")
+	}
+	second := s.do(Command{Begin: &Begin{ID: id, Move: move}}, "").Instance
+	s.do(Command{Place: &Place{ID: id, Epoch: first.Epoch, Replicas: first.Replicas}}, "")
+	if got := s.Instance(id).Holders(); !slices.Equal(got, []peer.ID{"c@1", "b@1", "a@1"}) {
+		t.Fatalf("an attempt that was taken over left %v", got)
+	}
+	s.do(Command{Place: &Place{ID: id, Epoch: second.Epoch, Replicas: move.After(second.Replicas)}}, "")
+	s.do(Command{Begin: &Begin{ID: id, Move: move}}, "") // a late copy
+	if in := s.Instance(id); in.Move != nil || !slices.Equal(in.Replicas, []peer.ID{"a@1", "b@1"}) || s.Load("c@1").Replicas != 0 {
+		t.Fatalf("got %+v", in)
+	}
+}
+
+func TestARemovedNodeIsNeverAdmittedAgain(t *testing.T) {
+	s := newSubject(t)
+	s.do(Command{Intend: &Member{ID: "a@1", Intent: Drain}}, "")
+	s.do(Command{Admit: &Member{ID: "a@1", Memory: 7}}, "")
+	if got := s.Member("a"); got != (Member{ID: "a@1", Memory: 7, Intent: Drain}) {
+		t.Fatalf("a restart made it %+v", got)
+	}
+	s.do(Command{Remove: []peer.ID{"a@1"}}, "")
+	s.do(Command{Admit: &Member{ID: "a@1"}}, "")
+	if s.IsMember("a@1") {
+		t.Fatal("it is back")
+	}
+	if s.do(Command{Admit: &Member{ID: "a@2"}}, ""); !s.Member("a").Active() || !s.IsMember("a@2") {
+		t.Fatal("its name cannot be used with a new disk")
+	}
 }
 
 func TestAnUnknownCommandIsNeverSkipped(t *testing.T) {

@@ -15,15 +15,28 @@ import (
 type Command struct {
 	// Admit adds or updates a member, in place of any other with its name.
 	Admit *Member `json:"admit,omitempty"`
+	// Mark sets a member's Lost, and Intend its Intent.
+	Mark   *Member `json:"mark,omitempty"`
+	Intend *Member `json:"intend,omitempty"`
+	// Remove takes nodes out of the cluster for good.
+	Remove []peer.ID `json:"remove,omitempty"`
+	// Rebalance asks for an urgent one, and Balanced ends the one with that index.
+	Rebalance bool   `json:"rebalance,omitempty"`
+	Balanced  uint64 `json:"balanced,omitempty"`
+	// Begin and Place enclose a move.
+	Begin *Begin `json:"begin,omitempty"`
+	Place *Place `json:"place,omitempty"`
+	// Tenants adds those that do not exist.
+	Tenants map[string]Tenant `json:"tenants,omitempty"`
 	// Form declares that the first members are in place, and opens the cluster.
 	Form bool `json:"form,omitempty"`
-	// Reserve takes a name and memory for an instance that nobody can see yet.
+	// Reserve takes a name and nodes for an instance that nobody can see yet.
 	Reserve *Reserve `json:"reserve,omitempty"`
 	// Activate makes a reserved instance visible.
 	Activate *Activate `json:"activate,omitempty"`
 	// Abort gives up a reservation, unless its owner has changed.
 	Abort *Ref `json:"abort,omitempty"`
-	// Grow reserves more memory for an instance.
+	// Grow gives an instance more room.
 	Grow *Grow `json:"grow,omitempty"`
 	// Condemn begins a delete.
 	Condemn *Condemn `json:"condemn,omitempty"`
@@ -46,7 +59,9 @@ type Reserve struct {
 	// Rooms are tried in order until one fits.
 	Rooms []Room `json:"rooms"`
 	// Replicas go to the first of the Candidates that have the memory.
+	// Copies is how many there should be once the cluster is large enough.
 	Replicas   int       `json:"replicas"`
+	Copies     int       `json:"copies"`
 	Candidates []peer.ID `json:"candidates"`
 }
 
@@ -78,7 +93,7 @@ type Reply struct {
 	// Result is that of a create that is complete.
 	Result *engine.Result
 	// Instance is the one that has the name, after a Reserve or Condemn that
-	// leaves work to do on it.
+	// leaves work to do on it, or the one that a Begin or Place has changed.
 	Instance *Instance
 }
 
@@ -91,7 +106,29 @@ func (c Command) Encode() ([]byte, error) {
 func (s *state) apply(c Command) Reply {
 	switch {
 	case c.Admit != nil:
-		s.Members[c.Admit.ID.Name()] = *c.Admit
+		s.admit(*c.Admit)
+	case c.Mark != nil:
+		s.change(c.Mark.ID, func(m *Member) { m.Lost = c.Mark.Lost })
+	case c.Intend != nil:
+		s.change(c.Intend.ID, func(m *Member) { m.Intent = c.Intend.Intent })
+	case c.Remove != nil:
+		for _, id := range c.Remove {
+			s.expel(id)
+		}
+	case c.Rebalance:
+		s.Rebalance = Rebalance{Index: s.Index, Urgent: true}
+	case c.Balanced != 0 && c.Balanced == s.Rebalance.Index:
+		s.Rebalance = Rebalance{}
+	case c.Begin != nil:
+		return s.begin(*c.Begin)
+	case c.Place != nil:
+		return s.place(*c.Place)
+	case c.Tenants != nil:
+		for name, t := range c.Tenants {
+			if s.Tenants[name] == nil {
+				s.Tenants[name] = &t
+			}
+		}
 	case c.Form:
 		s.Formed = true
 	case c.Reserve != nil:
@@ -134,17 +171,17 @@ func (s *state) reserve(r Reserve) Reply {
 		return Reply{Instance: new(*in)}
 	}
 	for _, room := range r.Rooms {
-		nodes := slices.DeleteFunc(slices.Clone(r.Candidates), func(id peer.ID) bool { return s.free(id) < room.Memory })
+		nodes := slices.DeleteFunc(slices.Clone(r.Candidates), func(id peer.ID) bool { return s.budget(id) < room.Memory })
 		if len(nodes) >= r.Replicas {
 			in := &Instance{
 				ID: fmt.Sprintf("%016x", s.Index), Tenant: r.Tenant, Name: r.Name, Phase: Creating,
-				Replicas: nodes[:r.Replicas], Room: room, Ticket: r.Ticket, Owner: r.Owner,
+				Copies: r.Copies, Replicas: nodes[:r.Replicas], Room: room, Ticket: r.Ticket, Owner: r.Owner,
 			}
 			s.add(in)
 			return Reply{Instance: new(*in)}
 		}
 	}
-	return Reply{Refusal: s.noMemory(r.Rooms[len(r.Rooms)-1].Memory, 0, r.Candidates, r.Replicas)}
+	return Reply{Refusal: s.noMemory(r.Rooms[len(r.Rooms)-1].Memory, r.Candidates, r.Replicas)}
 }
 
 func (s *state) activate(a Activate) Reply {
@@ -166,16 +203,16 @@ func (s *state) grow(g Grow) Reply {
 	if in == nil || in.Room != g.From {
 		return Reply{}
 	}
-	nodes := slices.DeleteFunc(slices.Clone(in.Replicas), func(id peer.ID) bool { return !s.isMember(id) })
+	nodes := slices.DeleteFunc(in.Holders(), func(id peer.ID) bool { return !s.isMember(id) })
 	for _, room := range g.Rooms {
-		if !slices.ContainsFunc(nodes, func(id peer.ID) bool { return s.free(id) < room.Memory-in.Room.Memory }) {
+		if !slices.ContainsFunc(nodes, func(id peer.ID) bool { return s.budget(id) < room.Memory }) {
 			s.charge(in, -1)
 			in.Room = room
 			s.charge(in, +1)
 			return Reply{}
 		}
 	}
-	return Reply{Refusal: s.noMemory(g.Rooms[len(g.Rooms)-1].Memory, in.Room.Memory, nodes, len(nodes))}
+	return Reply{Refusal: s.noMemory(g.Rooms[len(g.Rooms)-1].Memory, nodes, len(nodes))}
 }
 
 func (s *state) condemn(c Condemn) Reply {
@@ -202,21 +239,21 @@ func (s *state) refuse(t receipt.Ticket, refusal *engine.Error) Reply {
 	return Reply{Refusal: refusal}
 }
 
-// noMemory refuses an instance that needs its memory on count of the nodes, and
-// already holds some of it.
-func (s *state) noMemory(need, held int64, nodes []peer.ID, count int) *engine.Error {
+// noMemory refuses an instance that needs its memory on count of the nodes. Others
+// can sleep to make room, so it is held against their whole budgets.
+func (s *state) noMemory(need int64, nodes []peer.ID, count int) *engine.Error {
 	var offer int64
 	if len(nodes) >= count {
-		free := make([]int64, len(nodes))
+		budgets := make([]int64, len(nodes))
 		for i, id := range nodes {
-			free[i] = s.free(id)
+			budgets[i] = s.budget(id)
 		}
-		slices.Sort(free)
-		offer = max(free[len(free)-count]+held, 0)
+		slices.Sort(budgets)
+		offer = max(budgets[len(budgets)-count], 0)
 	}
 	return wire.Errorf(engine.LimitExceeded,
-		"the instance needs an estimated %d bytes (%.1f MiB) of memory on each of %d node(s), and their budgets leave it %d bytes (%.1f MiB); "+
-			"use fewer points, delete an instance, or raise --memory-budget",
+		"the instance needs an estimated %d bytes (%.1f MiB) of memory on each of %d node(s), and their budgets allow %d bytes (%.1f MiB); "+
+			"use fewer points, or raise --memory-budget",
 		need, float64(need)/(1<<20), count, offer, float64(offer)/(1<<20))
 }
 

@@ -9,13 +9,6 @@ import (
 	"github.com/otnode/otnode/internal/wire"
 )
 
-// Member is a node that has been admitted to the cluster.
-type Member struct {
-	ID peer.ID `json:"id"`
-	// Memory is the node's budget for instances, in bytes.
-	Memory int64 `json:"memory"`
-}
-
 // Tenant is a namespace of instances.
 type Tenant struct {
 	// names are those of its instances, sorted.
@@ -33,24 +26,34 @@ const (
 	Deleting Phase = "deleting"
 )
 
-// Room is the largest shape that an instance may take, with the memory that is
-// reserved for it on each replica's node.
+// Room is the largest shape that an instance may take, with the memory that each
+// replica is charged while it is awake.
 type Room struct {
 	Shape  engine.Shape `json:"shape"`
 	Memory int64        `json:"memory"`
 }
 
-// Instance is the catalog's record of an instance. Copies share Replicas, so
-// that is replaced and never changed.
+// Weight is what a replica counts for in placement. Small ones thus spread by
+// number, and large ones by size.
+func (r Room) Weight() int64 { return r.Memory + 4<<20 }
+
+// Instance is the catalog's record of an instance. Copies share Replicas and Move,
+// so those are replaced and never changed.
 type Instance struct {
 	// ID names the instance's group. It is the log index of its reservation, so
 	// it is never used again.
-	ID       string    `json:"id"`
-	Tenant   string    `json:"tenant"`
-	Name     string    `json:"name"`
-	Phase    Phase     `json:"phase"`
+	ID     string `json:"id"`
+	Tenant string `json:"tenant"`
+	Name   string `json:"name"`
+	Phase  Phase  `json:"phase"`
+	// Copies is the number of replicas that it should have.
+	Copies int `json:"copies"`
+	// Replicas are the group's voters, but for a Move. The first should lead.
 	Replicas []peer.ID `json:"replicas"`
-	Room     Room      `json:"room"`
+	// Epoch rises with each change to Replicas or Move.
+	Epoch uint64 `json:"epoch,omitempty"`
+	Move  *Move  `json:"move,omitempty"`
+	Room  Room   `json:"room"`
 	// Ticket is that of the create, and Owner the node that is carrying it out.
 	Ticket receipt.Ticket `json:"ticket"`
 	Owner  peer.ID        `json:"owner,omitempty"`
@@ -63,11 +66,13 @@ type state struct {
 	Index     uint64               `json:"index"`
 	Formed    bool                 `json:"formed"`
 	Members   map[string]Member    `json:"members"` // by name
+	Removed   []peer.ID            `json:"removed"`
+	Rebalance Rebalance            `json:"rebalance"`
 	Tenants   map[string]*Tenant   `json:"tenants"`
 	Instances map[string]*Instance `json:"instances"` // by ID
 
 	receipts receipt.Book
-	reserved map[peer.ID]int64
+	loads    map[peer.ID]Load
 }
 
 func newState() *state {
@@ -75,7 +80,7 @@ func newState() *state {
 		Members:   map[string]Member{},
 		Tenants:   map[string]*Tenant{wire.DefaultTenant: {}},
 		Instances: map[string]*Instance{},
-		reserved:  map[peer.ID]int64{},
+		loads:     map[peer.ID]Load{},
 	}
 }
 
@@ -107,18 +112,13 @@ func (s *state) remove(in *Instance) {
 	s.charge(in, -1)
 }
 
-func (s *state) charge(in *Instance, sign int64) {
-	for _, id := range in.Replicas {
-		s.reserved[id] += sign * in.Room.Memory
+func (s *state) charge(in *Instance, sign int) {
+	for i, id := range in.Replicas {
+		load := s.loads[id]
+		if load.Add(in.Room, i == 0, sign); load.Replicas == 0 {
+			delete(s.loads, id)
+		} else {
+			s.loads[id] = load
+		}
 	}
-}
-
-func (s *state) isMember(id peer.ID) bool { return s.Members[id.Name()].ID == id }
-
-// free is what is left of a node's budget, and negative for a stranger.
-func (s *state) free(id peer.ID) int64 {
-	if !s.isMember(id) {
-		return -1
-	}
-	return s.Members[id.Name()].Memory - s.reserved[id]
 }

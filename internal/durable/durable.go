@@ -3,7 +3,9 @@
 package durable
 
 import (
+	"cmp"
 	"errors"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -14,15 +16,30 @@ const Unfinished = ".tmp"
 
 // WriteFile replaces a file, which only its owner may read.
 func WriteFile(path string, data []byte) error {
-	f, err := os.OpenFile(path+Unfinished, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
+	return Replace(path, func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	})
+}
+
+// Replace is WriteFile for content that is written bit by bit. If write fails, the
+// file stays as it was.
+func Replace(path string, write func(io.Writer) error) error {
+	f, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*"+Unfinished)
 	if err != nil {
 		return err
 	}
-	_, err = f.Write(data)
-	if err := errors.Join(err, f.Sync(), f.Close()); err != nil {
+	defer os.Remove(f.Name())
+	if err = write(f); err == nil {
+		err = f.Sync()
+	}
+	if err := cmp.Or(err, f.Close()); err != nil {
 		return err
 	}
-	return Finish(path)
+	if err := os.Rename(f.Name(), path); err != nil {
+		return err
+	}
+	return syncParent(path)
 }
 
 // Finish renames path+Unfinished, which has been synced, to path.

@@ -24,6 +24,7 @@ type Meta struct {
 	Cluster string `json:"cluster,omitempty"`
 	Expect  int    `json:"expect,omitempty"`
 	Memory  int64  `json:"memory"`
+	Zone    string `json:"zone,omitempty"`
 	URL     string `json:"url"`
 }
 

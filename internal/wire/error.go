@@ -19,12 +19,22 @@ const (
 	HistoryExpired engine.Code = "history_expired"
 	// Quarantined reports an instance that was stopped by a fault in the solver.
 	Quarantined engine.Code = "quarantined"
+	// Refused turns down an operator's request that the cluster's state rules out.
+	Refused engine.Code = "refused"
+	// Overloaded refuses a request for want of room in a queue or in memory. It
+	// was not applied, and may be sent again after a pause.
+	Overloaded engine.Code = "overloaded"
 	// Unavailable promises that the request was not applied, and never will be.
 	Unavailable engine.Code = "unavailable"
 	// OutcomeUnknown reports a write that may have been applied, or may yet be.
 	OutcomeUnknown engine.Code = "outcome_unknown"
 	Internal       engine.Code = "internal"
 )
+
+// Passing reports whether a request that failed with the code is worth repeating.
+func Passing(code engine.Code) bool {
+	return code == Unavailable || code == OutcomeUnknown || code == Overloaded
+}
 
 // ProblemType is the media type of an Error.
 const ProblemType = "application/problem+json"
@@ -89,6 +99,8 @@ var statuses = map[engine.Code]int{
 	KeyReused:              http.StatusUnprocessableEntity,
 	HistoryExpired:         http.StatusGone,
 	Quarantined:            http.StatusInternalServerError,
+	Refused:                http.StatusConflict,
+	Overloaded:             http.StatusTooManyRequests,
 	Unavailable:            http.StatusServiceUnavailable,
 	OutcomeUnknown:         http.StatusGatewayTimeout,
 	Internal:               http.StatusInternalServerError,

@@ -30,6 +30,8 @@ type Instance struct {
 	// Leader is the ID of the node that orders this instance's updates.
 	Leader   string    `json:"leader"`
 	Replicas []Replica `json:"replicas"`
+	// ReplicasWanted is the count given at the create. A smaller cluster holds fewer.
+	ReplicasWanted int `json:"replicas_wanted"`
 }
 
 // The states of a replica.
@@ -70,35 +72,4 @@ type Page struct {
 	Instances []Summary `json:"instances"`
 	// Next, unless empty, is the "after" parameter that gives the next page.
 	Next string `json:"next,omitempty"`
-}
-
-// The states of a node.
-const (
-	NodeAlive = "alive"
-	NodeDead  = "dead"
-)
-
-// Node is one member of the cluster.
-type Node struct {
-	ID string `json:"id"`
-	// State is "alive", or "dead" when the node does not answer.
-	State string `json:"state"`
-	// Replicas counts the instances placed on the node, and Leaders those of
-	// them that it leads.
-	Replicas int `json:"replicas"`
-	Leaders  int `json:"leaders"`
-	// URL is where the node serves HTTP, and Peer its address for other nodes.
-	// Both are empty when they are not known.
-	URL  string `json:"url,omitempty"`
-	Peer string `json:"peer,omitempty"`
-}
-
-// Cluster is one node's view of the cluster.
-type Cluster struct {
-	// Node is the ID of the node that answered.
-	Node string `json:"node"`
-	// Leader is the node that leads the catalog, or empty while none does.
-	Leader string `json:"leader"`
-	// Nodes is in order of ID.
-	Nodes []Node `json:"nodes"`
 }

@@ -1,0 +1,236 @@
+package cluster
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/placement"
+	"github.com/otnode/otnode/shard"
+)
+
+const (
+	// movesAtOnce bounds the rate of repair and rebalancing, for the whole cluster.
+	movesAtOnce = 4
+	// moveBackoff is the pause before an instance whose move failed is tried again.
+	moveBackoff = 3 * time.Second
+	// planEvery bounds how often a plan is made while the last has steps left.
+	planEvery = 2 * time.Second
+)
+
+// director runs on the catalog's leader. It declares nodes lost, plans moves and
+// has them carried out. All that it must not forget is in the catalog.
+type director struct {
+	*Node
+	// since is when this node began to direct, and zero while it does not.
+	since time.Time
+	// due is the request to rebalance that was first seen at dueSince.
+	due      uint64
+	dueSince time.Time
+	// inputs are those of the last plan, made at planned.
+	inputs  planInputs
+	planned time.Time
+
+	mu    sync.Mutex
+	queue []placement.Step
+	// running holds the moves that have been handed out, by instance.
+	running map[string]catalog.Move
+	// failed holds when an instance's move last failed, and how many times in a row.
+	failed map[string]failure
+}
+
+type failure struct {
+	at    time.Time
+	count int
+}
+
+type planInputs struct {
+	index   uint64
+	alive   string
+	balance bool
+	// idle is set if the plan was empty.
+	idle bool
+}
+
+func (n *Node) startDirector() {
+	d := &director{Node: n, running: map[string]catalog.Move{}, failed: map[string]failure{}}
+	n.every(200*time.Millisecond, d.step)
+	for range movesAtOnce {
+		n.every(100*time.Millisecond, d.work)
+	}
+}
+
+// leadingCatalog returns the catalog's group if this node leads it, or nil.
+func (n *Node) leadingCatalog() *shard.Group {
+	if g, err := n.groups.Group(catalogGroup); err == nil && g.Leader() == n.self {
+		return g
+	}
+	return nil
+}
+
+// nodes returns the members with their loads.
+func (n *Node) nodes(alive func(peer.ID) bool) []placement.Node {
+	var nodes []placement.Node
+	for _, m := range n.catalog.Members() {
+		nodes = append(nodes, placement.Node{Member: m, Load: n.catalog.Load(m.ID), Alive: alive(m.ID)})
+	}
+	return nodes
+}
+
+// followers is nodes, as the catalog's leader sees them. Every node follows the
+// catalog, so its heartbeats tell who is alive sooner than gossip does.
+func (n *Node) followers(g *shard.Group) []placement.Node {
+	return n.nodes(func(id peer.ID) bool { return id == n.self || g.Answering(id) > 0 })
+}
+
+func (d *director) step() {
+	g := d.leadingCatalog()
+	if g == nil {
+		d.since, d.inputs = time.Time{}, planInputs{}
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.queue = nil
+		return
+	}
+	ctx, cancel := context.WithTimeout(d.ctx, leaderWait)
+	defer cancel()
+	if d.since.IsZero() {
+		// The first heartbeats go out meanwhile.
+		if d.sync(ctx) == nil {
+			d.since = time.Now()
+		}
+		return
+	}
+	if err := errors.Join(d.mark(ctx, g), d.plan(ctx, d.followers(g))); err != nil {
+		d.log.Debug("cannot direct the cluster just now", "error", err)
+	}
+}
+
+// mark records which members are lost, and removes those that have been emptied.
+// A new director starts every clock again, which can only delay a repair.
+func (d *director) mark(ctx context.Context, g *shard.Group) error {
+	for _, m := range d.followers(g) {
+		lost := !m.Alive && min(time.Since(d.since), g.Silence(m.ID)) > d.config.RepairAfter
+		var c catalog.Command
+		switch {
+		case m.Intent == catalog.Leave && m.Replicas == 0 && !d.isJoining(m.ID):
+			c.Remove = []peer.ID{m.ID}
+		case lost && !m.Lost || m.Alive && m.Lost:
+			c.Mark = &catalog.Member{ID: m.ID, Lost: lost}
+		default:
+			continue
+		}
+		if _, err := d.command(ctx, c); err != nil {
+			return err
+		}
+		if c.Remove != nil {
+			d.log.Info("node removed", "peer", m.ID.Name())
+		} else if lost {
+			d.log.Warn("node is lost; its replicas are rebuilt wherever there is a node for them", "peer", m.ID.Name(), "replicas", m.Replicas)
+		}
+	}
+	return nil
+}
+
+func (d *director) isJoining(id peer.ID) bool {
+	return slices.ContainsFunc(d.catalog.Instances(), func(in catalog.Instance) bool { return in.Move != nil && in.Move.Add == id })
+}
+
+func (d *director) plan(ctx context.Context, nodes []placement.Node) error {
+	rebalance := d.catalog.Rebalance()
+	if rebalance.Index != d.due {
+		d.due, d.dueSince = rebalance.Index, time.Now()
+	}
+	inputs := planInputs{index: d.catalog.Index(), idle: true}
+	inputs.balance = rebalance.Urgent || d.due != 0 && time.Since(d.dueSince) > d.config.RepairAfter
+	for _, n := range nodes {
+		if n.Alive {
+			inputs.alive += string(n.ID) + " "
+		} else if n.Active() {
+			inputs.balance = false
+		}
+	}
+	d.mu.Lock()
+	queued, running := len(d.queue), maps.Clone(d.running)
+	d.mu.Unlock()
+	if inputs == d.inputs || queued > 0 && time.Since(d.planned) < planEvery {
+		return nil
+	}
+	instances := d.catalog.Instances()
+	for i := range instances {
+		if move, ok := running[instances[i].ID]; ok && instances[i].Move == nil {
+			instances[i].Move = &move
+		}
+	}
+	steps := placement.Plan(nodes, instances, inputs.balance)
+	inputs.idle = len(steps) == 0
+	d.inputs, d.planned = inputs, time.Now()
+	d.mu.Lock()
+	if d.queue = steps; inputs.idle {
+		clear(d.failed)
+	}
+	d.mu.Unlock()
+	if !inputs.balance || !inputs.idle {
+		return nil
+	}
+	_, err := d.command(ctx, catalog.Command{Balanced: rebalance.Index})
+	if err != nil {
+		d.inputs = planInputs{}
+	}
+	return err
+}
+
+func (d *director) work() {
+	for step, ok := d.take(); ok; step, ok = d.take() {
+		in, err := step.Instance, error(nil)
+		if step.Lead != "" {
+			_, err = d.command(d.ctx, catalog.Command{Place: &catalog.Place{ID: in.ID, Epoch: in.Epoch, Replicas: placement.Led(in.Replicas, step.Lead)}})
+		} else {
+			err = d.carryOut(d.ctx, in, step.Move)
+			d.metrics.moved(err)
+		}
+		d.finish(in, err)
+	}
+}
+
+// take returns the next step whose instance is as it was planned.
+func (d *director) take() (placement.Step, bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for len(d.queue) > 0 && d.ctx.Err() == nil {
+		step, id := d.queue[0], d.queue[0].Instance.ID
+		d.queue = d.queue[1:]
+		now := d.catalog.Instance(id)
+		_, busy := d.running[id]
+		if busy || now == nil || now.Epoch != step.Instance.Epoch || time.Since(d.failed[id].at) < moveBackoff {
+			continue
+		}
+		// Only a move's own outcome may end it.
+		if step.Lead == "" || now.Move == nil {
+			d.running[id] = step.Move
+			return step, true
+		}
+	}
+	return placement.Step{}, false
+}
+
+func (d *director) finish(in *catalog.Instance, err error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	delete(d.running, in.ID)
+	// The instance's later steps counted on this one.
+	d.queue = slices.DeleteFunc(d.queue, func(s placement.Step) bool { return s.Instance.ID == in.ID })
+	if err == nil {
+		delete(d.failed, in.ID)
+		return
+	}
+	f := failure{at: time.Now(), count: d.failed[in.ID].count + 1}
+	if d.failed[in.ID] = f; f.count == 3 {
+		d.log.Warn("cannot move a replica; trying on", "tenant", in.Tenant, "instance", in.Name, "error", err)
+	}
+}

@@ -1,0 +1,100 @@
+package cluster
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// metrics are a node's Prometheus series. No label holds a user's text or a node's
+// name, so their number grows with nothing.
+type metrics struct {
+	handler                      http.Handler
+	create, update, read, delete timer
+	moves                        *prometheus.CounterVec
+}
+
+// timer measures one kind of request.
+type timer struct {
+	seconds  prometheus.Observer
+	failures *prometheus.CounterVec
+}
+
+func (t timer) done(began time.Time, err *error) {
+	t.seconds.Observe(time.Since(began).Seconds())
+	if *err != nil {
+		t.failures.WithLabelValues(string(wire.CodeOf(*err))).Inc()
+	}
+}
+
+func (m *metrics) moved(err error) {
+	outcome := "done"
+	if err != nil {
+		outcome = "failed"
+	}
+	m.moves.WithLabelValues(outcome).Inc()
+}
+
+// Metrics returns the handler that serves this node's Prometheus metrics.
+func (n *Node) Metrics() http.Handler { return n.metrics.handler }
+
+func newMetrics(n *Node) *metrics {
+	registry := prometheus.NewRegistry()
+	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), gauges{n})
+	factory := promauto.With(registry)
+	seconds := factory.NewHistogramVec(prometheus.HistogramOpts{
+		Name: "otnode_request_seconds", Help: "Time to answer the requests that this node took.",
+		Buckets: prometheus.ExponentialBuckets(0.0005, 2, 16),
+	}, []string{"op"})
+	failures := factory.NewCounterVec(prometheus.CounterOpts{
+		Name: "otnode_request_errors_total", Help: "Requests that this node took and that were refused or failed.",
+	}, []string{"op", "code"})
+	timerOf := func(op string) timer {
+		return timer{seconds.WithLabelValues(op), failures.MustCurryWith(prometheus.Labels{"op": op})}
+	}
+	return &metrics{
+		handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
+		create:  timerOf("create"), update: timerOf("update"), read: timerOf("read"), delete: timerOf("delete"),
+		moves: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "otnode_moves_total", Help: "Moves of replicas that this node directed.",
+		}, []string{"outcome"}),
+	}
+}
+
+// gauges reads the node's state at each scrape. It asks no other node.
+type gauges struct{ *Node }
+
+func (gauges) Describe(chan<- *prometheus.Desc) {}
+
+func (g gauges) Collect(out chan<- prometheus.Metric) {
+	emit := func(kind prometheus.ValueType, name, help string, value float64) {
+		out <- prometheus.MustNewConstMetric(prometheus.NewDesc("otnode_"+name, help, nil, nil), kind, value)
+	}
+	gauge := func(name, help string, value int64) { emit(prometheus.GaugeValue, name, help, float64(value)) }
+	own, stats, alive := g.ownStatus(), g.groups.Stats(), g.gossipsAlive()
+	members := g.memberIDs()
+	view := g.health(alive)
+	gauge("nodes", "Members of the cluster.", int64(len(members)))
+	gauge("nodes_dead", "Members that gossip takes for dead.", int64(len(slices.DeleteFunc(members, alive))))
+	gauge("catalog_has_leader", "1 if this node knows a leader of the catalog.", int64(cmp.Compare(view.Leader, "")))
+	gauge("instances", "Instances in the cluster.", int64(view.Instances))
+	gauge("instances_degraded", "Instances that work with a replica missing.", int64(view.Degraded))
+	gauge("instances_unavailable", "Instances with no live majority.", int64(view.Unavailable))
+	gauge("moves_pending", "Moves of replicas that are planned or under way.", int64(view.Moves))
+	gauge("replicas", "Replicas placed on this node.", int64(g.catalog.Load(g.self).Replicas))
+	gauge("replicas_awake", "Replicas in this node's memory.", int64(own.Awake))
+	gauge("replicas_quarantined", "Replicas on this node that are awake and stopped by a fault, or cannot be loaded.", int64(own.Quarantined+stats.Unloadable))
+	gauge("leaders", "Instances that this node leads, or will lead on waking.", int64(own.Leaders))
+	gauge("memory_bytes", "Estimated bytes of the replicas that are awake.", stats.Memory)
+	gauge("memory_budget_bytes", "The bound on otnode_memory_bytes.", g.config.MemoryBudget)
+	emit(prometheus.CounterValue, "elections_total", "Elections that this node has won, after a wake or a handover too.", float64(stats.Elections))
+	emit(prometheus.CounterValue, "wakes_total", "Replicas that this node has loaded from disk.", float64(stats.Wakes))
+}

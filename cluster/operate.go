@@ -1,0 +1,142 @@
+package cluster
+
+import (
+	"context"
+	"slices"
+
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/placement"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// Drain has a node's replicas moved away, and keeps new ones off it. It returns
+// the expected moves once the request is recorded; Status shows the progress. A
+// dry run records nothing.
+func (n *Node) Drain(ctx context.Context, node string, dryRun bool) (wire.Moves, error) {
+	return n.intend(ctx, node, catalog.Drain, dryRun)
+}
+
+// Remove is Drain, and then takes the node out of the cluster for good.
+func (n *Node) Remove(ctx context.Context, node string, dryRun bool) (wire.Moves, error) {
+	return n.intend(ctx, node, catalog.Leave, dryRun)
+}
+
+// Undrain cancels a Drain, or a Remove that has not ended.
+func (n *Node) Undrain(ctx context.Context, node string, dryRun bool) (wire.Moves, error) {
+	return n.intend(ctx, node, catalog.Stay, dryRun)
+}
+
+// Rebalance is like Drain, for evening out replicas and leaders.
+func (n *Node) Rebalance(ctx context.Context, dryRun bool) (wire.Moves, error) {
+	nodes, err := n.census(ctx)
+	if err != nil {
+		return wire.Moves{}, err
+	}
+	for _, m := range nodes {
+		if m.Active() && !m.Alive {
+			return wire.Moves{}, wire.Errorf(wire.Refused, "node %s does not answer; start it, remove it, or wait until its replicas are rebuilt", m.ID.Name())
+		}
+	}
+	return n.enact(ctx, placement.Plan(nodes, n.catalog.Instances(), true), catalog.Command{Rebalance: true}, dryRun)
+}
+
+// census returns the members as they are now.
+func (n *Node) census(ctx context.Context) ([]placement.Node, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	if err := n.sync(ctx); err != nil {
+		return nil, wire.Errorf(wire.Unavailable, "%v; if a majority of the nodes is gone for good, see otnode cluster recover", err)
+	}
+	answers := n.poll(ctx, n.memberIDs())
+	return n.nodes(answers.has), nil
+}
+
+func (n *Node) enact(ctx context.Context, steps []placement.Step, c catalog.Command, dryRun bool) (wire.Moves, error) {
+	if !dryRun {
+		if _, err := n.command(ctx, c); err != nil {
+			return wire.Moves{}, err
+		}
+	}
+	return wire.Moves{Moves: movesOf(steps)}, nil
+}
+
+func movesOf(steps []placement.Step) []wire.Move {
+	moves := []wire.Move{}
+	for _, s := range steps {
+		if s.Lead == "" {
+			moves = append(moves, wire.Move{Tenant: s.Instance.Tenant, Name: s.Instance.Name, From: s.Move.Drop.Name(), To: s.Move.Add.Name()})
+		}
+	}
+	return moves
+}
+
+func noNode(name string) error {
+	return wire.Errorf(wire.NotFound, "the cluster has no node %.140q; otnode cluster status lists them", name)
+}
+
+func (n *Node) wasRemoved(name string) bool {
+	return slices.ContainsFunc(n.catalog.Removed(), func(id peer.ID) bool { return id.Name() == name })
+}
+
+func (n *Node) intend(ctx context.Context, name string, intent catalog.Intent, dryRun bool) (wire.Moves, error) {
+	nodes, err := n.census(ctx)
+	if err != nil {
+		return wire.Moves{}, err
+	}
+	at := slices.IndexFunc(nodes, func(m placement.Node) bool { return m.ID.Name() == name })
+	if at < 0 && intent == catalog.Leave && n.wasRemoved(name) {
+		return wire.Moves{Moves: movesOf(nil)}, nil
+	} else if at < 0 {
+		return wire.Moves{}, noNode(name)
+	}
+	target := &nodes[at]
+	target.Intent = intent
+	instances := n.catalog.Instances()
+	steps := placement.Plan(nodes, instances, intent == catalog.Stay)
+	if intent != catalog.Stay {
+		if err := n.checkDeparture(target.ID, nodes, instances, steps); err != nil {
+			return wire.Moves{}, err
+		}
+	}
+	return n.enact(ctx, steps, catalog.Command{Intend: &catalog.Member{ID: target.ID, Intent: intent}}, dryRun)
+}
+
+// checkDeparture refuses to empty a node if the cluster could not then do without
+// it. Each move checks its own majority again, so this need not be atomic.
+func (n *Node) checkDeparture(id peer.ID, nodes []placement.Node, instances []catalog.Instance, steps []placement.Step) error {
+	refuse := func(format string, args ...any) error {
+		return wire.Errorf(wire.Refused, "node %s cannot leave: "+format, append([]any{id.Name()}, args...)...)
+	}
+	alive := func(id peer.ID) bool {
+		return slices.ContainsFunc(nodes, func(m placement.Node) bool { return m.ID == id && m.Alive })
+	}
+	if !slices.ContainsFunc(nodes, func(m placement.Node) bool { return m.Active() && m.Alive }) {
+		return refuse("no other node could take its place; add one first")
+	}
+	if g, err := n.groups.Group(catalogGroup); err == nil {
+		voters, _ := g.Members()
+		rest := slices.DeleteFunc(slices.Clone(nodes), func(m placement.Node) bool { return m.ID == id })
+		if !catalog.HasMajority(placement.Voters(rest, voters, ""), alive) {
+			return refuse("too few of the catalog's other voters answer, and it would lose its majority; start or remove the dead nodes first")
+		}
+	}
+	after := map[string][]peer.ID{}
+	for _, s := range steps {
+		if after[s.Instance.ID] == nil {
+			after[s.Instance.ID] = s.Instance.Replicas
+		}
+		after[s.Instance.ID] = s.Move.After(after[s.Instance.ID])
+	}
+	for _, in := range instances {
+		left := after[in.ID]
+		switch {
+		case in.Phase != catalog.Ready || !slices.Contains(in.Replicas, id):
+		case !catalog.HasMajority(in.Replicas, alive):
+			return refuse("instance %s/%s has no live majority; start its nodes, or see otnode cluster recover", in.Tenant, in.Name)
+		case left == nil || slices.Contains(left, id):
+			return refuse("no other live node can take its replica of %s/%s, which has %d; add a node first", in.Tenant, in.Name, len(in.Replicas))
+		}
+	}
+	return nil
+}

@@ -1,0 +1,142 @@
+package cluster
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/backup"
+	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/durable"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// Restore makes the tenants and instances of a backup, at their versions and with
+// their idempotency keys.
+//
+// It changes nothing until it has checked the whole backup, and found every name
+// free and every instance within the limits. If it fails after that, another call
+// skips the instances that this one made.
+func (n *Node) Restore(ctx context.Context, source io.Reader) (wire.Backup, error) {
+	// The next start sweeps this file away, if a crash leaves it.
+	spool, err := os.CreateTemp(filepath.Join(n.config.DataDir, groupsDir), "restore-*"+durable.Unfinished)
+	if err != nil {
+		return wire.Backup{}, wire.Refusal(err)
+	}
+	defer os.Remove(spool.Name())
+	defer spool.Close()
+	header, count, err := backup.Read(io.TeeReader(source, spool), nil)
+	if err != nil {
+		return wire.Backup{}, wire.Refusal(err)
+	}
+	again := func(visit func(backup.Instance, []byte) error) error {
+		_, _, err := backup.Read(io.NewSectionReader(spool, 0, math.MaxInt64), visit)
+		return err
+	}
+	tenants, err := tenantsOf(header)
+	if err == nil {
+		err = insist(ctx, n.sync)
+	}
+	// made holds each name of the backup, and whether an earlier call made it.
+	made := map[Name]bool{}
+	if err == nil {
+		err = again(func(in backup.Instance, image []byte) error {
+			if err := n.checkRestore(in, image, tenants, made); err != nil {
+				return wire.Errorf(wire.CodeOf(err), "cannot restore %.130s/%.130s, so nothing was restored: %v", in.Tenant, in.Name, err)
+			}
+			return ctx.Err()
+		})
+	}
+	if err == nil {
+		_, err = n.command(ctx, catalog.Command{Tenants: tenants})
+	}
+	if err != nil {
+		return wire.Backup{}, wire.Refusal(err)
+	}
+
+	report := wire.Backup{Time: header.Time, Tenants: len(tenants), Instances: count}
+	work, ctx := errgroup.WithContext(ctx)
+	work.SetLimit(copiesAtOnce)
+	err = again(func(in backup.Instance, image []byte) error {
+		if name := (Name{in.Tenant, in.Name}); made[name] {
+			report.Skipped++
+		} else {
+			work.Go(func() error { return n.restoreInstance(ctx, name, in, image) })
+		}
+		return ctx.Err()
+	})
+	if failure := work.Wait(); failure != nil || err != nil {
+		return wire.Backup{}, wire.Refusal(errors.Join(failure, err))
+	}
+	return report, nil
+}
+
+func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
+	tenants := map[string]catalog.Tenant{}
+	for name, record := range header.Tenants {
+		var t catalog.Tenant
+		if err := wire.CheckName("tenant", name); err != nil {
+			return nil, err
+		}
+		if err := json.Unmarshal(record, &t); err != nil {
+			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
+		}
+		tenants[name] = t
+	}
+	return tenants, nil
+}
+
+func (n *Node) checkRestore(in backup.Instance, image []byte, tenants map[string]catalog.Tenant, made map[Name]bool) error {
+	name := Name{in.Tenant, in.Name}
+	_, twice := made[name]
+	if _, ok := tenants[in.Tenant]; !ok || twice {
+		return wire.Errorf(engine.InvalidRequest, "the backup has it twice, or lacks its tenant")
+	}
+	if err := errors.Join(wire.CheckName("instance name", in.Name), checkCopies(in.Copies)); err != nil {
+		return err
+	}
+	if existing, _ := n.catalog.Lookup(in.Tenant, in.Name); existing != nil && existing.Phase == catalog.Ready {
+		if made[name] = existing.Ticket.Request == ticket(name, "", in.Copies, fsm.RestoreEntry(image)).Request; made[name] {
+			return nil
+		}
+		return wire.Errorf(wire.AlreadyExists, "an instance of that name exists; delete it first")
+	}
+	made[name] = false
+	if _, err := roomsFor(in.Shape, n.config.Limits.Memory); err != nil {
+		return err
+	}
+	members := slices.DeleteFunc(n.catalog.Members(), func(m catalog.Member) bool { return !m.Active() })
+	copies, memory := min(in.Copies, len(members)), in.Shape.Memory()
+	if len(slices.DeleteFunc(members, func(m catalog.Member) bool { return m.Memory < memory })) < copies {
+		return wire.Errorf(engine.LimitExceeded, "it needs an estimated %d bytes of memory on each of %d node(s); raise --memory-budget", memory, copies)
+	}
+	shape, result, err := fsm.Check(image)
+	if err == nil && (shape != in.Shape || result.Version != in.Version) {
+		err = errors.New("it is not what its description says")
+	}
+	if err != nil {
+		return wire.Errorf(engine.InvalidRequest, "its image cannot be read: %v", err)
+	}
+	return nil
+}
+
+func (n *Node) restoreInstance(ctx context.Context, name Name, in backup.Instance, image []byte) error {
+	entry, key := fsm.RestoreEntry(image), orRandom("")
+	err := insist(ctx, func(ctx context.Context) error {
+		_, err := n.establish(ctx, name, in.Shape, in.Copies, entry, key)
+		return err
+	})
+	if err != nil {
+		return wire.Errorf(wire.CodeOf(err), "the restore stopped at %s/%s; run it again to go on: %v", in.Tenant, in.Name, err)
+	}
+	return nil
+}

@@ -1,0 +1,272 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/otnode/otnode/internal/peer"
+)
+
+// Sleep says when groups sleep. To Raft a sleep is a restart: terms, votes and
+// entries stay on disk. So no mistake in these rules can cost more than time.
+//
+// A leader decides for its group. It stops first and then tells its followers;
+// one that does not hear stands for election, and the group tries again later.
+// A replica with no leader decides for itself.
+type Sleep struct {
+	// After is how long a group may be idle. With zero it sleeps only to make room.
+	After time.Duration
+	// Budget, unless zero, bounds the Memory of the replicas that are awake.
+	Budget int64
+	Memory func(group string) int64
+	// Never names a group that stays awake.
+	Never string
+}
+
+func (s Sleep) memory(group string) int64 {
+	if s.Memory == nil {
+		return 0
+	}
+	return s.Memory(group)
+}
+
+const (
+	sleepTick = 100 * time.Millisecond
+	// lullsPerTick spreads the snapshots of groups that fall idle together.
+	lullsPerTick = 32
+	// choreIdle replaces Sleep.After for a group that was woken for upkeep only.
+	choreIdle = 2 * time.Second
+	// evictIdle is how long a group must be idle to give up its memory to another.
+	evictIdle = 500 * time.Millisecond
+
+	repayTick = 250 * time.Millisecond
+	// repaysPerTick bounds the groups woken for each node that has come back.
+	repaysPerTick = 8
+)
+
+// activity is what lullIdle last saw of a group, and since when.
+type activity struct {
+	index  uint64
+	leader peer.ID
+	since  time.Time
+	served bool
+}
+
+// Touch records a user's request, which keeps the group awake.
+func (g *Group) Touch() {
+	if !g.touched.Load() {
+		g.touched.Store(true)
+	}
+}
+
+func (g *Group) idleFor(now time.Time) time.Duration {
+	a, touched := &g.activity, g.touched.Swap(false)
+	index, leader := g.raft.LastIndex(), g.Leader()
+	if touched || a.since.IsZero() || index != a.index || leader != a.leader || g.applying.Load() != 0 {
+		*a = activity{index: index, leader: leader, since: now, served: a.served || touched}
+	}
+	return now.Sub(a.since)
+}
+
+// lullIdle puts to sleep the groups that have been idle for long enough, and
+// then, longest idle first, those whose room is needed.
+func (s *Store) lullIdle() {
+	rules, now := s.config.Sleep, time.Now()
+	groups := slices.DeleteFunc(s.Running(), func(g *Group) bool { return g.name == rules.Never || g.idleFor(now) == 0 })
+	slices.SortFunc(groups, func(a, b *Group) int { return a.activity.since.Compare(b.activity.since) })
+	bytes, places := s.shortage()
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	lulls := 0
+	for _, g := range groups {
+		idle, limit := now.Sub(g.activity.since), rules.After
+		if !g.activity.served {
+			limit = min(limit, choreIdle)
+		}
+		needed := (bytes > 0 || places > 0) && idle >= evictIdle
+		switch leader := g.Leader(); {
+		case lulls == lullsPerTick:
+			return
+		case !needed && (limit == 0 || idle < limit):
+			continue
+		case leader == "" || leader == s.config.Network.Self():
+			if !g.lull() {
+				continue
+			}
+		case needed:
+			calls.Go(func() { _ = s.tell(s.ctx, yieldMethod, leader, lullaby{Group: g.name}) })
+		default:
+			continue
+		}
+		lulls++
+		bytes, places = bytes-rules.memory(g.name), places-1
+	}
+}
+
+// shortage is the memory and the number of places that must be freed, beyond
+// those of the replicas that are on their way to sleep.
+func (s *Store) shortage() (bytes int64, places int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	// Some places are kept free, so that a run of wakes seldom has to wait.
+	bytes, places = total(s.waiting)-s.config.Sleep.Budget, len(s.waiting)-maxAwake*7/8
+	for slot, charged := range s.awake {
+		s.awake[slot] = max(charged, s.config.Sleep.memory(slot.name))
+		if !errors.Is(slot.err, ErrAsleep) {
+			bytes, places = bytes+s.awake[slot], places+1
+		}
+	}
+	if s.config.Sleep.Budget == 0 {
+		bytes = 0
+	}
+	return bytes, places
+}
+
+// lull stops the replica for sleep, unless it has work in hand or leads a live
+// follower that is still catching up.
+func (g *Group) lull() bool {
+	if !g.inFlight.TryAcquire(maxInFlight) {
+		return false
+	}
+	defer g.inFlight.Release(maxInFlight)
+	if !g.reshaping.TryLock() {
+		return false
+	}
+	defer g.reshaping.Unlock()
+	if g.ctx.Err() != nil {
+		return false
+	}
+	if term, last := g.raft.CurrentTerm(), g.raft.LastIndex(); g.raft.State() == raft.Leader {
+		followers := g.followers()
+		if slices.ContainsFunc(followers, func(id peer.ID) bool { return g.Answering(id) > 0 && !g.Holds(id, last) }) {
+			return false
+		}
+		farewell := &farewell{term: term, hasAll: map[peer.ID]bool{}}
+		for _, id := range followers {
+			farewell.hasAll[id] = g.Holds(id, last)
+		}
+		g.farewell.Store(farewell)
+	}
+	g.drowsy.Store(true)
+	g.stop()
+	return true
+}
+
+// farewell is what a leader that goes to sleep knows of its followers.
+type farewell struct {
+	term   uint64
+	hasAll map[peer.ID]bool
+}
+
+// lullaby names a group, and the term of a leader that has gone to sleep.
+type lullaby struct {
+	Group string
+	Term  uint64
+}
+
+const (
+	// sleepMethod goes from a leader to its followers. It fails on a node that
+	// cannot run the group.
+	sleepMethod = peer.Method[lullaby, struct{}]("raft.sleep")
+	// yieldMethod goes to the leader from a follower that needs its memory back.
+	yieldMethod = peer.Method[lullaby, struct{}]("raft.yield")
+)
+
+func (s *Store) tell(ctx context.Context, method peer.Method[lullaby, struct{}], to peer.ID, l lullaby) error {
+	ctx, cancel := context.WithTimeout(ctx, electionTimeout)
+	defer cancel()
+	_, err := method.Call(ctx, s.config.Network, to, l)
+	return err
+}
+
+func (s *Store) lullFollowers(g *Group) {
+	farewell := g.farewell.Load()
+	if farewell == nil {
+		return
+	}
+	var calls sync.WaitGroup
+	defer calls.Wait()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for id, hasAll := range farewell.hasAll {
+		calls.Go(func() { _ = s.tell(s.ctx, sleepMethod, id, lullaby{g.name, farewell.term}) })
+		if hasAll {
+			delete(s.owed[id], g.name)
+		} else if s.owed[id] == nil {
+			s.owed[id] = map[string]bool{g.name: true}
+		} else {
+			s.owed[id][g.name] = true
+		}
+	}
+}
+
+func (s *Store) serveSleep(_ context.Context, l lullaby) (none struct{}, _ error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	slot := s.slots[l.Group]
+	if slot == nil {
+		return none, ErrNoGroup
+	}
+	slot.retired = max(slot.retired, l.Term)
+	if g := slot.group; g != nil && l.Term > 0 && g.raft.CurrentTerm() <= l.Term {
+		g.drowsy.Store(true)
+		g.stop()
+	}
+	if errors.Is(slot.err, ErrAsleep) {
+		return none, nil
+	}
+	return none, slot.err
+}
+
+func (s *Store) serveYield(_ context.Context, l lullaby) (none struct{}, _ error) {
+	g, err := s.Group(l.Group)
+	if err == nil && g.raft.State() == raft.Leader && !g.touched.Load() {
+		g.lull()
+	}
+	return none, err
+}
+
+// repay wakes the groups that went to sleep while a follower was away, once it
+// is back, so that it does not stay behind until their next use.
+func (s *Store) repay() {
+	s.mu.RLock()
+	due := map[peer.ID][]string{}
+	for id, names := range s.owed {
+		for name := range maps.Keys(names) {
+			if due[id] = append(due[id], name); len(due[id]) == repaysPerTick {
+				break
+			}
+		}
+	}
+	s.mu.RUnlock()
+	for id, names := range due {
+		for _, name := range names {
+			if _, err := s.Group(name); errors.Is(err, ErrAsleep) {
+				if s.tell(s.ctx, sleepMethod, id, lullaby{Group: name}) != nil {
+					break
+				}
+				_, _ = s.Rouse(s.ctx, name)
+			}
+			s.mu.Lock()
+			delete(s.owed[id], name)
+			s.mu.Unlock()
+		}
+	}
+}
+
+// snapshotForSleep leaves no entry to solve again on waking. If it fails, as it
+// does for a quarantined machine, the log is still whole.
+func (g *Group) snapshotForSleep() {
+	if g.backlog.bytes.Load() == 0 {
+		return
+	}
+	if err := g.takeSnapshot(0); err != nil {
+		g.log.Debug("sleeping without a snapshot", "error", err)
+	}
+}

@@ -1,0 +1,250 @@
+package shard
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"runtime"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+const (
+	// roomWait is how long a replica waits for others to sleep and free memory.
+	roomWait = 2 * time.Second
+	// loadWait is how long a request waits for one replica to load before it
+	// tries another.
+	loadWait = roomWait + 500*time.Millisecond
+)
+
+// maxAwake bounds the replicas that run at once, however small: each costs a
+// file, goroutines and timers.
+var maxAwake = 512 * runtime.GOMAXPROCS(0)
+
+// slot is a replica's place in the store, which lasts across its sleeps and
+// restarts. A sleeping one has no goroutine and no open file.
+type slot struct {
+	name string
+	ctx  context.Context
+	stop context.CancelFunc
+
+	// Store.mu guards the rest. Exactly one of group and err is nil.
+	group *Group
+	err   error
+	// loaded closes when err stops being ErrStarting.
+	loaded chan struct{}
+	// kept is nil unless keep is running, and closes when it returns.
+	kept chan struct{}
+	// retired is the last term whose leader put the group to sleep. Its late
+	// messages wake nothing.
+	retired uint64
+	// forced is a configuration to impose at the next opening.
+	forced *raft.Configuration
+}
+
+func (s *Store) add(name string) {
+	slot := &slot{name: name, err: ErrAsleep}
+	slot.ctx, slot.stop = context.WithCancel(s.ctx)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.slots[name] = slot
+}
+
+// set needs Store.mu.
+func (slot *slot) set(g *Group, err error) {
+	if slot.loaded != nil {
+		close(slot.loaded)
+		slot.loaded = nil
+	}
+	if slot.group, slot.err = g, err; errors.Is(err, ErrStarting) {
+		slot.loaded = make(chan struct{})
+	}
+}
+
+// wake has a sleeping replica load, for a message of the given term or for a
+// caller, whose term is zero. It reports whether this call was the one to do so,
+// and returns a channel to wait on if the replica is loading.
+func (s *Store) wake(name string, term uint64) (first bool, loaded <-chan struct{}) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	slot := s.slots[name]
+	if slot == nil {
+		return false, nil
+	}
+	if errors.Is(slot.err, ErrAsleep) && slot.ctx.Err() == nil && (term == 0 || term > slot.retired) {
+		first = true
+		if slot.set(nil, ErrStarting); slot.kept == nil {
+			slot.kept = make(chan struct{})
+			s.workers.Go(func() { s.keep(slot) })
+		}
+	}
+	return first, slot.loaded
+}
+
+// Await is Group, after waking the replica and waiting for it to load.
+func (s *Store) Await(ctx context.Context, name string) (*Group, error) {
+	g, _, err := s.await(ctx, name, 0)
+	return g, err
+}
+
+func (s *Store) await(ctx context.Context, name string, term uint64) (_ *Group, woke bool, _ error) {
+	if g, err := s.Group(name); err == nil {
+		return g, false, nil
+	}
+	woke, loaded := s.wake(name, term)
+	if loaded != nil {
+		select {
+		case <-loaded:
+		case <-ctx.Done():
+		}
+	}
+	g, err := s.Group(name)
+	return g, woke, err
+}
+
+// Rouse wakes a whole group: its replica here stands for election, which wakes
+// the others. It gives that election a moment, so that the caller does not go on
+// to start a rival one elsewhere.
+func (s *Store) Rouse(ctx context.Context, name string) (*Group, error) {
+	if g, err := s.Group(name); err == nil && g.Leader() != "" {
+		return g, nil
+	}
+	loading, cancel := context.WithTimeout(ctx, loadWait)
+	defer cancel()
+	g, woke, err := s.await(loading, name, 0)
+	if err != nil {
+		return nil, err
+	}
+	if woke {
+		g.Campaign()
+	}
+	for g.Leader() == "" && time.Since(g.opened) < electionTimeout && pause(ctx, 2*time.Millisecond) {
+	}
+	return g, nil
+}
+
+// keep owns a replica while it is awake, and opens it afresh when it stops
+// itself or is woken on its way to sleep.
+func (s *Store) keep(slot *slot) {
+	for again := true; again; {
+		s.run(slot)
+		s.mu.Lock()
+		if again = errors.Is(slot.err, ErrStarting) && slot.ctx.Err() == nil; !again {
+			if slot.ctx.Err() != nil {
+				slot.set(nil, ErrNoGroup)
+			}
+			delete(s.awake, slot)
+			close(slot.kept)
+			slot.kept = nil
+		}
+		s.mu.Unlock()
+	}
+}
+
+func (s *Store) run(slot *slot) {
+	publish := func(g *Group, err error) {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		slot.set(g, err)
+	}
+	if err := s.charge(slot.ctx, slot, s.config.Sleep.memory(slot.name)); err != nil {
+		publish(nil, fmt.Errorf("%w: %w", ErrAsleep, err))
+		return
+	}
+	s.mu.Lock()
+	forced := slot.forced
+	slot.forced = nil
+	s.mu.Unlock()
+	log := s.config.Log.With("group", slot.name)
+	g, err := s.openGroup(slot.ctx, slot.name, forced, log)
+	if err != nil {
+		if slot.ctx.Err() == nil {
+			log.Error("replica quarantined: it cannot be loaded", "error", err)
+		}
+		publish(nil, err)
+		return
+	}
+	s.wakes.Add(1)
+	publish(g, nil)
+	<-g.ctx.Done()
+	if !g.drowsy.Load() {
+		publish(nil, ErrStarting)
+		g.close()
+		return
+	}
+	publish(nil, ErrAsleep)
+	s.lullFollowers(g)
+	g.workers.Wait()
+	if slot.ctx.Err() == nil {
+		g.snapshotForSleep()
+	}
+	g.close()
+}
+
+// Reserve raises the memory that a replica is charged, if it is awake, before it
+// grows. Its error is ErrFull if no others will sleep to make room.
+func (s *Store) Reserve(ctx context.Context, name string, memory int64) error {
+	s.mu.RLock()
+	slot := s.slots[name]
+	_, awake := s.awake[slot]
+	s.mu.RUnlock()
+	if !awake {
+		return nil
+	}
+	return s.charge(ctx, slot, memory)
+}
+
+// charge takes memory from the budget. While it waits, lullIdle sees the need.
+func (s *Store) charge(ctx context.Context, slot *slot, memory int64) error {
+	ctx, cancel := context.WithTimeout(ctx, roomWait)
+	defer cancel()
+	budget := s.config.Sleep.Budget
+	if budget > 0 && memory > budget {
+		return fmt.Errorf("%w: it needs %d bytes of memory and the node's budget is %d", ErrFull, memory, budget)
+	}
+	for last := false; ; last = !pause(ctx, 10*time.Millisecond) {
+		s.mu.Lock()
+		held, awake := s.awake[slot]
+		used := total(s.awake)
+		fits := (awake || len(s.awake) < maxAwake) && (budget == 0 || memory <= held || used+memory-held <= budget)
+		delete(s.waiting, slot)
+		if fits && slot.kept != nil {
+			s.awake[slot] = max(memory, held)
+		} else if !fits && !last {
+			s.waiting[slot] = memory - held
+		}
+		count := len(s.awake)
+		s.mu.Unlock()
+		if fits {
+			return nil
+		} else if last {
+			return fmt.Errorf("%w: it needs %d bytes of memory, and %d replicas in use hold %d of the node's budget of %d", ErrFull, memory, count, used, budget)
+		}
+	}
+}
+
+func total(charges map[*slot]int64) (sum int64) {
+	for _, memory := range charges {
+		sum += memory
+	}
+	return sum
+}
+
+// every runs step at intervals, until Close.
+func (s *Store) every(interval time.Duration, step func()) {
+	s.workers.Go(func() {
+		for pause(s.ctx, interval) {
+			step()
+		}
+	})
+}
+
+// pause waits, and reports whether the context is still live.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
