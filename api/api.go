@@ -192,7 +192,7 @@ func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 	switch problem.Code {
 	case wire.Internal:
 		s.Log.Error("request failed", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
-	case wire.Unavailable:
+	case wire.Unavailable, wire.Overloaded:
 		w.Header().Set("Retry-After", "1")
 	}
 	data, _ := json.Marshal(problem) // strings and an integer cannot fail

@@ -50,11 +50,15 @@ func (s *server) create(x *exchange) error {
 	if err != nil {
 		return err
 	}
+	replicas, err := x.replicas()
+	if err != nil {
+		return err
+	}
 	problem, err := decodeEither(x, binarybody.Problem, s.node.Limits(), s.MaxCreateBytes, "--max-create-bytes")
 	if err != nil {
 		return err
 	}
-	result, err := s.node.Create(x.r.Context(), x.name, problem, key)
+	result, err := s.node.CreateReplicated(x.r.Context(), x.name, problem, key, replicas)
 	if err != nil {
 		return err
 	}

@@ -84,6 +84,8 @@ var glossary = map[string]jsonschema.Schema{
 	"source":      {Description: "The ID of one source. Give this or target, not both"},
 	"target":      {Description: "The ID of one target. Give this or source, not both"},
 	"after":       {Description: "The next of the page before"},
+	"replicas":    {Description: "How many copies to keep; 3 by default", Type: "integer", Enum: []any{1, 3, 5}},
+	"dry_run":     {Description: "Report what would happen, and change nothing", Type: "boolean"},
 	"limit":       {Description: "The most entries on a page", Type: "integer", Minimum: new(1.0), Maximum: new(float64(maxPage))},
 
 	lastEventHeader:           {Description: "The version after which the watch begins"},

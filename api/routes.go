@@ -49,7 +49,7 @@ func instanceRoutes() []route {
 	keyed, versioned := []string{wire.IdempotencyKeyHeader}, []string{wire.InstanceHeader, wire.VersionHeader}
 	return []route{
 		{
-			method: http.MethodPut, pattern: instancePath, handle: (*server).create,
+			method: http.MethodPut, pattern: instancePath, parameters: []string{"replicas"}, handle: (*server).create,
 			summary: "Create an instance", request: engine.Problem{}, response: engine.Result{}, status: http.StatusCreated, headers: keyed,
 		},
 		{

@@ -11,6 +11,7 @@ import (
 	"net/http"
 	"net/http/httptrace"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -33,6 +34,10 @@ type call struct {
 	query        url.Values
 	header       http.Header
 	body         []byte
+	// upload, unless nil, is sent in place of body.
+	upload *io.SectionReader
+	// patience is how long a server may take to begin its answer.
+	patience time.Duration
 	// refusal, when set, fails the call before it is sent.
 	refusal *engine.Error
 	// consume reads a successful answer. An error that is not an *Error makes
@@ -40,10 +45,12 @@ type call struct {
 	consume func(*http.Response) error
 	// answered holds the headers of the successful answer.
 	answered http.Header
+	// retryAfter is the pause that the last refusal asked for.
+	retryAfter time.Duration
 }
 
 func newCall(method, path string) *call {
-	return &call{method: method, path: path, query: url.Values{}, header: http.Header{}}
+	return &call{method: method, path: path, query: url.Values{}, header: http.Header{}, patience: patience}
 }
 
 func read[T any](ctx context.Context, c *Client, call *call, options []ReadOption) (T, error) {
@@ -103,7 +110,7 @@ func (c *Client) do(ctx context.Context, call *call) error {
 		server := (first + attempt) % len(servers)
 		sent, err := c.attempt(ctx, servers[server], call)
 		answer, answered := errors.AsType[*Error](err)
-		if err == nil || answered && answer.Code != Unavailable && answer.Code != OutcomeUnknown {
+		if err == nil || answered && !wire.Passing(answer.Code) {
 			c.current.Store(int64(server))
 			return err
 		}
@@ -115,7 +122,13 @@ func (c *Client) do(ctx context.Context, call *call) error {
 		if attempt == 0 {
 			giveUp = time.Now().Add(c.config.RetryFor)
 		}
-		if (attempt+1)%len(servers) == 0 {
+		if answered && answer.Code == Overloaded {
+			// Every server leads to the same queue, so pause before trying any.
+			if time.Now().After(giveUp) {
+				return failure(call, uncertain, err)
+			}
+			sleep(ctx, min(call.retryAfter, time.Until(giveUp)))
+		} else if (attempt+1)%len(servers) == 0 {
 			if time.Now().After(giveUp) {
 				return failure(call, uncertain, err)
 			}
@@ -129,6 +142,9 @@ func (c *Client) do(ctx context.Context, call *call) error {
 }
 
 func failure(call *call, uncertain bool, last error) *Error {
+	if uncertain && call.header.Get(wire.IdempotencyKeyHeader) == "" {
+		return wire.Details(wire.Errorf(OutcomeUnknown, "the request may have taken effect, and is safe to repeat: %v", last))
+	}
 	if uncertain {
 		return wire.Details(wire.Errorf(OutcomeUnknown, "the write may have been applied; repeat it with the idempotency key %q: %v",
 			call.header.Get(wire.IdempotencyKeyHeader), last))
@@ -150,11 +166,7 @@ func sleep(ctx context.Context, d time.Duration) {
 func (c *Client) attempt(ctx context.Context, server string, call *call) (sent bool, err error) {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
-	wait := patience
-	if call.method == http.MethodPut {
-		wait = createPatience
-	}
-	silence := time.AfterFunc(wait, func() { cancel(fmt.Errorf("no answer in %v", wait)) })
+	silence := time.AfterFunc(call.patience, func() { cancel(fmt.Errorf("no answer in %v", call.patience)) })
 	defer silence.Stop()
 
 	// Only a transport that began to look for a connection and got none has
@@ -172,6 +184,9 @@ func (c *Client) attempt(ctx context.Context, server string, call *call) (sent b
 	if err != nil {
 		return false, err
 	}
+	if call.upload != nil {
+		request.Body, request.ContentLength = io.NopCloser(io.NewSectionReader(call.upload.Outer())), call.upload.Size()
+	}
 	request.Header = call.header.Clone()
 	// Without this net/http resends a keyed write on its own, which would hide
 	// an attempt that may have landed.
@@ -186,6 +201,8 @@ func (c *Client) attempt(ctx context.Context, server string, call *call) (sent b
 	defer func() { _ = response.Body.Close() }()
 	silence.Stop()
 	if response.StatusCode/100 != 2 {
+		seconds, _ := strconv.Atoi(response.Header.Get("Retry-After"))
+		call.retryAfter = time.Duration(max(seconds, 1)) * time.Second
 		return true, readError(server, response)
 	}
 	call.answered = response.Header

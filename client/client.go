@@ -49,6 +49,10 @@ const (
 	HistoryExpired = wire.HistoryExpired
 	// Quarantined reports an instance that was stopped by a fault in the solver.
 	Quarantined = wire.Quarantined
+	// Refused turns down an operator's request that the cluster's state rules out.
+	Refused = wire.Refused
+	// Overloaded means that a queue or a memory budget stayed full; nothing was applied.
+	Overloaded = wire.Overloaded
 	// Unavailable means that no server could take the call; nothing was applied.
 	Unavailable = wire.Unavailable
 	// OutcomeUnknown means that a write may have been applied. Repeat it with
@@ -127,6 +131,11 @@ func IdempotencyKey(key string) WriteOption {
 	return func(c *call) { c.header.Set(wire.IdempotencyKeyHeader, key) }
 }
 
+// Replicas has Create keep 1, 3 or 5 copies of the instance. The default is 3.
+func Replicas(count int) WriteOption {
+	return func(c *call) { c.query.Set("replicas", strconv.Itoa(count)) }
+}
+
 // A ReadOption adjusts one read.
 type ReadOption func(*call)
 
@@ -139,7 +148,9 @@ func Stale() ReadOption {
 // Create makes an instance and returns its first solve.
 func (c *Client) Create(ctx context.Context, name string, p engine.Problem, options ...WriteOption) (engine.Result, error) {
 	var result engine.Result
-	err := c.write(ctx, c.instanceCall(http.MethodPut, name, ""), p, &result, options)
+	call := c.instanceCall(http.MethodPut, name, "")
+	call.patience = createPatience
+	err := c.write(ctx, call, p, &result, options)
 	return result, err
 }
 

@@ -106,7 +106,7 @@ func (w *watch) dispatch(event string, data []byte) bool {
 		return !w.stopped
 	case "error":
 		e := new(Error)
-		if json.Unmarshal(data, e) == nil && e.Code != Unavailable {
+		if json.Unmarshal(data, e) == nil && !wire.Passing(e.Code) {
 			w.refusal = e
 		}
 		return false

@@ -1,19 +1,55 @@
 package main
 
 import (
+	"fmt"
+
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/client"
+	"github.com/otnode/otnode/cluster"
 )
 
-func operatorCommands() []*cli.Command { return []*cli.Command{clusterCommand()} }
+func operatorCommands() []*cli.Command {
+	return []*cli.Command{clusterCommand(), backupCommand(), restoreCommand()}
+}
+
+func switchFlag(name, usage string) cli.Flag {
+	return &cli.BoolFlag{Name: name, Usage: usage, DisableDefaultText: true}
+}
+
+func replicasFlag() cli.Flag {
+	return &cli.IntFlag{Name: "replicas", Value: cluster.DefaultReplicas, Usage: "keep `N` copies: 1, 3 or 5"}
+}
 
 func clusterCommand() *cli.Command {
+	moveFlags := func(more ...cli.Flag) []cli.Flag {
+		return append(more, switchFlag("dry-run", "print the moves, and make none"), switchFlag("no-wait", "return once the request is recorded"))
+	}
+	const goesOn = "The cluster does the work, and goes on if this command is interrupted."
 	return &cli.Command{
 		Name:  "cluster",
-		Usage: "inspect a cluster",
+		Usage: "inspect a cluster, and take nodes out of it",
 		Subcommands: []*cli.Command{
 			remoteCommand(cli.Command{Name: "status", Usage: "list the nodes, with their state and load"}, printClusterStatus),
+			remoteCommand(cli.Command{
+				Name: "drain", Usage: "move every replica off a node, and keep new ones away", ArgsUsage: "NODE", Description: goesOn,
+				Flags: moveFlags(switchFlag("cancel", "let the node take replicas again")),
+			}, drainNode),
+			remoteCommand(cli.Command{
+				Name: "remove", Usage: "drain a node, alive or dead, and take it out for good", ArgsUsage: "NODE", Description: goesOn,
+				Flags: moveFlags(),
+			}, removeNode),
+			remoteCommand(cli.Command{
+				Name: "rebalance", Usage: "even out replicas and leaders now", Description: goesOn, Flags: moveFlags(),
+			}, rebalance),
+			remoteCommand(cli.Command{
+				Name: "recover", Usage: "go on after a majority is gone for good; this can lose writes",
+				UsageText: "otnode cluster recover [LOST_NODE...] --dry-run|--accept-data-loss", Description: aboutRecovery,
+				Flags: []cli.Flag{
+					switchFlag("dry-run", "print what has lost its majority, and change nothing"),
+					switchFlag("accept-data-loss", "confirm that the nodes are gone for good"),
+				},
+			}, recoverCluster),
 		},
 	}
 }
@@ -24,11 +60,25 @@ func printClusterStatus(c *cli.Context, remote *client.Client) error {
 		return err
 	}
 	if status.Leader == "" {
-		note(c, "the catalog has no leader, so instances cannot be created or deleted")
+		note(c, "the catalog has no leader, so instances cannot be created, deleted or repaired")
 	}
-	rows := [][]any{{"NODE", "STATE", "REPLICAS", "LEADERS", "URL", "PEER"}}
+	if status.Degraded+status.Unavailable+status.Moves > 0 {
+		note(c, fmt.Sprintf("of %d instances, %d lack a replica and %d a majority; %d moves are left", status.Instances, status.Degraded, status.Unavailable, status.Moves))
+	}
+	rows := [][]any{{"NODE", "STATE", "REPLICAS", "LEADERS", "AWAKE", "MEMORY", "ZONE", "URL", "PEER"}}
 	for _, n := range status.Nodes {
-		rows = append(rows, []any{n.ID, n.State, n.Replicas, n.Leaders, n.URL, n.Peer})
+		if n.Drain != "" {
+			n.State += "," + n.Drain
+		}
+		memory := fmt.Sprintf("%d/%dMiB", n.Memory>>20, n.MemoryBudget>>20)
+		rows = append(rows, []any{n.ID, n.State, n.Replicas, n.Leaders, n.Awake, memory, orDash(n.Zone), orDash(n.URL), orDash(n.Peer)})
 	}
 	return reportTable(c, status, rows)
+}
+
+func orDash(text string) string {
+	if text == "" {
+		return "-"
+	}
+	return text
 }

@@ -27,7 +27,7 @@ func instanceCommand() *cli.Command {
 					"otnode instance create NAME [SOURCES TARGETS] --costs FILE\n" +
 					"otnode instance create NAME --problem FILE.json",
 				Description: aboutFiles,
-				Flags:       append(problemFlags(), idempotencyKeyFlag()),
+				Flags:       append(problemFlags(), replicasFlag(), idempotencyKeyFlag()),
 			}, createInstance),
 			remoteCommand(cli.Command{
 				Name: "list", Usage: "list the tenant's instances",
@@ -79,7 +79,7 @@ func createInstance(c *cli.Context, remote *client.Client) error {
 		return err
 	}
 	result, err := showing(c, "sending and solving", func() (engine.Result, error) {
-		return remote.Create(c.Context, c.Args().First(), problem, writeOptions(c)...)
+		return remote.Create(c.Context, c.Args().First(), problem, append(writeOptions(c), client.Replicas(c.Int("replicas")))...)
 	})
 	if err != nil {
 		return err

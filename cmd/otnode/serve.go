@@ -37,7 +37,10 @@ func serveCommand() *cli.Command {
 			&cli.StringFlag{Name: "node-id", Usage: "call the node `ID`, for the life of its data directory", DefaultText: "the stored ID, or a random one"},
 			&cli.StringSliceFlag{Name: "join", Usage: "find the cluster through these peer `ADDRESSES`, separated by commas"},
 			&cli.IntFlag{Name: "bootstrap-expect", Usage: "found a cluster once `N` new nodes have met", DefaultText: "1 without --join; never with it"},
-			&cli.Int64Flag{Name: "memory-budget", Usage: "hold instances of at most `N` estimated bytes in all", DefaultText: "half of the memory"},
+			&cli.Int64Flag{Name: "memory-budget", Usage: "keep at most `N` estimated bytes of instances awake, and take a share of replicas to match", DefaultText: "half of the memory"},
+			&cli.StringFlag{Name: "zone", Usage: "spread replicas over zones, and put this node in zone `NAME`"},
+			&cli.DurationFlag{Name: "repair-after", Value: time.Minute, Usage: "rebuild the replicas of a node that has been gone for this `DURATION`"},
+			&cli.DurationFlag{Name: "sleep-after", Value: time.Minute, Usage: "free the memory of an instance that has been idle for this `DURATION`; 0 only to make room"},
 			&cli.Uint64Flag{Name: "snapshot-entries", Value: 8192, Usage: "snapshot an instance and cut its log at least every `N` entries"},
 			&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: debug, info, warn or error"},
 		}, sizeLimitFlags()...),
@@ -94,6 +97,9 @@ func serve(c *cli.Context) error {
 }
 
 func stopNode(server *http.Server, node *cluster.Node, log *slog.Logger) error {
+	handing, cancel := context.WithTimeout(context.Background(), stopTimeout)
+	defer cancel()
+	node.HandOver(handing)
 	ctx, cancel := context.WithTimeout(context.Background(), stopTimeout)
 	defer cancel()
 	if server.Shutdown(ctx) != nil {
@@ -118,6 +124,9 @@ func nodeConfig(c *cli.Context) (cluster.Config, error) {
 		Limits:          sizeLimits(c).Limits,
 		MemoryBudget:    c.Int64("memory-budget"),
 		SnapshotEntries: c.Uint64("snapshot-entries"),
+		Zone:            c.String("zone"),
+		RepairAfter:     c.Duration("repair-after"),
+		SleepAfter:      c.Duration("sleep-after"),
 	}
 	var level slog.Level
 	switch {
@@ -127,6 +136,10 @@ func nodeConfig(c *cli.Context) (cluster.Config, error) {
 		return config, cmdline.Usagef("--data-dir is empty")
 	case config.BootstrapExpect < 0:
 		return config, cmdline.Usagef("--bootstrap-expect %d is negative", config.BootstrapExpect)
+	case config.RepairAfter < time.Second:
+		return config, cmdline.Usagef("--repair-after must be at least 1s")
+	case config.SleepAfter < 0:
+		return config, cmdline.Usagef("--sleep-after %v is negative", config.SleepAfter)
 	case config.SnapshotEntries == 0:
 		return config, cmdline.Usagef("--snapshot-entries must be at least 1")
 	case c.IsSet("memory-budget") && config.MemoryBudget <= 0:
@@ -138,6 +151,11 @@ func nodeConfig(c *cli.Context) (cluster.Config, error) {
 	if c.IsSet("node-id") {
 		if err := wire.CheckName("node ID", config.NodeID); err != nil {
 			return config, cmdline.Usagef("--node-id: %v", err)
+		}
+	}
+	if config.Zone != "" {
+		if err := wire.CheckName("zone", config.Zone); err != nil {
+			return config, cmdline.Usagef("--zone: %v", err)
 		}
 	}
 	for _, given := range c.StringSlice("join") {

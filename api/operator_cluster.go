@@ -1,0 +1,93 @@
+package api
+
+import (
+	"context"
+	"net/http"
+	"strconv"
+
+	"github.com/otnode/otnode/cluster"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// flag reads a query parameter that is true or false.
+func (x *exchange) flag(name string) (bool, error) {
+	switch value := x.query.Get(name); {
+	case !x.query.Has(name) || value == "false":
+		return false, nil
+	case value == "true":
+		return true, nil
+	default:
+		return false, invalid(`%s is %.40q; use "true" or "false"`, name, value)
+	}
+}
+
+// operate answers with what do returns for the request's dry_run.
+func operate[T any](x *exchange, do func(ctx context.Context, dryRun bool) (T, error)) error {
+	dryRun, err := x.flag("dry_run")
+	if err != nil {
+		return err
+	}
+	report, err := do(x.r.Context(), dryRun)
+	if err != nil {
+		return err
+	}
+	return x.reply(http.StatusOK, report)
+}
+
+func onNode(do func(*cluster.Node, context.Context, string, bool) (wire.Moves, error)) func(*server, *exchange) error {
+	return func(s *server, x *exchange) error {
+		return operate(x, func(ctx context.Context, dryRun bool) (wire.Moves, error) {
+			return do(s.node, ctx, x.r.PathValue("node"), dryRun)
+		})
+	}
+}
+
+func (s *server) rebalance(x *exchange) error { return operate(x, s.node.Rebalance) }
+
+func (s *server) recover(x *exchange) error {
+	var loss wire.Loss
+	if err := x.decode(&loss, s.MaxBodyBytes, "--max-body-bytes"); err != nil {
+		return err
+	}
+	return operate(x, func(ctx context.Context, dryRun bool) (wire.Recovery, error) {
+		return s.node.Recover(ctx, loss.Nodes, dryRun)
+	})
+}
+
+func (s *server) backup(x *exchange) error {
+	if x.query.Has("tenant") {
+		if err := wire.CheckName("tenant", x.query.Get("tenant")); err != nil {
+			return err
+		}
+	}
+	x.w.Header().Set("Content-Type", wire.BackupType)
+	if x.r.Method == http.MethodHead {
+		return nil
+	}
+	return s.node.Backup(x.r.Context(), x.w, x.query.Get("tenant"), x.stale)
+}
+
+func (s *server) restore(x *exchange) error {
+	report, err := s.node.Restore(x.r.Context(), x.r.Body)
+	if err != nil {
+		return err
+	}
+	return x.reply(http.StatusOK, report)
+}
+
+func (s *server) metrics(x *exchange) error {
+	s.node.Metrics().ServeHTTP(x.w, x.r)
+	return nil
+}
+
+// replicas reads the count that a create asks for.
+func (x *exchange) replicas() (int, error) {
+	if !x.query.Has("replicas") {
+		return cluster.DefaultReplicas, nil
+	}
+	count, err := strconv.Atoi(x.query.Get("replicas"))
+	if err != nil {
+		return 0, invalid("replicas is %.40q; use 1, 3 or 5", x.query.Get("replicas"))
+	}
+	return count, nil
+}

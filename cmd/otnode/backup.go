@@ -1,0 +1,81 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/otnode/otnode/client"
+	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/durable"
+	"github.com/otnode/otnode/internal/outfile"
+	"github.com/otnode/otnode/internal/progress"
+)
+
+func backupCommand() *cli.Command {
+	return remoteCommand(cli.Command{
+		Name: "backup", Usage: "write the cluster, or one tenant, to a file", ArgsUsage: "FILE",
+		Description: "The cluster goes on taking updates. Each instance is saved at one version.\n" +
+			"Every tenant is saved, unless --tenant or OTNODE_TENANT names one.\n" +
+			"FILE is replaced only by a backup that is whole and has passed its checksum.",
+		Flags: []cli.Flag{staleFlag()},
+	}, writeBackup)
+}
+
+func restoreCommand() *cli.Command {
+	return remoteCommand(cli.Command{
+		Name: "restore", Usage: "load a backup into a cluster of any size", ArgsUsage: "FILE",
+		Description: "A damaged backup, or one with a name that is taken, is refused and changes nothing.\n" +
+			"If a restore is interrupted, run it again.",
+	}, restoreBackup)
+}
+
+func writeBackup(c *cli.Context, remote *client.Client) error {
+	path, tenant := c.Args().First(), ""
+	if c.IsSet("tenant") {
+		tenant = c.String("tenant")
+	}
+	if info, err := os.Lstat(path); path == "-" || path == "" || err == nil && !info.Mode().IsRegular() {
+		return cmdline.Usagef("%q is not a regular file; a backup replaces its file whole, so it cannot go to a folder, link, pipe or device", path)
+	}
+	if err := outfile.Check(path); err != nil {
+		return err
+	}
+	meter := progress.Start(c.App.ErrWriter, "backing up")
+	var saved client.Backup
+	err := durable.Replace(path, func(w io.Writer) (err error) {
+		saved, err = remote.Backup(c.Context, w, tenant, readOptions(c)...)
+		return err
+	})
+	if meter.Stop(); err != nil {
+		return err
+	}
+	return reportLine(c, saved, fmt.Sprintf("saved %d instance(s) of %d tenant(s) in %s", saved.Instances, saved.Tenants, path))
+}
+
+func restoreBackup(c *cli.Context, remote *client.Client) error {
+	file, err := os.Open(c.Args().First())
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	} else if !info.Mode().IsRegular() {
+		return errors.New("a backup is checked before it is sent, so it must be a regular file")
+	}
+	meter := progress.Start(c.App.ErrWriter, "restoring")
+	loaded, err := remote.Restore(c.Context, file, info.Size())
+	if meter.Stop(); err != nil {
+		return err
+	}
+	line := fmt.Sprintf("restored %d instance(s) of %d tenant(s), as of %s", loaded.Instances-loaded.Skipped, loaded.Tenants, loaded.Time.Format("2006-01-02 15:04:05 MST"))
+	if loaded.Skipped > 0 {
+		line += fmt.Sprintf("; %d more had been restored already, and are left as they are", loaded.Skipped)
+	}
+	return reportLine(c, loaded, line)
+}
