@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -28,10 +29,11 @@ type Config struct {
 	Env []string
 }
 
-// Cluster is a fixed set of nodes, each running or not.
+// Cluster is a set of nodes, each running or not.
 type Cluster struct {
 	// Nodes have the IDs n1, n2 and so on.
-	Nodes []*Node
+	Nodes  []*Node
+	config Config
 }
 
 // Start starts every node and waits until all are ready. The context bounds
@@ -72,27 +74,74 @@ func New(cfg Config) (*Cluster, error) {
 		return nil, err
 	}
 	listen, peers := addrs[:cfg.Nodes], addrs[cfg.Nodes:]
-	c := &Cluster{}
+	c := &Cluster{config: cfg}
 	for i := range cfg.Nodes {
-		id := "n" + strconv.Itoa(i+1)
-		n := &Node{
-			ID:        id,
-			URL:       "http://" + listen[i],
-			PeerAddr:  peers[i],
-			DataDir:   filepath.Join(cfg.Dir, id),
-			LogPath:   filepath.Join(cfg.Dir, id+".log"),
-			binary:    cfg.Binary,
-			env:       cfg.Env,
-			readyPath: "/readyz",
+		c.add(listen[i], peers[i])
+	}
+	if cfg.Nodes > 1 {
+		for _, n := range c.Nodes {
+			n.join, n.flags = peers, slices.Concat([]string{"--bootstrap-expect", strconv.Itoa(cfg.Nodes)}, n.flags)
 		}
-		n.args = []string{"serve", "--data-dir", n.DataDir, "--listen", listen[i], "--peer-listen", n.PeerAddr, "--node-id", id}
-		if cfg.Nodes > 1 {
-			n.args = append(n.args, "--join", strings.Join(peers, ","), "--bootstrap-expect", strconv.Itoa(cfg.Nodes))
-		}
-		n.args = append(n.args, cfg.Flags...)
-		c.Nodes = append(c.Nodes, n)
 	}
 	return c, nil
+}
+
+func (c *Cluster) add(listen, peer string, flags ...string) *Node {
+	id := "n" + strconv.Itoa(len(c.Nodes)+1)
+	n := &Node{
+		ID:        id,
+		URL:       "http://" + listen,
+		PeerAddr:  peer,
+		DataDir:   filepath.Join(c.config.Dir, id),
+		LogPath:   filepath.Join(c.config.Dir, id+".log"),
+		binary:    c.config.Binary,
+		flags:     slices.Concat(c.config.Flags, flags),
+		env:       c.config.Env,
+		readyPath: "/readyz",
+	}
+	n.args = n.serveArgs
+	c.Nodes = append(c.Nodes, n)
+	return n
+}
+
+func (n *Node) serveArgs() []string {
+	args := []string{"serve", "--data-dir", n.DataDir, "--listen", strings.TrimPrefix(n.URL, "http://"), "--peer-listen", n.PeerAddr, "--node-id", n.ID}
+	if len(n.join) > 0 {
+		args = append(args, "--join", strings.Join(n.join, ","))
+	}
+	return append(args, n.flags...)
+}
+
+// Add prepares one more node, which joins the others once it is started. It must
+// not run beside another call on the cluster.
+func (c *Cluster) Add(flags ...string) (*Node, error) {
+	addrs, err := freeAddrs(2)
+	if err != nil {
+		return nil, err
+	}
+	join := c.peers()
+	n := c.add(addrs[0], addrs[1], flags...)
+	n.join = join
+	return n, nil
+}
+
+// Readdress gives every node the loopback address that host names for it, from
+// its next start. None may be running.
+func (c *Cluster) Readdress(host func(node int) string) {
+	for i, n := range c.Nodes {
+		moved := func(addr string) string { return host(i) + addr[strings.LastIndex(addr, ":"):] }
+		n.URL, n.PeerAddr = "http://"+moved(n.URL), moved(n.PeerAddr)
+	}
+	for _, n := range c.Nodes {
+		n.join = c.peers()
+	}
+}
+
+func (c *Cluster) peers() (addrs []string) {
+	for _, n := range c.Nodes {
+		addrs = append(addrs, n.PeerAddr)
+	}
+	return addrs
 }
 
 // WaitReady waits until every node that has been started, and not killed or

@@ -18,11 +18,12 @@ func StartEtcd(ctx context.Context, cfg Config) (*Cluster, error) {
 	}
 	for _, n := range c.Nodes {
 		n.readyPath = "/health"
-		n.args = append([]string{
+		args := append([]string{
 			"--name", n.ID, "--data-dir", n.DataDir, "--initial-cluster", strings.Join(members, ","),
 			"--listen-client-urls", n.URL, "--advertise-client-urls", n.URL,
 			"--listen-peer-urls", "http://" + n.PeerAddr, "--initial-advertise-peer-urls", "http://" + n.PeerAddr,
 		}, cfg.Flags...)
+		n.args = func() []string { return args }
 	}
 	return c.start(ctx)
 }

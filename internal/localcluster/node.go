@@ -24,10 +24,11 @@ type Node struct {
 	// LogPath collects the standard output and error of every run.
 	LogPath string
 
-	binary    string
-	args      []string
-	env       []string
-	readyPath string
+	binary      string
+	args        func() []string
+	join, flags []string
+	env         []string
+	readyPath   string
 
 	mu   sync.Mutex
 	proc *process // nil before Start and after Kill or Stop
@@ -54,7 +55,7 @@ func (n *Node) Start() error {
 	}
 	defer log.Close()
 
-	p := &process{cmd: exec.Command(n.binary, n.args...), exited: make(chan struct{})}
+	p := &process{cmd: exec.Command(n.binary, n.args()...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	p.cmd.Env = append(os.Environ(), n.env...)
 	p.cmd.SysProcAttr = childAttributes()
@@ -148,6 +149,14 @@ func (n *Node) Signal(sig os.Signal) error {
 		return fmt.Errorf("node %s is not running", n.ID)
 	}
 	return p.cmd.Process.Signal(sig)
+}
+
+// PID returns the ID of the node's process, or 0 if it has none.
+func (n *Node) PID() int {
+	if p := n.current(); p != nil {
+		return p.cmd.Process.Pid
+	}
+	return 0
 }
 
 // Running reports whether the node's process is alive.
