@@ -36,6 +36,7 @@ check_archive() {
 	go version -m archive/otnode | grep 'CGO_ENABLED=0' >/dev/null
 	dpkg-deb --extract dist/*.deb deb
 	cmp archive/otnode deb/usr/bin/otnode
+	cmp archive/deploy/otnode.service deb/lib/systemd/system/otnode.service
 	run_demo "$scratch/archive/otnode"
 }
 

@@ -73,6 +73,7 @@ build_deb() {
 	install -D -m 644 "$from/completions/otnode.bash" "$tree/usr/share/bash-completion/completions/otnode"
 	install -D -m 644 "$from/completions/otnode.zsh" "$tree/usr/share/zsh/vendor-completions/_otnode"
 	install -D -m 644 "$from/completions/otnode.fish" "$tree/usr/share/fish/vendor_completions.d/otnode.fish"
+	install -D -m 644 "$from/deploy/otnode.service" "$tree/lib/systemd/system/otnode.service"
 	mkdir -p "$tree/DEBIAN" "$tree/usr/share/doc/otnode"
 	cp -r "$from/docs" "$tree/usr/share/doc/otnode/"
 	cat "$from/LICENSE" <(echo) "$from/THIRD_PARTY_LICENSES" >"$tree/usr/share/doc/otnode/copyright"
@@ -88,6 +89,15 @@ build_deb() {
 		 One static binary that is a replicated server, its client, and a solver
 		 for local files.
 	CONTROL
+	# The service is never started unasked, and does not outlive its binary.
+	cat >"$tree/DEBIAN/prerm" <<-'SCRIPT'
+		#!/bin/sh
+		set -e
+		if [ "$1" = remove ] && [ -z "${DPKG_ROOT:-}" ] && [ -d /run/systemd/system ]; then
+		  systemctl disable --now otnode.service
+		fi
+	SCRIPT
+	chmod 755 "$tree/DEBIAN/prerm"
 	dpkg-deb --root-owner-group -Zgzip --build "$tree" "$stage/out/otnode_${deb_version}_$arch.deb" >/dev/null
 }
 
