@@ -15,7 +15,10 @@ func demoCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "demo",
 		Usage: "three local nodes, live updates, a leader killed, the answer proved",
-		Flags: []cli.Flag{jsonFlag()},
+		Flags: []cli.Flag{
+			&cli.BoolFlag{Name: "keep", Usage: "then leave the cluster and its console running, until interrupted", DisableDefaultText: true},
+			jsonFlag(),
+		},
 		Action: func(c *cli.Context) error {
 			if err := wantArguments(c); err != nil {
 				return err
@@ -32,8 +35,14 @@ func demoCommand() *cli.Command {
 			if c.Bool("json") {
 				story = io.Discard
 			}
-			summary, err := demo.Run(ctx, binary, story)
-			if err != nil {
+			var kept func(demo.Summary) error
+			if c.Bool("keep") {
+				kept = func(summary demo.Summary) error {
+					return reportLine(c, summary, "The console is at "+summary.Console+" until you press Ctrl-C.")
+				}
+			}
+			summary, err := demo.Run(ctx, binary, story, kept)
+			if err != nil || kept != nil && c.Bool("json") {
 				return err
 			}
 			return reportLine(c, summary, "Stopped the nodes and removed their folder.")

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"io"
 	"net"
+	"net/http"
 	"os"
 	"strings"
 	"testing"
 
+	"github.com/otnode/otnode/client"
 	"github.com/otnode/otnode/internal/demo"
 )
 
@@ -29,6 +32,39 @@ func TestDemo(t *testing.T) {
 	got := parse[demo.Summary](t, stdout)
 	if got.Updates < 100 || got.Version != uint64(got.Updates+1) || got.Cost <= 0 || got.NewLeader == "" || got.NewLeader == got.KilledLeader {
 		t.Errorf("got %s", stdout)
+	}
+	wantEmptyFolder(s)
+}
+
+func TestDemoKeepsTheClusterUntilInterrupted(t *testing.T) {
+	t.Parallel()
+	s := newShell(t)
+	d := startDemo(s, "demo --keep --json")
+	line, _ := d.stdout.ReadString('\n')
+	console := parse[demo.Summary](t, line).Console
+	response, err := http.Get(console)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer response.Body.Close()
+	if page, _ := io.ReadAll(response.Body); !strings.Contains(string(page), "<title>otnode") {
+		t.Errorf("%s answered %.200s", console, page)
+	}
+	c, err := client.New(client.Config{Servers: []string{console}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer c.Close()
+	for result, err := range c.Watch(t.Context(), "moving", 0) {
+		if err != nil {
+			t.Fatal(err)
+		} else if result.Version > 2 {
+			break
+		}
+	}
+	d.interrupt()
+	if stdout, stderr := d.wait(0); stdout+stderr != "" {
+		t.Errorf("got %q and %q", stdout, stderr)
 	}
 	wantEmptyFolder(s)
 }

@@ -44,6 +44,8 @@ type Summary struct {
 	NewLeader    string `json:"new_leader"`
 	// Failover runs from the kill to the next acknowledgement.
 	Failover float64 `json:"failover_seconds"`
+	// Console is the console's URL, if the cluster is kept.
+	Console string `json:"console,omitempty"`
 }
 
 type demo struct {
@@ -59,8 +61,11 @@ type demo struct {
 
 // Run starts nodes from the given otnode executable and tells the story as it
 // goes. However it ends, the nodes and their folder are gone when it returns.
-func Run(ctx context.Context, binary string, story io.Writer) (_ Summary, err error) {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+//
+// Unless kept is nil, Run calls it after the checks, and then keeps the cluster
+// running until the context ends, which is no error.
+func Run(outer context.Context, binary string, story io.Writer, kept func(Summary) error) (_ Summary, err error) {
+	ctx, cancel := context.WithTimeout(outer, patience)
 	defer cancel()
 	dir, err := os.MkdirTemp("", "otnode-demo-")
 	if err != nil {
@@ -93,7 +98,10 @@ func Run(ctx context.Context, binary string, story io.Writer) (_ Summary, err er
 	}
 	d.summary.Updates, d.summary.Latency = len(d.times), workload.Summarize(d.times)
 	d.summary.Version, d.summary.Cost = d.last.Version, *d.last.Cost
-	return d.summary, nil
+	if kept != nil {
+		err = d.keep(outer, kept)
+	}
+	return d.summary, err
 }
 
 func (d *demo) say(format string, args ...any) { fmt.Fprintf(d.story, format+"\n", args...) }
