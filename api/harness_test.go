@@ -29,7 +29,7 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-// service is a one-node cluster behind the handler.
+// service is a node behind the handler.
 type service struct {
 	t      *testing.T
 	url    string
@@ -38,11 +38,14 @@ type service struct {
 
 func start(t *testing.T, limits engine.Limits, config Config) service {
 	t.Parallel()
+	return startNode(t, cluster.Config{NodeID: "only", Peers: must(net.Listen("tcp", "127.0.0.1:0")), Limits: limits}, config)
+}
+
+// startNode fills in the rest of a node's configuration, and waits until it is ready.
+func startNode(t *testing.T, member cluster.Config, config Config) service {
 	config.Log = slog.New(slog.NewTextHandler(t.Output(), nil))
-	node := must(cluster.Start(cluster.Config{
-		DataDir: t.TempDir(), NodeID: "only", Peers: must(net.Listen("tcp", "127.0.0.1:0")),
-		Limits: limits, MemoryBudget: 1 << 30, SnapshotEntries: 16, Log: config.Log,
-	}))
+	member.DataDir, member.MemoryBudget, member.SnapshotEntries, member.Log = t.TempDir(), 1<<30, 16, config.Log
+	node := must(cluster.Start(member))
 	server := httptest.NewServer(New(node, config))
 	t.Cleanup(func() {
 		server.Close()

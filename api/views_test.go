@@ -3,10 +3,12 @@ package api
 import (
 	"encoding/json"
 	"fmt"
+	"net"
 	"strings"
 	"sync"
 	"testing"
 
+	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/binarybody"
 	"github.com/otnode/otnode/internal/wire"
@@ -35,11 +37,28 @@ func TestACertificateIsOfOneVersionUnderUpdates(t *testing.T) {
 	}
 }
 
+// Of four nodes one leads, two follow and one has no replica.
+func TestEveryNodeSketchesTheLatestWrite(t *testing.T) {
+	t.Parallel()
+	var nodes []service
+	var join []string
+	for i := range 4 {
+		peers := must(net.Listen("tcp", "127.0.0.1:0"))
+		nodes = append(nodes, startNode(t, cluster.Config{NodeID: fmt.Sprint("n", i), Peers: peers, Join: join}, Config{}))
+		join = []string{peers.Addr().String()}
+	}
+	nodes[0].do("PUT "+x, tiny).is(t, 201, "")
+	for i, s := range nodes {
+		nodes[0].do("POST "+x+"/updates", move(fmt.Sprint(i))).is(t, 200, "")
+		s.do("GET "+x+"/sketch", "").is(t, 200, fmt.Sprintf(`"id":"a","x":%d,"y":4`, i))
+		s.do("GET "+x+"/sketch?source=x", "").refuses(t, 400, engine.UnknownID, `"x"`)
+	}
+}
+
 func TestSketch(t *testing.T) {
 	s := start(t, engine.DefaultLimits(), Config{})
 	s.do("PUT "+x, tiny).is(t, 201, "")
 	s.do("GET "+x+"/sketch?target=x", "").is(t, 200, `{"side":"target","id":"x","x":3,"y":4,"shipped":1,"cost":25}`)
-	s.do("GET "+x+"/sketch?source=x", "").refuses(t, 400, engine.UnknownID, `"x"`)
 	s.do("GET "+instances+"/y/sketch", "").refuses(t, 404, wire.NotFound, `"y"`)
 }
 

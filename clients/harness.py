@@ -22,7 +22,8 @@ def wait_for(what: str, condition: Callable[[], object]) -> None:
 def free_addresses(count: int) -> list[str]:
     with ExitStack() as held:
         sockets = [held.enter_context(socket.create_server(("127.0.0.1", 0))) for _ in range(count)]
-        return [f"127.0.0.1:{s.getsockname()[1]}" for s in sockets]
+        ports = [s.getsockname()[1] for s in sockets]
+    return [f"127.0.0.1:{port}" for port in ports]
 
 
 class Cluster:

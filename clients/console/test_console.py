@@ -1,4 +1,5 @@
 """The console, in headless Chromium."""
+# mypy: allow-untyped-calls
 
 from collections.abc import Iterator
 from typing import Any

@@ -1,4 +1,5 @@
 """Awkward and bad input."""
+# mypy: allow-untyped-calls
 
 import pickle
 from collections.abc import Callable
@@ -14,7 +15,7 @@ ONE = [[0.0, 0.0]]
 
 
 def test_a_cost_matrix_with_forbidden_pairs(client: otnode.Client) -> None:
-    assert client.create("x", costs=[[1, inf], [-2, 5]], mass="balanced").cost == 6
+    assert client.create("x", costs=[[1.0, inf], [-2.0, 5.0]], mass="balanced").cost == 6
     assert client.update("x", Batch().move("source", [0], costs=[{1: 3}])).cost == 1
     cut = Batch().move("target", [0], costs=[{0: None, 1: inf}])
     assert client.update("x", cut).status == "infeasible"
@@ -59,6 +60,7 @@ def test_ids_stay_text(client: otnode.Client) -> None:
     (lambda c: c.update("x", Batch().move("source", [0, 1], ONE)), "1 rows for 2 IDs"),
     (lambda c: c.update("x", Batch().move("source", [9], ONE)), r"\(unknown_id\)"),
     (lambda c: c.update("x", Batch().move("source", [0], ONE), if_version=0), "version_conflict"),
+    (lambda c: c.update("x", Batch().move("source", [0], ONE), if_version=1.5), "an integer"),
     # The server refuses this one while most of it is still to be sent.
     (lambda c: c.create("y", np.zeros((500, 9000)), []), r"9000 dimensions.*\(limit_exceeded\)"),
 ])

@@ -65,7 +65,7 @@ export function showInstance(tenant, name, signal) {
 
 /**
  * Returns a function that asks for a new sketch. One request is under way at a
- * time, and takes at most a third of the time unless the user is dragging.
+ * time, and the slower it is the longer the rest, unless the user is dragging.
  * @param {string} path @param {Plot} plot @param {AbortSignal} signal @param {() => void} shown
  */
 function sketcher(path, plot, signal, shown) {
@@ -86,7 +86,7 @@ function sketcher(path, plot, signal, shown) {
         showShape(sketch);
         showTop(sketch, plot);
         shown();
-        await pause(plot.held ? 0 : Math.max(40, 2 * (performance.now() - start)));
+        await pause(plot.held ? 0 : Math.min(1000, Math.max(40, 2 * (performance.now() - start))));
       } catch (error) {
         wanted = true;
         if (failure(error).code === "unknown_id") {

@@ -118,8 +118,8 @@ export class Plot {
       const lit = source === focus || target === focus;
       const weight = Math.sqrt(mass / heaviest);
       pen.strokeStyle = lit ? colours.text : colours.flow;
-      pen.globalAlpha = lit ? 1 : (0.2 + 0.6 * weight) * Math.min(1, (radius / 3.5) ** 2);
-      pen.lineWidth = 0.5 + 0.4 * radius * weight;
+      pen.globalAlpha = lit ? 1 : (0.2 + 0.45 * weight) * Math.min(1, (radius / 3.5) ** 2);
+      pen.lineWidth = 0.5 + 0.25 * radius * weight;
       pen.beginPath();
       pen.moveTo(places[source].x, places[source].y);
       pen.lineTo(places[target].x, places[target].y);

@@ -51,7 +51,7 @@ export function showInstances(tenant, open, signal) {
       after = page.next || "";
     }
     fill("instances", instances.map(({name, nodes}) => {
-      const anchor = make("a", "", name, make("div", "note", `on ${(nodes || []).join(", ")}`));
+      const anchor = make("a", "", name, make("div", "note", `on ${(nodes || []).sort().join(", ")}`));
       anchor.setAttribute("href", link(tenant, name));
       if (name === open) anchor.setAttribute("aria-current", "page");
       return make("li", "", anchor);

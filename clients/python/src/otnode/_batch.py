@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from math import inf, isfinite
+from operator import index
 from typing import Any, Literal
 
 from numpy.typing import ArrayLike
@@ -71,7 +72,7 @@ class Batch:
         return self
 
     def _encode(self, if_version: int | None) -> list[bytes]:
-        condition = {} if if_version is None else {"if_version": int(if_version)}
+        condition = {} if if_version is None else {"if_version": index(if_version)}
         return encode({"updates": self._updates, **condition}, self._positions)
 
 

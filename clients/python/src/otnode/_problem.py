@@ -1,5 +1,6 @@
 """A problem, from arrays."""
 
+from operator import index
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ def encode_problem(
     else:
         raise ValueError("give sources and targets with a metric, or else costs alone")
     return encode({
-        "metric": metric or "sqeuclidean", "mass": mass, "seed": int(seed),
+        "metric": metric or "sqeuclidean", "mass": mass, "seed": index(seed),
         "sources": _points("source", counts[0], weights[0], ids[0]),
         "targets": _points("target", counts[1], weights[1], ids[1]),
     }, blocks)
