@@ -31,6 +31,8 @@ func TestAwkwardNumbers(t *testing.T) {
 			"sources": [{}, {}, {"weight": 0}], "targets": [{}, {}]}`, -1e-200, 2},
 		"costs near the least float": {`{"metric": "matrix", "costs": [[3e-305, 1e-305], [1e-305, 3e-305]],
 			"sources": [{}, {}], "targets": [{}, {}]}`, 1e-305, 2},
+		"a surplus below the totals' rounding": {`{"mass": "partial",
+			"sources": [{"position": [0]}, {"position": [5], "weight": 1e-20}], "targets": [{"position": [1]}]}`, 1.0, 1},
 		"nothing to pay": {`{"sources": [{"position": [1e-9]}, {"position": [1e9]}, {"position": [0]}],
 			"targets": [{"position": [0]}, {"position": [1e9]}, {"position": [1e-9]}]}`, 0.0, 3},
 	} {

@@ -104,6 +104,19 @@ func TestStreamsMatchTheExactOracle(t *testing.T) {
 	}
 }
 
+func TestInstancesFillFromNothing(t *testing.T) {
+	everyKind(t, 0, func(t *testing.T, m *model) {
+		m.size = 1
+		in := solve(t, m.problem())
+		for range 25 {
+			checkOptimum(t, m, in)
+			checkOptimum(t, m, solve(t, in.Problem()))
+			in = restored(t, in)
+			apply(t, in, m.batch().Updates...)
+		}
+	})
+}
+
 // The oracle is too slow for sizes that give the list three tiers and the cold
 // start a sample.
 func TestLargerStreamsStayProved(t *testing.T) {

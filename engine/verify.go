@@ -62,8 +62,9 @@ type certificate struct {
 	rowOf [2]map[string]int
 	// surplus marks the side, if any, that need not ship all its mass.
 	surplus [2]bool
-	shipped float64
-	cost    func(source, target int) float64
+	// shipped is the plan's total mass, and trace what any point may keep.
+	shipped, trace float64
+	cost           func(source, target int) float64
 	// noise is the absolute error of cost.
 	noise float64
 	// total is the plan's cost. The others are of absolute costs, per unit of
@@ -107,7 +108,7 @@ func newCertificate(p Problem) *certificate {
 	}
 	if mode == Partial && math.Abs(totals[0]-totals[1]) < 1e-11*c.shipped {
 		// Rounding hides which side is heavier, so either may keep a trace.
-		c.surplus = [2]bool{}
+		c.surplus, c.trace = [2]bool{}, 2e-11*c.shipped
 	}
 	for _, row := range p.Costs {
 		c.reach = max(c.reach, -float64(slices.Min(row)))
@@ -160,11 +161,11 @@ func (c *certificate) checkMasses(Plan) error {
 			left, margin := e.mass-e.moved, leeway*e.mass+underflow
 			zero := c.allowance(0, e.potential, 0)
 			switch {
-			case left < -margin || left > margin && !c.surplus[side]:
+			case left < -margin || left > margin+c.trace && !c.surplus[side]:
 				return fmt.Errorf("%s %q has mass %g but the plan ships %g", sideNames[side], e.id, e.mass, e.moved)
 			case c.surplus[side] && e.potential > zero:
 				return fmt.Errorf("%s %q is on the heavier side but its potential is positive, %g", sideNames[side], e.id, e.potential)
-			case left > margin && e.potential < -zero:
+			case c.surplus[side] && left > margin && e.potential < -zero:
 				return fmt.Errorf("%s %q has mass left over but its potential is %g, not zero", sideNames[side], e.id, e.potential)
 			}
 		}

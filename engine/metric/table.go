@@ -167,7 +167,7 @@ func (t *Table) Move(v graph.Vertex, position []float64) {
 
 // Build brings all costs up to date after calls to Place.
 func (t *Table) Build() {
-	if !t.stored() || t.kind == Matrix {
+	if !t.stored() || t.kind == Matrix || t.dims == 0 {
 		return
 	}
 	rows, columns := t.lines[graph.Sources], t.lines[graph.Targets]
