@@ -6,15 +6,17 @@ import (
 	"math/rand/v2"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
+	"time"
 
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/otnode/otnode/engine"
 )
 
-// BenchmarkRead reads each format at two sizes, the second with ten times the
-// rows or ten times the columns. Equal MB/s means that time is linear in size.
+// BenchmarkRead reads each format at one size, then with ten times the rows, and
+// then with ten times the columns.
 func BenchmarkRead(b *testing.B) {
 	b.Chdir(b.TempDir())
 	for _, format := range []string{"csv", "semicolons", "spaces", "utf16", "gzip", "json", "jsonl", "npy", "idx", "matrix"} {
@@ -23,6 +25,7 @@ func BenchmarkRead(b *testing.B) {
 				content := generate(format, size[0], size[1])
 				f, other := write(b, "f", content), write(b, "other", "[]")
 				b.SetBytes(int64(len(content)))
+				before := processorTime(b)
 				for b.Loop() {
 					var p engine.Problem
 					var err error
@@ -35,9 +38,19 @@ func BenchmarkRead(b *testing.B) {
 						b.Fatal(len(p.Sources), err)
 					}
 				}
+				b.ReportMetric((processorTime(b)-before).Seconds()*1e3/float64(b.N), "cpu-ms/op")
 			})
 		}
 	}
+}
+
+// processorTime is steadier than the clock on a busy machine.
+func processorTime(b *testing.B) time.Duration {
+	var usage syscall.Rusage
+	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
+		b.Fatal(err)
+	}
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano())
 }
 
 func generate(format string, rows, columns int) string {

@@ -27,7 +27,7 @@ for code in "b1 u1 u2 u4 u8 i1 i2 i4 i8 f2 f4 f8".split():
     elif code[0] == "f":
         real = numpy.finfo(code)
         values = [[real.min, real.max, real.smallest_subnormal], [0.1, -2.5, real.tiny]]
-    for order, layout in ("<C", ">F"):
+    for order, layout in (("<", "C"), (">", "F")):
         array = numpy.array(values, dtype=order + code)
         sample(order + code + layout, numpy.asfortranarray(array) if layout == "F" else array)
 
