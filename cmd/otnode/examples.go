@@ -9,7 +9,7 @@ import (
 // examples holds the examples in each command's --help, by the command's path. A
 // command with subcommands shows the first example of each.
 var examples = map[string][]string{
-	"demo": {"otnode demo"},
+	"demo": {"otnode demo", "otnode demo --keep"},
 	"solve": {
 		"otnode solve sources.csv targets.csv --plan plan.csv --plot plan.svg",
 		"otnode solve a.npy b.npy --metric euclidean --json",
@@ -19,7 +19,7 @@ var examples = map[string][]string{
 	},
 	"serve": {
 		"otnode serve",
-		"otnode serve --config /etc/otnode/otnode.toml",
+		"otnode serve --config node.toml",
 		"otnode serve --data-dir n2 --listen 127.0.0.1:7410 --peer-listen 127.0.0.1:7411 --join 127.0.0.1:7401",
 	},
 	"instance create": {
