@@ -81,7 +81,7 @@ func (n *Node) establish(ctx context.Context, name Name, shape engine.Shape, cop
 			err = wire.Errorf(wire.Unavailable, "%s; try again", obstacle)
 		}
 		if err = notApplied(err); activating && wire.Passing(wire.CodeOf(err)) {
-			err = outcomeUnknown("the catalog did not confirm the new instance")
+			err = outcomeUnknown(err)
 		}
 		return result, err
 	}

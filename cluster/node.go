@@ -26,6 +26,7 @@ import (
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/gossip"
+	"github.com/otnode/otnode/internal/keyed"
 	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/receipt"
 	"github.com/otnode/otnode/shard"
@@ -89,7 +90,8 @@ type Node struct {
 	// to create or remove one.
 	synced atomic.Bool
 	// settling makes reading an instance's record one step with acting on it.
-	settling   sync.Mutex
+	settling keyed.Mutex
+	// recovering is held during a recovery.
 	recovering sync.Mutex
 	// leaders maps a group with no replica here to the node that last led it.
 	leaders sync.Map

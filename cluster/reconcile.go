@@ -17,8 +17,7 @@ import (
 // says. The catalog must have been synced. A replica that is to be added by a move
 // is made only with the leader's position.
 func (n *Node) settle(id string, join *shard.Position) error {
-	n.settling.Lock()
-	defer n.settling.Unlock()
+	defer n.settling.Lock(id)()
 	in := n.catalog.Instance(id)
 	switch {
 	case in == nil || in.Phase == catalog.Deleting:

@@ -105,7 +105,7 @@ func (g *Group) runSnapshots() {
 		if !g.backlog.due() {
 			continue
 		}
-		err := g.takeSnapshot(g.trailing())
+		err := g.takeSnapshot()
 		if errors.Is(err, raft.ErrNothingNewToSnapshot) || errors.Is(err, raft.ErrLeadershipTransferInProgress) || g.ctx.Err() != nil {
 			continue
 		}
@@ -121,10 +121,10 @@ func (g *Group) runSnapshots() {
 	}
 }
 
-func (g *Group) takeSnapshot(trailing uint64) error {
+func (g *Group) takeSnapshot() error {
 	g.snapshotting.Lock()
 	defer g.snapshotting.Unlock()
-	g.reload(func(c *raft.ReloadableConfig) { c.TrailingLogs = trailing })
+	g.reload(func(c *raft.ReloadableConfig) { c.TrailingLogs = g.trailing() })
 	if err := g.raft.Snapshot().Error(); err != nil {
 		return err
 	}

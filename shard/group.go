@@ -160,7 +160,7 @@ func (g *Group) startRaft(self peer.ID, forced *raft.Configuration) error {
 	config.NoLegacyTelemetry = true
 	config.Logger = raftLogger(g.log)
 	logs := logStore{LogStore: cache, log: g.log, stored: g.backlog.stored, needed: g.transport.oldestNeeded}
-	if g.raft, err = raft.NewRaft(config, meter{g.machine, g}, logs, g.bolt, g.snapshots, g.transport); err != nil {
+	if g.raft, err = raft.NewRaft(config, meter{g.machine, g}, logs, &stableStore{bolt: g.bolt}, g.snapshots, g.transport); err != nil {
 		return err
 	}
 	g.transport.raft.Store(g.raft)

@@ -1,7 +1,6 @@
 package shard
 
 import (
-	"cmp"
 	"errors"
 	"log/slog"
 	"os"
@@ -12,7 +11,6 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
-	"github.com/otnode/otnode/internal/codec"
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/peer"
 )
@@ -21,8 +19,8 @@ import (
 // opening rather than rewritten at every commit (hashicorp/consul#12141). Only
 // a file that is being created, and is no log until it is renamed, syncs once.
 func openBolt(path string, create bool) (*raftboltdb.BoltStore, error) {
-	return raftboltdb.New(raftboltdb.Options{Path: path, MsgpackUseNewTimeFormat: true, BoltOptions: &bbolt.Options{
-		NoSync:         create,
+	return raftboltdb.New(raftboltdb.Options{Path: path, NoSync: create, MsgpackUseNewTimeFormat: true, BoltOptions: &bbolt.Options{
+		NoGrowSync:     create,
 		NoFreelistSync: true,
 		FreelistType:   bbolt.FreelistMapType,
 		Timeout:        time.Second,
@@ -35,12 +33,6 @@ func openBolt(path string, create bool) (*raftboltdb.BoltStore, error) {
 		},
 	}})
 }
-
-// The keys of a log's stable store: Raft's own for the term, and Store.Join's.
-var (
-	termKey  = []byte("CurrentTerm")
-	floorKey = []byte("Floor")
-)
 
 // createLog builds the file under another name, because Raft's bootstrap takes
 // two writes and a crash between them leaves a group that can never elect.
@@ -57,25 +49,12 @@ func createLog(path string, voters []peer.ID, floor Position) error {
 		config.LocalID = raft.ServerID(voters[0])
 		err = raft.BootstrapCluster(config, bolt, bolt, raft.NewDiscardSnapshotStore(), nil, configuration(voters, nil))
 	} else {
-		var w codec.Writer
-		w.Uint(floor.Term)
-		w.Uint(floor.Index)
-		err = errors.Join(bolt.SetUint64(termKey, floor.Term), bolt.Set(floorKey, w.Data))
+		err = writeFloor(bolt, floor)
 	}
 	if err := errors.Join(err, bolt.Sync(), bolt.Close()); err != nil {
 		return err
 	}
 	return durable.Finish(path)
-}
-
-func readFloor(stable raft.StableStore) (Position, error) {
-	data, err := stable.Get(floorKey)
-	if errors.Is(err, raftboltdb.ErrKeyNotFound) {
-		return Position{}, nil
-	}
-	r := codec.NewReader(data)
-	floor := Position{Term: r.Uint(), Index: r.Uint()}
-	return floor, cmp.Or(err, r.Finish())
 }
 
 func configuration(voters, learners []peer.ID) (c raft.Configuration) {

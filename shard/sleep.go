@@ -266,7 +266,7 @@ func (g *Group) snapshotForSleep() {
 	if g.backlog.bytes.Load() == 0 {
 		return
 	}
-	if err := g.takeSnapshot(0); err != nil {
+	if err := g.takeSnapshot(); err != nil {
 		g.log.Debug("sleeping without a snapshot", "error", err)
 	}
 }

@@ -17,8 +17,10 @@ import (
 	"sync/atomic"
 
 	"github.com/hashicorp/raft"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/otnode/otnode/internal/durable"
+	"github.com/otnode/otnode/internal/keyed"
 	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/snapshot"
 )
@@ -58,13 +60,16 @@ type Store struct {
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
 	pulses  pulses
+	rousing *semaphore.Weighted
 
 	// leaving is set once this node is to lead no more.
 	leaving          atomic.Bool
 	elections, wakes atomic.Uint64
 
-	// changing orders Create and Remove, which wait for the disk.
-	changing sync.Mutex
+	// changing orders a group's Create and Remove, which wait for the disk, and
+	// closing keeps both apart from Close.
+	changing keyed.Mutex
+	closing  sync.RWMutex
 
 	mu    sync.RWMutex
 	slots map[string]*slot
@@ -102,7 +107,7 @@ func Open(config Config) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{
-		config: config, slots: map[string]*slot{}, dying: map[string]bool{},
+		config: config, rousing: semaphore.NewWeighted(rousesAtOnce), slots: map[string]*slot{}, dying: map[string]bool{},
 		awake: map[*slot]int64{}, waiting: map[*slot]int64{}, owed: map[peer.ID]map[string]bool{},
 	}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
@@ -117,11 +122,11 @@ func Open(config Config) (*Store, error) {
 
 // Close stops every group. It waits for entries that are being applied.
 func (s *Store) Close() {
-	s.changing.Lock()
+	s.closing.Lock()
 	s.mu.Lock()
 	s.cancel()
 	s.mu.Unlock()
-	s.changing.Unlock()
+	s.closing.Unlock()
 	s.workers.Wait()
 }
 
@@ -141,8 +146,9 @@ func (s *Store) Create(name string, voters []peer.ID) error {
 func (s *Store) Join(name string, committed Position) error { return s.create(name, nil, committed) }
 
 func (s *Store) create(name string, voters []peer.ID, floor Position) error {
-	s.changing.Lock()
-	defer s.changing.Unlock()
+	s.closing.RLock()
+	defer s.closing.RUnlock()
+	defer s.changing.Lock(name)()
 	s.mu.RLock()
 	held, dying := s.slots[name] != nil, s.dying[name]
 	s.mu.RUnlock()
@@ -165,8 +171,9 @@ func (s *Store) create(name string, voters []peer.ID, floor Position) error {
 // more, after a crash too. It does not wait for an entry that is being applied;
 // memory and the snapshot are freed when that ends.
 func (s *Store) Remove(name string) error {
-	s.changing.Lock()
-	defer s.changing.Unlock()
+	s.closing.RLock()
+	defer s.closing.RUnlock()
+	defer s.changing.Lock(name)()
 	slot := s.slot(name)
 	if slot == nil || s.ctx.Err() != nil {
 		return s.ctx.Err()

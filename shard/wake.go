@@ -16,6 +16,9 @@ const (
 	// loadWait is how long a request waits for one replica to load before it
 	// tries another.
 	loadWait = roomWait + 500*time.Millisecond
+	// rousesAtOnce bounds the elections that requests start on one node. Many at
+	// once would slow each other's syncs until all timed out and began again.
+	rousesAtOnce = 4
 )
 
 // maxAwake bounds the replicas that run at once, however small: each costs a
@@ -107,11 +110,18 @@ func (s *Store) await(ctx context.Context, name string, term uint64) (_ *Group, 
 // the others. It gives that election a moment, so that the caller does not go on
 // to start a rival one elsewhere.
 func (s *Store) Rouse(ctx context.Context, name string) (*Group, error) {
-	if g, err := s.Group(name); err == nil && g.Leader() != "" {
+	g, err := s.Group(name)
+	if err == nil && g.Leader() != "" {
 		return g, nil
 	}
 	loading, cancel := context.WithTimeout(ctx, loadWait)
 	defer cancel()
+	if errors.Is(err, ErrAsleep) {
+		if s.rousing.Acquire(loading, 1) != nil {
+			return nil, fmt.Errorf("%w: too many others are waking", ErrFull)
+		}
+		defer s.rousing.Release(1)
+	}
 	g, woke, err := s.await(loading, name, 0)
 	if err != nil {
 		return nil, err
