@@ -9,7 +9,7 @@
  *   points: Dot[], flows: Line[], top: number[]}} Sketch
  * @typedef {{node: string, state: string, version: number, digest: string}} Replica
  * @typedef {{leader: string, replicas: Replica[]}} Description
- * @typedef {{id: string, state: string, replicas: number, leaders: number}} Member
+ * @typedef {{id: string, state: string, drain?: string, zone?: string, replicas: number, leaders: number}} Member
  * @typedef {{node: string, leader: string, nodes: Member[] | null}} Cluster
  * @typedef {{name: string, nodes: string[] | null}} Summary
  * @typedef {{instances: Summary[], next?: string}} Page

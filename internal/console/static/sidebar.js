@@ -21,7 +21,7 @@ export function showNodes(signal) {
     /** @type {import("./api.js").Cluster} */
     const cluster = await get("v1/cluster", signal);
     fill("nodes", (cluster.nodes || []).map(node => {
-      const roles = [node.state];
+      const roles = [node.state, node.drain, node.zone].filter(Boolean);
       if (node.id === cluster.node) roles.push("this node");
       return make("li", "",
         make("div", "split", make("span", node.state === "dead" ? "node" : "node up", node.id), make("span", "note", roles.join(" · "))),
