@@ -25,6 +25,19 @@ type admitter struct {
 	current bool
 	// index is the catalog's at the last step.
 	index uint64
+	// changed is when it last changed the group.
+	changed time.Time
+}
+
+// run is brisk while the cluster forms or its members change, and otherwise costs
+// an idle node little.
+func (a *admitter) run() {
+	for interval := time.Duration(0); pause(a.ctx, interval); {
+		a.step()
+		if interval = 500 * time.Millisecond; !a.catalog.Formed() || time.Since(a.changed) < time.Second {
+			interval = 50 * time.Millisecond
+		}
+	}
 }
 
 func (a *admitter) step() {
@@ -98,6 +111,7 @@ func (a *admitter) assign(ctx context.Context, g *shard.Group, id peer.ID, role 
 	if role != shard.Voter && !a.wouldWork(g, rest) {
 		return errors.New("too few of the other voters answer")
 	}
+	a.changed = time.Now()
 	if id == a.self {
 		return cmp.Or(g.Transfer(ctx, rest...), errors.New("the next leader goes on"))
 	}

@@ -35,6 +35,8 @@ type director struct {
 	// inputs are those of the last plan, made at planned.
 	inputs  planInputs
 	planned time.Time
+	// queued wakes the workers.
+	queued chan struct{}
 
 	mu    sync.Mutex
 	queue []placement.Step
@@ -58,10 +60,19 @@ type planInputs struct {
 }
 
 func (n *Node) startDirector() {
-	d := &director{Node: n, running: map[string]catalog.Move{}, failed: map[string]failure{}}
-	n.every(200*time.Millisecond, d.step)
+	d := &director{Node: n, queued: make(chan struct{}, movesAtOnce), running: map[string]catalog.Move{}, failed: map[string]failure{}}
+	n.every(500*time.Millisecond, d.step)
 	for range movesAtOnce {
-		n.every(100*time.Millisecond, d.work)
+		n.workers.Go(func() {
+			for {
+				select {
+				case <-d.queued:
+					d.work()
+				case <-n.ctx.Done():
+					return
+				}
+			}
+		})
 	}
 }
 
@@ -118,8 +129,8 @@ func (d *director) mark(ctx context.Context, g *shard.Group) error {
 		lost := !m.Alive && min(time.Since(d.since), g.Silence(m.ID)) > d.config.RepairAfter
 		var c catalog.Command
 		switch {
-		case m.Intent == catalog.Leave && m.Replicas == 0 && !d.isJoining(m.ID):
-			c.Remove = []peer.ID{m.ID}
+		case m.Intent == catalog.Leave && m.Replicas == 0:
+			c.Release = m.ID
 		case lost && !m.Lost || m.Alive && m.Lost:
 			c.Mark = &catalog.Member{ID: m.ID, Lost: lost}
 		default:
@@ -128,17 +139,13 @@ func (d *director) mark(ctx context.Context, g *shard.Group) error {
 		if _, err := d.command(ctx, c); err != nil {
 			return err
 		}
-		if c.Remove != nil {
+		if !d.catalog.IsMember(m.ID) {
 			d.log.Info("node removed", "peer", m.ID.Name())
-		} else if lost {
+		} else if c.Mark != nil && lost {
 			d.log.Warn("node is lost; its replicas are rebuilt wherever there is a node for them", "peer", m.ID.Name(), "replicas", m.Replicas)
 		}
 	}
 	return nil
-}
-
-func (d *director) isJoining(id peer.ID) bool {
-	return slices.ContainsFunc(d.catalog.Instances(), func(in catalog.Instance) bool { return in.Move != nil && in.Move.Add == id })
 }
 
 func (d *director) plan(ctx context.Context, nodes []placement.Node) error {
@@ -175,6 +182,9 @@ func (d *director) plan(ctx context.Context, nodes []placement.Node) error {
 		clear(d.failed)
 	}
 	d.mu.Unlock()
+	for range min(len(steps), cap(d.queued)-len(d.queued)) {
+		d.queued <- struct{}{}
+	}
 	if !inputs.balance || !inputs.idle {
 		return nil
 	}

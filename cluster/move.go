@@ -134,7 +134,8 @@ func (m *mover) drop(ctx context.Context) (obstacle, err error) {
 		return nil, m.Assign(ctx, m.Drop, shard.Absent)
 	}
 	if err := m.group.Transfer(ctx, m.After(m.in.Replicas)...); err != nil {
-		return nil, err
+		// A refusal, so that the director pauses before it tries again.
+		return nil, wire.Errorf(wire.Refused, "%v", err)
 	}
 	return nil, errors.New("it has handed the move to the next leader")
 }

@@ -140,7 +140,7 @@ func Start(config Config) (_ *Node, err error) {
 	n.workers.Go(func() {
 		if n.enter(&id) {
 			n.every(time.Second, func() { _ = n.gossip.Rejoin(config.Join) })
-			n.every(100*time.Millisecond, (&admitter{Node: n, cluster: id.Cluster}).step)
+			n.workers.Go((&admitter{Node: n, cluster: id.Cluster}).run)
 			n.every(500*time.Millisecond, (&reconciler{Node: n}).step)
 			n.every(500*time.Millisecond, (&sweeper{Node: n}).step)
 			n.every(time.Second, n.returnLeads)

@@ -25,8 +25,9 @@ import (
 //
 // It changes nothing until it has checked the whole backup, and found every name
 // free and every instance within the limits. If it fails after that, another call
-// skips the instances that this one made.
-func (n *Node) Restore(ctx context.Context, source io.Reader) (wire.Backup, error) {
+// skips the instances that this one made. With skipExisting it skips every name that
+// is taken.
+func (n *Node) Restore(ctx context.Context, source io.Reader, skipExisting bool) (wire.Backup, error) {
 	// The next start sweeps this file away, if a crash leaves it.
 	spool, err := os.CreateTemp(filepath.Join(n.config.DataDir, groupsDir), "restore-*"+durable.Unfinished)
 	if err != nil {
@@ -46,11 +47,11 @@ func (n *Node) Restore(ctx context.Context, source io.Reader) (wire.Backup, erro
 	if err == nil {
 		err = insist(ctx, n.sync)
 	}
-	// made holds each name of the backup, and whether an earlier call made it.
-	made := map[Name]bool{}
+	// skip holds each name of the backup, and whether to skip it.
+	skip := map[Name]bool{}
 	if err == nil {
 		err = again(func(in backup.Instance, image []byte) error {
-			if err := n.checkRestore(in, image, tenants, made); err != nil {
+			if err := n.checkRestore(in, image, tenants, skip, skipExisting); err != nil {
 				return wire.Errorf(wire.CodeOf(err), "cannot restore %.130s/%.130s, so nothing was restored: %v", in.Tenant, in.Name, err)
 			}
 			return ctx.Err()
@@ -67,7 +68,7 @@ func (n *Node) Restore(ctx context.Context, source io.Reader) (wire.Backup, erro
 	work, ctx := errgroup.WithContext(ctx)
 	work.SetLimit(copiesAtOnce)
 	err = again(func(in backup.Instance, image []byte) error {
-		if name := (Name{in.Tenant, in.Name}); made[name] {
+		if name := (Name{in.Tenant, in.Name}); skip[name] {
 			report.Skipped++
 		} else {
 			work.Go(func() error { return n.restoreInstance(ctx, name, in, image) })
@@ -95,9 +96,9 @@ func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
 	return tenants, nil
 }
 
-func (n *Node) checkRestore(in backup.Instance, image []byte, tenants map[string]catalog.Tenant, made map[Name]bool) error {
+func (n *Node) checkRestore(in backup.Instance, image []byte, tenants map[string]catalog.Tenant, skip map[Name]bool, skipExisting bool) error {
 	name := Name{in.Tenant, in.Name}
-	_, twice := made[name]
+	_, twice := skip[name]
 	if _, ok := tenants[in.Tenant]; !ok || twice {
 		return wire.Errorf(engine.InvalidRequest, "the backup has it twice, or lacks its tenant")
 	}
@@ -105,12 +106,12 @@ func (n *Node) checkRestore(in backup.Instance, image []byte, tenants map[string
 		return err
 	}
 	if existing, _ := n.catalog.Lookup(in.Tenant, in.Name); existing != nil && existing.Phase == catalog.Ready {
-		if made[name] = existing.Ticket.Request == ticket(name, "", in.Copies, fsm.RestoreEntry(image)).Request; made[name] {
+		if skip[name] = skipExisting || existing.Ticket.Request == ticket(name, "", in.Copies, fsm.RestoreEntry(image)).Request; skip[name] {
 			return nil
 		}
-		return wire.Errorf(wire.AlreadyExists, "an instance of that name exists; delete it first")
+		return wire.Errorf(wire.AlreadyExists, "an instance of that name exists; delete it first, or restore with --skip-existing")
 	}
-	made[name] = false
+	skip[name] = false
 	if _, err := roomsFor(in.Shape, n.config.Limits.Memory); err != nil {
 		return err
 	}

@@ -240,3 +240,18 @@ func FuzzApply(f *testing.F) {
 		}
 	})
 }
+
+func TestAnAbandonedFirstSolveLeavesNothingToDivergeFrom(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	cancel()
+	m := New(ctx, slog.New(slog.DiscardHandler))
+	// Other replicas may apply both entries, so neither may be called refused.
+	for _, data := range [][]byte{CreateEntry(small), entry("k", change(engine.Move, "0", 5))} {
+		if out := apply(m, 1, data); out.Refusal == nil || out.Refusal.Code != wire.OutcomeUnknown {
+			t.Fatalf("got %+v", out)
+		}
+	}
+	if _, err := m.Snapshot(); err == nil || m.instance != nil {
+		t.Fatal("it solved, or would let its log be cut")
+	}
+}

@@ -155,6 +155,7 @@ func (g *Group) startRaft(self peer.ID, forced *raft.Configuration) error {
 	config.LocalID = raft.ServerID(self)
 	config.HeartbeatTimeout, config.ElectionTimeout, config.LeaderLeaseTimeout = electionTimeout, electionTimeout, electionTimeout
 	config.MaxAppendEntries, config.BatchApplyCh = appendEntries, true
+	config.CommitTimeout = electionTimeout / 4
 	config.ShutdownOnRemove = false
 	config.SnapshotThreshold = math.MaxUint64 // runSnapshots decides
 	config.NoLegacyTelemetry = true

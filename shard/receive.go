@@ -26,6 +26,7 @@ func (s *Store) serve() {
 	route(s, appendMethod, receiveAppend)
 	route(s, installMethod, receiveInstall)
 	pulseMethod.Handle(s.config.Network, s.servePulse)
+	leadsMethod.Handle(s.config.Network, s.serveLeads)
 	sleepMethod.Handle(s.config.Network, s.serveSleep)
 	yieldMethod.Handle(s.config.Network, s.serveYield)
 }

@@ -196,13 +196,19 @@ func (s *Store) lullFollowers(g *Group) {
 	defer s.mu.Unlock()
 	for id, hasAll := range farewell.hasAll {
 		calls.Go(func() { _ = s.tell(s.ctx, sleepMethod, id, lullaby{g.name, farewell.term}) })
-		if hasAll {
-			delete(s.owed[id], g.name)
-		} else if s.owed[id] == nil {
-			s.owed[id] = map[string]bool{g.name: true}
-		} else {
-			s.owed[id][g.name] = true
-		}
+		s.owe(id, g.name, !hasAll)
+	}
+}
+
+// owe needs Store.mu.
+func (s *Store) owe(id peer.ID, group string, owed bool) {
+	if owed && s.owed[id] == nil {
+		s.owed[id] = map[string]bool{}
+	}
+	if owed {
+		s.owed[id][group] = true
+	} else if delete(s.owed[id], group); len(s.owed[id]) == 0 {
+		delete(s.owed, id)
 	}
 }
 
@@ -254,7 +260,7 @@ func (s *Store) repay() {
 				_, _ = s.Rouse(s.ctx, name)
 			}
 			s.mu.Lock()
-			delete(s.owed[id], name)
+			s.owe(id, name, false)
 			s.mu.Unlock()
 		}
 	}

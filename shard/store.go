@@ -110,13 +110,14 @@ func Open(config Config) (*Store, error) {
 		config: config, rousing: semaphore.NewWeighted(rousesAtOnce), slots: map[string]*slot{}, dying: map[string]bool{},
 		awake: map[*slot]int64{}, waiting: map[*slot]int64{}, owed: map[peer.ID]map[string]bool{},
 	}
+	s.pulses.next = map[peer.ID]*gathering{}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	for name := range names {
 		s.add(name)
 	}
 	s.serve()
-	s.every(sleepTick, s.lullIdle)
-	s.every(repayTick, s.repay)
+	s.every(sleepTick, func() bool { return len(s.awake) > 1 || len(s.waiting) > 0 }, s.lullIdle)
+	s.every(repayTick, func() bool { return len(s.owed) > 0 }, s.repay)
 	return s, nil
 }
 

@@ -47,6 +47,8 @@ type transport struct {
 	network *peer.Network
 	inbox   chan raft.RPC
 	raft    atomic.Pointer[raft.Raft] // nil until Raft has started
+	// leader is the sender of the last heartbeat.
+	leader atomic.Pointer[peer.ID]
 
 	mu        sync.Mutex
 	followers map[raft.ServerID]follower
@@ -56,6 +58,8 @@ type transport struct {
 type follower struct {
 	// heard is its last answer to a heartbeat, and since the first of that run.
 	heard, since time.Time
+	// refused is set if the last heartbeat failed.
+	refused bool
 	// at is the last entry that it has, or will have once it is done installing.
 	// It is zero for one that is not in good standing.
 	at         Position
@@ -125,6 +129,9 @@ func (t *transport) RequestPreVote(to raft.ServerID, _ raft.ServerAddress, args 
 	if t.store.Leaving() {
 		return errLeaving
 	}
+	if t.leaderIsLate() {
+		return errors.New("the leader is late, not gone")
+	}
 	return send(t, preVoteMethod, to, args, reply)
 }
 
@@ -164,25 +171,6 @@ func (t *transport) AppendEntries(to raft.ServerID, _ raft.ServerAddress, args *
 		}
 		part.PrevLogEntry, part.PrevLogTerm = part.Entries[n-1].Index, part.Entries[n-1].Term
 	}
-}
-
-func (t *transport) heartbeat(to raft.ServerID, term uint64) error {
-	err := t.ctx.Err()
-	if err == nil {
-		err = t.store.beat(peer.ID(to), t.group, term)
-	}
-	t.note(to, func(f *follower) {
-		if err != nil {
-			f.told = time.Time{} // it may be restarting, and so forget the commit index
-			return
-		}
-		now := time.Now()
-		if now.Sub(f.heard) > silentAfter {
-			f.since = now
-		}
-		f.heard = now
-	})
-	return err
 }
 
 // knows reports whether an empty request would tell the follower nothing. Raft

@@ -241,11 +241,17 @@ func total(charges map[*slot]int64) (sum int64) {
 	return sum
 }
 
-// every runs step at intervals, until Close.
-func (s *Store) every(interval time.Duration, step func()) {
+// every runs step until Close: at the interval while busy, which is called under
+// the store's lock, and otherwise seldom.
+func (s *Store) every(interval time.Duration, busy func() bool, step func()) {
 	s.workers.Go(func() {
-		for pause(s.ctx, interval) {
+		for wait := interval; pause(s.ctx, wait); {
 			step()
+			s.mu.RLock()
+			if wait = interval; !busy() {
+				wait = 5 * interval
+			}
+			s.mu.RUnlock()
 		}
 	})
 }

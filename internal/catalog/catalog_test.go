@@ -141,6 +141,12 @@ func TestARemovedNodeIsNeverAdmittedAgain(t *testing.T) {
 	if got := s.Member("a"); got != (Member{ID: "a@1", Memory: 7, Intent: Drain}) {
 		t.Fatalf("a restart made it %+v", got)
 	}
+	// A create that saw it active can land just before its release.
+	s.do(Command{Intend: &Member{ID: "b@1", Intent: Leave}}, "")
+	s.do(reserve("x", "k", "a@1", 1), "")
+	if s.do(Command{Release: "b@1"}, ""); !s.IsMember("b@1") {
+		t.Fatal("a node was released with a replica on it")
+	}
 	s.do(Command{Remove: []peer.ID{"a@1"}}, "")
 	s.do(Command{Admit: &Member{ID: "a@1"}}, "")
 	if s.IsMember("a@1") {

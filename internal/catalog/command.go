@@ -18,8 +18,10 @@ type Command struct {
 	// Mark sets a member's Lost, and Intend its Intent.
 	Mark   *Member `json:"mark,omitempty"`
 	Intend *Member `json:"intend,omitempty"`
-	// Remove takes nodes out of the cluster for good.
-	Remove []peer.ID `json:"remove,omitempty"`
+	// Remove takes nodes out of the cluster for good. Release does so to one that
+	// is leaving, unless something is placed on it.
+	Release peer.ID   `json:"release,omitempty"`
+	Remove  []peer.ID `json:"remove,omitempty"`
 	// Rebalance asks for an urgent one, and Balanced ends the one with that index.
 	Rebalance bool   `json:"rebalance,omitempty"`
 	Balanced  uint64 `json:"balanced,omitempty"`
@@ -115,6 +117,8 @@ func (s *state) apply(c Command) Reply {
 		for _, id := range c.Remove {
 			s.expel(id)
 		}
+	case c.Release != "":
+		s.release(c.Release)
 	case c.Rebalance:
 		s.Rebalance = Rebalance{Index: s.Index, Urgent: true}
 	case c.Balanced != 0 && c.Balanced == s.Rebalance.Index:

@@ -93,6 +93,17 @@ func (s *state) change(id peer.ID, alter func(*Member)) {
 	}
 }
 
+func (s *state) release(id peer.ID) {
+	for _, in := range s.Instances {
+		if slices.Contains(in.Holders(), id) {
+			return
+		}
+	}
+	if s.isMember(id) && s.Members[id.Name()].Intent == Leave {
+		s.expel(id)
+	}
+}
+
 func (s *state) expel(id peer.ID) {
 	if s.isMember(id) {
 		delete(s.Members, id.Name())

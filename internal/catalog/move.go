@@ -45,7 +45,10 @@ type Place struct {
 
 func (s *state) begin(b Begin) Reply {
 	in := s.Instances[b.ID]
-	if in == nil || in.Phase != Ready || in.Move != nil && *in.Move != b.Move || in.Move == nil && in.Epoch != b.Epoch {
+	switch {
+	case in == nil || in.Phase != Ready || in.Move != nil && *in.Move != b.Move:
+		return Reply{}
+	case in.Move == nil && (in.Epoch != b.Epoch || b.Move.Add != "" && !s.isMember(b.Move.Add)):
 		return Reply{}
 	}
 	in.Move = &b.Move

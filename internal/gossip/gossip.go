@@ -62,7 +62,6 @@ func Start(network *peer.Network, meta Meta, log *slog.Logger) (*Gossip, error) 
 	config.Logger = slog.NewLogLogger(log.Handler(), slog.LevelDebug)
 	config.DisableTcpPings = true // the ordinary pings already go over TCP
 	config.TCPTimeout = 2 * time.Second
-	config.GossipInterval = 100 * time.Millisecond
 	// A known node may return at a new address (hashicorp/memberlist#157). Its
 	// ID holds its data directory's identity, so no other node can claim it.
 	config.DeadNodeReclaimTime = time.Millisecond

@@ -29,6 +29,8 @@ type planner struct {
 type subject struct {
 	*catalog.Instance
 	replicas []peer.ID
+	// hurt is set if one of its replicas is dead.
+	hurt bool
 }
 
 // Plan returns the steps that give every instance its replicas on active nodes,
@@ -43,17 +45,15 @@ func Plan(nodes []Node, instances []catalog.Instance, balance bool) []Step {
 	}
 	var subjects []*subject
 	for i := range instances {
-		s := &subject{&instances[i], instances[i].Replicas}
+		s := &subject{Instance: &instances[i], replicas: instances[i].Replicas}
+		s.hurt = slices.ContainsFunc(s.replicas, func(id peer.ID) bool { return !p.alive(id) })
 		if p.charge(s, +1); s.Phase == catalog.Ready && (s.Move != nil || catalog.HasMajority(s.replicas, p.alive)) {
 			subjects = append(subjects, s)
 		}
 	}
 	// Large instances go first, so that small ones can even out the rest.
-	whole := func(s *subject) bool {
-		return !slices.ContainsFunc(s.replicas, func(id peer.ID) bool { return !p.alive(id) })
-	}
 	slices.SortFunc(subjects, func(a, b *subject) int {
-		return cmp.Or(trueFirst(!whole(a), !whole(b)), cmp.Compare(b.Room.Memory, a.Room.Memory), cmp.Compare(a.ID, b.ID))
+		return cmp.Or(trueFirst(a.hurt, b.hurt), cmp.Compare(b.Room.Memory, a.Room.Memory), cmp.Compare(a.ID, b.ID))
 	})
 	for _, s := range subjects {
 		if s.Move != nil {

@@ -106,7 +106,6 @@ type Backup struct {
 	Time      time.Time `json:"time"`
 	Tenants   int       `json:"tenants"`
 	Instances int       `json:"instances"`
-	// Skipped counts, after a restore, the instances that an earlier restore of
-	// the same backup had made.
+	// Skipped counts, after a restore, the instances that were there already.
 	Skipped int `json:"skipped,omitempty"`
 }
