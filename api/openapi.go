@@ -79,14 +79,15 @@ func parameter(in, name string) openapi.Parameter {
 
 // glossary describes parameters and headers. One that it lacks is a plain string.
 var glossary = map[string]jsonschema.Schema{
-	"tenant":      {Description: `The tenant. "default" always exists`},
-	"consistency": {Description: "A stale read needs no majority, and may miss recent updates", Enum: []any{"linearizable", "stale"}},
-	"source":      {Description: "The ID of one source. Give this or target, not both"},
-	"target":      {Description: "The ID of one target. Give this or source, not both"},
-	"after":       {Description: "The next of the page before"},
-	"replicas":    {Description: "How many copies to keep; 3 by default", Type: "integer", Enum: []any{1, 3, 5}},
-	"dry_run":     {Description: "Report what would happen, and change nothing", Type: "boolean"},
-	"limit":       {Description: "The most entries on a page", Type: "integer", Minimum: new(1.0), Maximum: new(float64(maxPage))},
+	"tenant":        {Description: `The tenant. "default" always exists`},
+	"consistency":   {Description: "A stale read needs no majority, and may miss recent updates", Enum: []any{"linearizable", "stale"}},
+	"source":        {Description: "The ID of one source. Give this or target, not both"},
+	"target":        {Description: "The ID of one target. Give this or source, not both"},
+	"after":         {Description: "The next of the page before"},
+	"replicas":      {Description: "How many copies to keep; 3 by default", Type: "integer", Enum: []any{1, 3, 5}},
+	"dry_run":       {Description: "Report what would happen, and change nothing", Type: "boolean"},
+	"skip_existing": {Description: "Restore only the instances whose names are free", Type: "boolean"},
+	"limit":         {Description: "The most entries on a page", Type: "integer", Minimum: new(1.0), Maximum: new(float64(maxPage))},
 
 	lastEventHeader:           {Description: "The version after which the watch begins"},
 	wire.IdempotencyKeyHeader: {Description: "A retry with the same key returns the first answer and applies nothing", MaxLength: new(maxKeyBytes)},

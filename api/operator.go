@@ -40,7 +40,7 @@ func operatorRoutes() []route {
 			summary: "Back up the cluster, or one tenant", response: media(wire.BackupType),
 		},
 		{
-			method: http.MethodPost, pattern: "/v1/restore", handle: (*server).restore,
+			method: http.MethodPost, pattern: "/v1/restore", parameters: []string{"skip_existing"}, handle: (*server).restore,
 			summary: "Restore a backup", request: media(wire.BackupType), response: wire.Backup{},
 		},
 		{

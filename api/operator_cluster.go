@@ -68,7 +68,11 @@ func (s *server) backup(x *exchange) error {
 }
 
 func (s *server) restore(x *exchange) error {
-	report, err := s.node.Restore(x.r.Context(), x.r.Body)
+	skipExisting, err := x.flag("skip_existing")
+	if err != nil {
+		return err
+	}
+	report, err := s.node.Restore(x.r.Context(), x.r.Body, skipExisting)
 	if err != nil {
 		return err
 	}

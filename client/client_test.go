@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/wire"
@@ -133,5 +134,22 @@ func TestTheClientPullsInNoServerLibrary(t *testing.T) {
 	out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output()
 	if err != nil || strings.Contains(string(out), "hashicorp") || strings.Contains(string(out), "pebble") {
 		t.Fatalf("%v:\n%s", err, out)
+	}
+}
+
+func TestAFullQueueIsTriedAgainAfterItsPause(t *testing.T) {
+	full := func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Retry-After", "1")
+		refuse(Overloaded)(w, r)
+	}
+	c, _ := play(t, 2, full, full, succeed)
+	_, err := c.Update(t.Context(), "x", engine.Batch{})
+	if e, ok := errors.AsType[*Error](err); !ok || e.Code != Overloaded || e.Status != http.StatusTooManyRequests {
+		t.Fatalf("with no time to retry: %v", err)
+	}
+	c.config.RetryFor = time.Minute
+	began := time.Now()
+	if _, err := c.Update(t.Context(), "x", engine.Batch{}); err != nil || time.Since(began) < time.Second {
+		t.Fatalf("got %v after %v", err, time.Since(began))
 	}
 }

@@ -109,14 +109,18 @@ func (c *Client) Backup(ctx context.Context, out io.Writer, tenant string, optio
 
 // Restore makes the tenants and instances of a backup of that size. A damaged
 // backup, or one with a name that is taken, is refused and changes nothing.
-// Repeating a restore skips the instances that it has made.
-func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64) (Backup, error) {
+// Repeating a restore skips the instances that it has made, and skipExisting
+// skips every name that is taken.
+func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64, skipExisting bool) (Backup, error) {
 	// A server that refuses a body before its end may not get to say why.
 	if _, _, err := backup.Read(io.NewSectionReader(file, 0, size), nil); err != nil {
 		return Backup{}, wire.Details(err)
 	}
 	call := newCall(http.MethodPost, "/v1/restore")
 	call.header.Set("Content-Type", wire.BackupType)
+	if skipExisting {
+		call.query.Set("skip_existing", "true")
+	}
 	call.upload, call.patience = io.NewSectionReader(file, 0, size), bulkPatience
 	return read[Backup](ctx, c, call, nil)
 }

@@ -30,6 +30,7 @@ func restoreCommand() *cli.Command {
 		Name: "restore", Usage: "load a backup into a cluster of any size", ArgsUsage: "FILE",
 		Description: "A damaged backup, or one with a name that is taken, is refused and changes nothing.\n" +
 			"If a restore is interrupted, run it again.",
+		Flags: []cli.Flag{switchFlag("skip-existing", "restore only the instances whose names are free")},
 	}, restoreBackup)
 }
 
@@ -69,13 +70,13 @@ func restoreBackup(c *cli.Context, remote *client.Client) error {
 		return errors.New("a backup is checked before it is sent, so it must be a regular file")
 	}
 	meter := progress.Start(c.App.ErrWriter, "restoring")
-	loaded, err := remote.Restore(c.Context, file, info.Size())
+	loaded, err := remote.Restore(c.Context, file, info.Size(), c.Bool("skip-existing"))
 	if meter.Stop(); err != nil {
 		return err
 	}
 	line := fmt.Sprintf("restored %d instance(s) of %d tenant(s), as of %s", loaded.Instances-loaded.Skipped, loaded.Tenants, loaded.Time.Format("2006-01-02 15:04:05 MST"))
 	if loaded.Skipped > 0 {
-		line += fmt.Sprintf("; %d more had been restored already, and are left as they are", loaded.Skipped)
+		line += fmt.Sprintf("; %d more exist already, and are left as they are", loaded.Skipped)
 	}
 	return reportLine(c, loaded, line)
 }

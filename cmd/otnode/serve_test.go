@@ -32,6 +32,9 @@ func TestServeRefusesBadFlagsBeforeTouchingTheDisk(t *testing.T) {
 		"--bootstrap-expect=-1": "negative",
 		"--memory-budget 0":     "--memory-budget",
 		"--snapshot-entries 0":  "--snapshot-entries",
+		"--repair-after 0s":     "--repair-after",
+		"--sleep-after=-1s":     "--sleep-after",
+		"--zone a/b":            "--zone",
 		"--log-level loud":      "--log-level",
 		"stray":                 "no arguments",
 	} {

@@ -151,14 +151,6 @@ func (n *Node) Signal(sig os.Signal) error {
 	return p.cmd.Process.Signal(sig)
 }
 
-// PID returns the ID of the node's process, or 0 if it has none.
-func (n *Node) PID() int {
-	if p := n.current(); p != nil {
-		return p.cmd.Process.Pid
-	}
-	return 0
-}
-
 // Running reports whether the node's process is alive.
 func (n *Node) Running() bool {
 	p := n.current()

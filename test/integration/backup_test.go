@@ -29,6 +29,8 @@ func TestBackupWipeAndRestore(t *testing.T) {
 		t.Fatal("a failed backup harmed the last one, or left a file")
 	}
 	contains(t, f.otnode(1, "restore", path), "exists; delete it first")
+	check(t, f.client.Delete(f.ctx, nameOf(1)))
+	contains(t, f.otnode(0, "restore", path, "--skip-existing"), "restored 1 instance(s)", "6 more")
 	problem, _, err := f.client.Problem(f.ctx, "wide")
 	check(t, err)
 	f.Close()

@@ -2,14 +2,10 @@ package integration
 
 import (
 	"fmt"
-	"io"
 	"net"
-	"net/http"
 	"os"
 	"reflect"
-	"regexp"
 	"slices"
-	"strconv"
 	"testing"
 
 	"github.com/otnode/otnode/client"
@@ -53,14 +49,9 @@ func TestFiveNodesLoseTwoForGood(t *testing.T) {
 
 // metric sums a series over the running nodes.
 func (f *fleet) metric(series string) (sum float64) {
-	line := regexp.MustCompile(`(?m)^` + regexp.QuoteMeta(series) + ` (\S+)$`)
 	for _, n := range f.Nodes {
 		if n.Running() {
-			response := must(http.Get(n.URL + "/metrics"))
-			if match := line.FindSubmatch(must(io.ReadAll(response.Body))); match != nil {
-				sum += must(strconv.ParseFloat(string(match[1]), 64))
-			}
-			response.Body.Close()
+			sum += must(n.Metrics(f.ctx))[series]
 		}
 	}
 	return sum

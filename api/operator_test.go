@@ -1,0 +1,58 @@
+package api
+
+import (
+	"log/slog"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+func TestOperatorRoutesRefuseBadRequests(t *testing.T) {
+	s := start(t, engine.DefaultLimits(), Config{})
+	s.do("PUT "+instances+"/x?replicas=2", tiny).refuses(t, 400, engine.InvalidRequest, "use 1, 3 or 5")
+	s.do("PUT "+instances+"/x?replicas=many", tiny).refuses(t, 400, engine.InvalidRequest, "use 1, 3 or 5")
+	s.do("PUT "+instances+"/x?replicas=5", tiny, wire.IdempotencyKeyHeader, "k").is(t, 201, "")
+	s.do("PUT "+instances+"/x?replicas=1", tiny, wire.IdempotencyKeyHeader, "k").refuses(t, 422, wire.KeyReused, "")
+	s.do("GET "+instances+"/x", "").is(t, 200, `"replicas_wanted":5`)
+
+	s.do("POST /v1/cluster/nodes/only/drain", "").refuses(t, 409, wire.Refused, "no other node")
+	s.do("DELETE /v1/cluster/nodes/only", "").refuses(t, 409, wire.Refused, "no other node")
+	s.do("DELETE /v1/cluster/nodes/other", "").refuses(t, 404, wire.NotFound, `"other"`)
+	s.do("POST /v1/cluster/rebalance?dry_run=", "").refuses(t, 400, engine.InvalidRequest, "dry_run")
+	s.do("POST /v1/cluster/rebalance?dry_run=true", "").is(t, 200, `{"moves":[]}`)
+	s.do("POST /v1/cluster/recover", `{"nodes": ["only"]}`).refuses(t, 409, wire.Refused, "is running")
+	s.do("POST /v1/cluster/recover", `{"nodes": ["other"]}`).refuses(t, 404, wire.NotFound, `"other"`)
+	s.do("POST /v1/cluster/recover", `{"nodes": []}`).is(t, 200, `{"catalog":false,"instances":[]}`)
+	s.do("GET /v1/backup?tenant=", "").refuses(t, 400, engine.InvalidRequest, "tenant")
+	s.do("GET /v1/backup?tenant=nobody", "").refuses(t, 404, wire.NotFound, "nobody")
+	s.do("POST /v1/restore", tiny).refuses(t, 400, engine.InvalidRequest, "not an otnode backup")
+}
+
+func TestMetricsCountAndNameNoInstance(t *testing.T) {
+	s := start(t, engine.DefaultLimits(), Config{})
+	s.do("PUT "+instances+"/secret", tiny).is(t, 201, "")
+	s.do("GET "+instances+"/secret2/cost", "").is(t, 404, "")
+	got := s.do("GET /metrics", "")
+	for _, line := range []string{
+		"otnode_instances 1\n", "otnode_replicas_awake 1\n", "otnode_catalog_has_leader 1\n",
+		`otnode_request_seconds_count{op="create"} 1`, `otnode_request_errors_total{code="not_found",op="read"} 1`,
+	} {
+		got.is(t, 200, line)
+	}
+	if strings.Contains(got.body, "secret") {
+		t.Fatal("a user's name is in the metrics")
+	}
+}
+
+func TestOverloadIs429WithRetryAfter(t *testing.T) {
+	w := httptest.NewRecorder()
+	s := &server{Config: Config{Log: slog.New(slog.DiscardHandler)}}
+	s.fail(w, httptest.NewRequest(http.MethodPost, "/", nil), wire.Errorf(wire.Overloaded, "full"))
+	if w.Code != http.StatusTooManyRequests || w.Header().Get("Retry-After") != "1" {
+		t.Fatalf("got %d with %v", w.Code, w.Header())
+	}
+}

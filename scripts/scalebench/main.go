@@ -1,0 +1,84 @@
+// Scalebench measures three otnode nodes on loopback with many small instances:
+// disk use under endless updates, the cost of sleeping instances, the time to wake
+// one, and elections while hundreds are written to, beside a long solve too.
+//
+// An instance has 20+20 points in the plane. The nodes have their default settings
+// but for --sleep-after 10s. Processor time and memory come from /metrics, which
+// has them on Linux and macOS. In the repository:
+//
+//	go run ./scripts/scalebench [-instances 10000] [-awake 300] [-time 15s]
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/otnode/otnode/client"
+	"github.com/otnode/otnode/internal/localcluster"
+)
+
+var (
+	instances = flag.Int("instances", 10_000, "instances in all")
+	awake     = flag.Int("awake", 300, "instances that are woken, and then written to once a second each")
+	updates   = flag.Int("updates", 100_000, "updates to one instance, while its disk use is watched")
+	large     = flag.Int("large", 3000, "points a side, in 256 dimensions, of the instance that is created beside the writes")
+	window    = flag.Duration("time", 15*time.Second, "length of each measurement of a steady state")
+	otnode    = flag.String("otnode", "", "otnode executable (default: build one)")
+)
+
+func main() {
+	flag.Parse()
+	if *awake < 1 || *instances < *awake || *updates < 1 || *large < 1 || *window <= 0 || flag.NArg() > 0 {
+		fmt.Fprintln(os.Stderr, "scalebench: every flag must be positive, -awake at most -instances, and there are no arguments")
+		os.Exit(2)
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	dir, err := os.MkdirTemp("", "otnode-scalebench-")
+	if err == nil {
+		err = errors.Join(run(ctx, dir), os.RemoveAll(dir))
+	}
+	if stop(); err != nil {
+		fmt.Fprintln(os.Stderr, "scalebench:", err)
+		os.Exit(1)
+	}
+}
+
+type bench struct {
+	*localcluster.Cluster
+	// clients has one for each node. None retries, so no failure goes unseen.
+	clients []*client.Client
+}
+
+func run(ctx context.Context, dir string) error {
+	config := localcluster.Config{Dir: dir + "/nodes", Nodes: 3, Flags: []string{"--sleep-after", "10s"}}
+	var (
+		b   bench
+		err error
+	)
+	if config.Binary, err = localcluster.BuildUnless(ctx, *otnode, dir); err != nil {
+		return err
+	}
+	if b.Cluster, err = localcluster.Start(ctx, config); err != nil {
+		return err
+	}
+	defer b.Close()
+	for _, url := range b.URLs() {
+		c, err := client.New(client.Config{Servers: []string{url}, RetryFor: -1})
+		if err != nil {
+			return err
+		}
+		b.clients = append(b.clients, c)
+	}
+	for _, stage := range []func(context.Context) error{b.endless, b.fill, b.rest, b.wake, b.steady} {
+		if err := stage(ctx); err != nil {
+			return fmt.Errorf("%w; the log of n1 ends:\n%s", err, b.Nodes[0].LogTail())
+		}
+	}
+	return nil
+}
