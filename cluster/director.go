@@ -197,7 +197,8 @@ func (d *director) plan(ctx context.Context, nodes []placement.Node) error {
 
 func (d *director) work() {
 	for step, ok := d.take(); ok; step, ok = d.take() {
-		in, err := step.Instance, error(nil)
+		in := step.Instance
+		var err error
 		if step.Lead != "" {
 			_, err = d.command(d.ctx, catalog.Command{Place: &catalog.Place{ID: in.ID, Epoch: in.Epoch, Replicas: placement.Led(in.Replicas, step.Lead)}})
 		} else {

@@ -88,7 +88,7 @@ func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
 		if err := wire.CheckName("tenant", name); err != nil {
 			return nil, err
 		}
-		if err := json.Unmarshal(record, &t); err != nil {
+		if err := json.Unmarshal(record, &t); err != nil { //nolint:staticcheck // as in Backup
 			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
 		}
 		tenants[name] = t
