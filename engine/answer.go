@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"math"
 	"math/big"
 	"slices"
@@ -79,7 +80,9 @@ func (in *Instance) flows(solver *simplex.Solver, a audit) []flow {
 			flows = append(flows, flow{pair, mass})
 		}
 	}
-	slices.SortFunc(flows, func(a, b flow) int { return a.Compare(b.Pair) })
+	slices.SortFunc(flows, func(a, b flow) int {
+		return cmp.Or(cmp.Compare(in.point(a.Source).arrival, in.point(b.Source).arrival), cmp.Compare(in.point(a.Target).arrival, in.point(b.Target).arrival))
+	})
 	return flows
 }
 

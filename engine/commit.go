@@ -77,6 +77,9 @@ func (in *Instance) record(c *change) steps {
 			d.slot = set.vacancy(searched[d.side])
 			searched[d.side] = d.slot
 		}
+		if d.inserted {
+			d.arrival = set.arrive()
+		}
 		set.slots[d.slot], set.slotOf[d.id] = d.point, d.slot
 		if d.moved {
 			s.placed = append(s.placed, d)

@@ -11,16 +11,20 @@ func (s *pointSet) sparse() bool {
 	return len(s.slots)-len(s.slotOf) > len(s.slotOf)/4+32
 }
 
-// compact renumbers the points so that no slot is vacant. It keeps their order
-// and the basis, and takes no pivots.
+// compact renumbers the points so that no slot is vacant. It keeps the basis,
+// and takes no pivots.
 func (in *Instance) compact() {
-	vertices, walk := in.vertices(), in.solver.Basis().Walk()
-	renamed := make([]graph.Vertex, graph.Span(in.costs))
-	renamed[vertices[1]] = vertices[1]
-	points := [2]pointSet{newPointSet(len(in.points[0].slotOf)), newPointSet(len(in.points[1].slotOf))}
-	for _, v := range vertices[2:] {
-		renamed[v] = graph.At(v.Side(), len(points[v.Side()].slots))
-		points[v.Side()].add(*in.point(v))
+	walk, renamed := in.solver.Basis().Walk(), make([]graph.Vertex, graph.Span(in.costs))
+	var points [2]pointSet
+	for i, old := range in.points {
+		side := graph.Side(i)
+		points[side] = newPointSet(len(old.slotOf))
+		points[side].arrivals = old.arrivals
+		renamed[graph.At(side, 0)] = graph.At(side, 0)
+		for _, slot := range old.byAge() {
+			renamed[graph.At(side, slot)] = graph.At(side, len(points[side].slots))
+			points[side].add(old.slots[slot])
+		}
 	}
 	for i, v := range walk {
 		walk[i] = renamed[v]

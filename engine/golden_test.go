@@ -10,7 +10,7 @@ import (
 // flavours, so any processor that rounds one cost differently fails. A change
 // to the pivot rules changes it too; then take the new value from the failure.
 func TestEveryProcessorTakesTheSamePivots(t *testing.T) {
-	const want = "4c62fdc2616d2f458f8f80b0"
+	const want = "ed4ad7254e298302fb46f6d6"
 	hash := sha256.New()
 	for _, metric := range metrics {
 		for i, f := range []flavour{smooth, tied, wild} {

@@ -112,11 +112,13 @@ func (in *Instance) Shape() Shape {
 }
 
 // Problem returns a copy of the problem as it now stands, which New accepts.
+// Each side lists its points from the oldest; a move does not renew a point.
 func (in *Instance) Problem() Problem {
 	var sides [2][]Point
 	for side := range sides {
 		sides[side] = make([]Point, 0, len(in.points[side].slotOf))
-		for _, p := range in.points[side].all() {
+		for _, slot := range in.points[side].byAge() {
+			p := in.points[side].slots[slot]
 			sides[side] = append(sides[side], Point{ID: p.id, Position: slices.Clone(p.position), Weight: new(p.weight.float())})
 		}
 	}
@@ -131,10 +133,10 @@ func (in *Instance) costRows() (rows [][]Cost) {
 	if in.metric != Matrix {
 		return nil
 	}
-	targets := &in.points[graph.Targets]
-	for i := range in.points[graph.Sources].all() {
-		line, row := in.costs.Line(graph.At(graph.Sources, i), nil), make([]Cost, 0, len(targets.slotOf))
-		for j := range targets.all() {
+	targets := in.points[graph.Targets].byAge()
+	for _, i := range in.points[graph.Sources].byAge() {
+		line, row := in.costs.Line(graph.At(graph.Sources, i), nil), make([]Cost, 0, len(targets))
+		for _, j := range targets {
 			row = append(row, Cost(line[j]))
 		}
 		rows = append(rows, row)

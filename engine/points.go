@@ -1,7 +1,10 @@
 package engine
 
 import (
+	"cmp"
 	"iter"
+	"maps"
+	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 )
@@ -12,6 +15,8 @@ type point struct {
 	id       string
 	position Position
 	weight   decimal
+	// arrival orders the points of a side by age.
+	arrival uint64
 }
 
 var vacant = point{weight: zero}
@@ -21,10 +26,12 @@ type pointSet struct {
 	slots  []point
 	slotOf map[string]int
 	total  decimal
+	// arrivals is above the arrival of every point.
+	arrivals uint64
 }
 
 func newPointSet(size int) pointSet {
-	return pointSet{append(make([]point, 0, size+1), vacant), make(map[string]int, size), zero}
+	return pointSet{slots: append(make([]point, 0, size+1), vacant), slotOf: make(map[string]int, size), total: zero}
 }
 
 // add puts p, which may be vacant, in a new slot.
@@ -34,6 +41,19 @@ func (s *pointSet) add(p point) {
 	}
 	s.slots = append(s.slots, p)
 	s.total = s.total.plus(p.weight)
+}
+
+// arrive returns the arrival of a new point.
+func (s *pointSet) arrive() uint64 {
+	s.arrivals++
+	return s.arrivals - 1
+}
+
+// byAge returns the points' slots, from the oldest point's.
+func (s *pointSet) byAge() []int {
+	return slices.SortedFunc(maps.Values(s.slotOf), func(a, b int) int {
+		return cmp.Or(cmp.Compare(s.slots[a].arrival, s.slots[b].arrival), a-b)
+	})
 }
 
 // all yields the points with their slots.

@@ -7,6 +7,7 @@ import (
 	"math"
 	"reflect"
 	"runtime"
+	"slices"
 	"testing"
 
 	"github.com/otnode/otnode/engine"
@@ -15,7 +16,8 @@ import (
 
 var seeds = flag.Uint64("seeds", 1, "how many seeds each property test runs")
 
-// everyKind runs a test on a model of each metric, mass mode and flavour.
+// everyKind runs a test on a model of each metric, mass mode and flavour, or
+// under -short on a quarter of them.
 func everyKind(t *testing.T, size int, test func(*testing.T, *model)) {
 	t.Helper()
 	seed := uint64(size) << 32
@@ -23,7 +25,9 @@ func everyKind(t *testing.T, size int, test func(*testing.T, *model)) {
 		for _, metric := range metrics {
 			for _, mode := range modes {
 				for _, f := range []flavour{smooth, tied, wild} {
-					seed++
+					if seed++; testing.Short() && seed%4 != 0 {
+						continue
+					}
 					m := newModel(seed, metric, mode, f, size)
 					t.Run(fmt.Sprintf("%s/%s/%s/%x", metric, mode, f, seed), func(t *testing.T) { test(t, m) })
 				}
@@ -65,7 +69,11 @@ func restored(t testing.TB, in *engine.Instance) *engine.Instance {
 
 func checkOptimum(t *testing.T, m *model, in *engine.Instance) {
 	t.Helper()
-	got := in.Result()
+	got, listed, want := in.Result(), in.Problem(), m.problem()
+	sameID := func(a, b engine.Point) bool { return a.ID == b.ID }
+	if !slices.EqualFunc(listed.Sources, want.Sources, sameID) || !slices.EqualFunc(listed.Targets, want.Targets, sameID) {
+		t.Fatalf("version %d: the points are not listed from the oldest", got.Version)
+	}
 	status, cost, paid := m.optimum()
 	if got.Status != status || (got.Cost != nil) != (status == engine.Optimal) {
 		t.Fatalf("got %+v, want status %s", got, status)

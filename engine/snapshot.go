@@ -84,8 +84,10 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 	out.Uint(uint64(in.dims))
 	for _, set := range in.points {
 		out.Uint(uint64(len(set.slots) - 1))
+		out.Uint(set.arrivals)
 		for _, p := range set.slots[1:] {
 			if out.String(p.id); p.id != "" {
+				out.Uint(p.arrival)
 				out.String(string(p.weight.units.Bytes()))
 				out.Uint(uint64(p.weight.places))
 				out.Floats(p.position...)
@@ -107,9 +109,11 @@ func (in *Instance) readProblem(src *codec.Reader) error {
 	for side := range in.points {
 		slots := src.Count(1)
 		in.points[side] = newPointSet(slots)
+		in.points[side].arrivals = src.Uint()
 		for range slots {
 			p := vacant
 			if p.id = src.String(); p.id != "" {
+				p.arrival = src.Uint()
 				p.weight = decimal{new(big.Int).SetBytes([]byte(src.String())), src.Below(maxPlaces + 1)}
 				p.position = src.Floats(in.dims)
 				if err := cmp.Or(shape.checkPosition(p.position), shape.checkWeight("weight", p.weight.float())); err != nil {

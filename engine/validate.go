@@ -93,7 +93,7 @@ func (p Problem) points() (sets [2]pointSet, err *Error) {
 			if err != nil {
 				return sets, err.at("%ss[%d] (%.60q)", sideNames[side], row, id)
 			}
-			sets[side].add(point{id, given.Position, exactly(weight)})
+			sets[side].add(point{id, given.Position, exactly(weight), sets[side].arrive()})
 		}
 	}
 	return sets, cmp.Or(p.checkCosts(shape), shape.checkTotals(sets[0].total, sets[1].total))

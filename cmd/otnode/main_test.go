@@ -41,7 +41,7 @@ func newShell(t *testing.T) *shell {
 		t.Fatal(err)
 	}
 	env := []string{actAsOtnode + "=1", "GORACE=atexit_sleep_ms=0", "OTNODE_TENANT=", "OTNODE_TOKEN="}
-	return &shell{t: t, binary: binary, dir: t.TempDir(), env: append(env, "XDG_STATE_HOME="+t.TempDir())}
+	return &shell{t: t, binary: binary, dir: t.TempDir(), env: env}
 }
 
 func (s *shell) write(name, content string) {

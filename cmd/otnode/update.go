@@ -93,7 +93,7 @@ func appendRows(c *cli.Context, remote *client.Client, file input.File, apply fu
 			return err
 		}
 		if first {
-			meter.Pause(func() { note(c, table.Note(s.describe(c, rows)...)) })
+			meter.Pause(func() { note(c, table.Note(s.describe(rows)...)) })
 		}
 		if err := s.slide(c, rows, limits, apply); err != nil {
 			return fmt.Errorf("rows up to %s: %w", table.Place(), err)
@@ -104,10 +104,8 @@ func appendRows(c *cli.Context, remote *client.Client, file input.File, apply fu
 // slider moves a window over one side of an instance on a cluster.
 type slider struct {
 	*window.Window
-	record window.Record
-	shape  engine.Shape
-	// byID is set if only their IDs tell the age of the points already there.
-	byID bool
+	side  engine.Side
+	shape engine.Shape
 }
 
 func newSlider(c *cli.Context, remote *client.Client, side engine.Side) (*slider, error) {
@@ -119,39 +117,22 @@ func newSlider(c *cli.Context, remote *client.Client, side engine.Side) (*slider
 	if in.Metric == engine.Matrix {
 		return nil, cmdline.Usagef("%s has a cost matrix, so a new point needs costs; give insert updates, without --side and --window", name)
 	}
-	problem, version, err := remote.Problem(c.Context, name)
+	problem, _, err := remote.Problem(c.Context, name)
 	if err != nil {
 		return nil, err
 	}
-	listed := map[engine.Side][]string{}
-	for i, points := range [][]engine.Point{problem.Sources, problem.Targets} {
-		for _, p := range points {
-			listed[sides[i]] = append(listed[sides[i]], p.ID)
-		}
+	present := problem.Sources
+	if side == engine.Target {
+		present = problem.Targets
 	}
-	// Until its first update, an instance lists its points in the order given.
-	for i := 0; version == 1 && i < len(sides); i++ {
-		if err := (window.Record{Instance: in.ID, Side: sides[i]}).Save(listed[sides[i]]); err != nil && sides[i] == side {
-			return nil, err
-		}
-	}
-	s := &slider{record: window.Record{Instance: in.ID, Side: side}, shape: in.Shape}
-	known, err := s.record.Load()
-	s.Window, s.byID = window.New(side, c.Int("window"), listed[side], known), known == nil
-	return s, err
+	return &slider{window.New(side, c.Int("window"), present), side, in.Shape}, nil
 }
 
-func (s *slider) describe(c *cli.Context, rows []engine.Point) []string {
-	parts := []string{fmt.Sprintf("appended as %ss", s.record.Side)}
+func (s *slider) describe(rows []engine.Point) []string {
 	if len(rows) == 0 {
-		parts[0] = "no rows"
+		return []string{"no rows"}
 	}
-	if c.IsSet("window") && s.byID {
-		parts = append(parts, "the oldest points are those whose IDs sort first")
-	} else if c.IsSet("window") {
-		parts = append(parts, "the order of age is kept in "+s.record.Path())
-	}
-	return parts
+	return []string{fmt.Sprintf("appended as %ss", s.side)}
 }
 
 func (s *slider) slide(c *cli.Context, rows []engine.Point, limits input.Limits, apply func(engine.Batch) (engine.Result, error)) error {
@@ -159,14 +140,8 @@ func (s *slider) slide(c *cli.Context, rows []engine.Point, limits input.Limits,
 		return &engine.Error{Code: engine.DimensionMismatch, Detail: fmt.Sprintf(
 			"the table has %d coordinates and the instance %d; choose the columns with --coordinates", len(rows[0].Position), s.shape.Dimensions)}
 	}
-	before := slices.Clone(s.Order())
 	batches, err := s.Slide(rows, limits.Updates, limits.LineBytes)
 	if err != nil {
-		return err
-	}
-	// Saved first, with the points that are leaving, so that the record is right
-	// however many of the batches land.
-	if err := s.record.Save(slices.Concat(before, s.Order()[max(len(s.Order())-len(rows), 0):])); err != nil {
 		return err
 	}
 	for _, batch := range batches {
@@ -178,5 +153,5 @@ func (s *slider) slide(c *cli.Context, rows []engine.Point, limits input.Limits,
 			return err
 		}
 	}
-	return s.record.Save(s.Order())
+	return nil
 }

@@ -1,16 +1,11 @@
 // Package window turns rows into the updates that slide a window over one side
 // of an instance: new points in, the oldest out.
-//
-// An instance does not know the age of its points, and lists them in no useful
-// order once some have been replaced. So age is told by ID where the IDs rise, as
-// row numbers, counters and timestamps do, and by a Record where they do not.
 package window
 
 import (
 	"cmp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/wire"
@@ -28,19 +23,13 @@ type Window struct {
 	next uint64
 }
 
-// New starts from the IDs that the side has. Those in known are the oldest, in
-// that order, and the others follow in order of ID.
-func New(side engine.Side, size int, present, known []string) *Window {
+// New starts from the points that the side has, as an instance lists them: from
+// the oldest.
+func New(side engine.Side, size int, present []engine.Point) *Window {
 	w := &Window{side: side, size: size, live: map[string]bool{}}
-	waiting := map[string]bool{}
-	for _, id := range present {
-		waiting[id] = true
-	}
-	for _, id := range slices.Concat(known, slices.SortedFunc(slices.Values(present), compare)) {
-		if waiting[id] && !w.live[id] {
-			w.count(id)
-			w.ids, w.live[id] = append(w.ids, id), true
-		}
+	for _, p := range present {
+		w.count(p.ID)
+		w.ids, w.live[p.ID] = append(w.ids, p.ID), true
 	}
 	return w
 }
@@ -50,9 +39,6 @@ func (w *Window) count(id string) {
 		w.next = max(w.next, number+1)
 	}
 }
-
-// Order returns the IDs, oldest first. It is valid until the next Slide.
-func (w *Window) Order() []string { return w.ids }
 
 // Slide returns the batches that append rows and retire the oldest points. That
 // is one batch, unless it would have more updates or bytes than allowed (0 allows
@@ -117,25 +103,3 @@ func split(updates []engine.Update, maxUpdates int, maxBytes int64) (batches []e
 	}
 	return batches
 }
-
-// compare orders IDs as people do, with runs of digits by their value: r9 comes
-// before r10.
-func compare(a, b string) int {
-	for x, y := a, b; x != "" && y != ""; {
-		m, n := digits(x), digits(y)
-		order := cmp.Compare(x[0], y[0])
-		if m > 0 && n > 0 {
-			p, q := strings.TrimLeft(x[:m], "0"), strings.TrimLeft(y[:n], "0")
-			order = cmp.Or(cmp.Compare(len(p), len(q)), cmp.Compare(p, q))
-		}
-		if x, y = x[max(m, 1):], y[max(n, 1):]; order == 0 && (x == "") != (y == "") {
-			order = cmp.Compare(len(x), len(y))
-		}
-		if order != 0 {
-			return order
-		}
-	}
-	return cmp.Compare(a, b)
-}
-
-func digits(s string) int { return len(s) - len(strings.TrimLeft(s, "0123456789")) }

@@ -3,7 +3,6 @@ package window
 import (
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -33,36 +32,35 @@ func script(batches []engine.Batch) string {
 
 func TestSlide(t *testing.T) {
 	for _, c := range []struct {
-		present, known, rows string
-		size, maxUpdates     int
-		maxBytes             int64
-		want                 string
+		present, rows    string
+		size, maxUpdates int
+		maxBytes         int64
+		want             string
 	}{
-		{"10 8 9", "", "_ _", 3, 0, 0, "-8 +11 -9 +12 |"},
-		{"r10 r9 r", "", "r11 r12", 3, 0, 0, "-r +r11 -r9 +r12 |"},
-		{"a b z", "z gone b", "c d", 3, 0, 0, "-z +c -b +d |"},
-		{"0", "", "_ _", 2, 0, 0, "+1 -0 +2 |"},
-		{"0 1", "", "_ _ _ _", 2, 0, 0, "-0 +4 -1 +5 |"},
-		{"0 1 2 3", "", "_", 2, 0, 0, "-0 -1 -2 +4 |"},
-		{"0 1 2", "", "", 2, 0, 0, "-0 |"},
-		{"0 1", "", "_", 0, 0, 0, "+2 |"},
-		{"a b", "", "b c", 2, 0, 0, "-a -b +b +c |"},
-		{"0 1", "", "_ _", 2, 2, 0, "-0 +2 | -1 +3 |"},
-		{"0 1", "", "_ _", 2, 0, 300, "-0 +2 | -1 +3 |"},
+		{"8 9 10", "_ _", 3, 0, 0, "-8 +11 -9 +12 |"},
+		{"r r9 r10", "r11 r12", 3, 0, 0, "-r +r11 -r9 +r12 |"},
+		{"z b a", "c d", 3, 0, 0, "-z +c -b +d |"},
+		{"0", "_ _", 2, 0, 0, "+1 -0 +2 |"},
+		{"0 1", "_ _ _ _", 2, 0, 0, "-0 +4 -1 +5 |"},
+		{"0 1 2 3", "_", 2, 0, 0, "-0 -1 -2 +4 |"},
+		{"0 1 2", "", 2, 0, 0, "-0 |"},
+		{"0 1", "_", 0, 0, 0, "+2 |"},
+		{"a b", "b c", 2, 0, 0, "-a -b +b +c |"},
+		{"0 1", "_ _", 2, 2, 0, "-0 +2 | -1 +3 |"},
+		{"0 1", "_ _", 2, 0, 300, "-0 +2 | -1 +3 |"},
 	} {
-		w := New(engine.Source, c.size, strings.Fields(c.present), strings.Fields(c.known))
+		w := New(engine.Source, c.size, rows(c.present))
 		if batches, err := w.Slide(rows(c.rows), c.maxUpdates, c.maxBytes); err != nil || script(batches) != c.want {
 			t.Errorf("%+v: got %s, %v", c, script(batches), err)
 		}
 	}
-	if _, err := New(engine.Source, 3, []string{"a", "b"}, nil).Slide(rows("b"), 0, 0); wire.CodeOf(err) != engine.DuplicateID {
+	if _, err := New(engine.Source, 3, rows("a b")).Slide(rows("b"), 0, 0); wire.CodeOf(err) != engine.DuplicateID {
 		t.Errorf("got %v", err)
 	}
 }
 
 // Each slide starts afresh from what the engine lists, as each command does.
 func TestTheNewestRemainAcrossRuns(t *testing.T) {
-	t.Setenv("XDG_STATE_HOME", t.TempDir())
 	random := rand.New(rand.NewPCG(1, 2))
 	for name, idOf := range map[string]func(int) string{
 		"rising": func(i int) string { return fmt.Sprintf("r%d", i) },
@@ -72,7 +70,6 @@ func TestTheNewestRemainAcrossRuns(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		record := Record{Instance: "../" + name, Side: engine.Source}
 		listed := func() (ids []string) {
 			for _, p := range in.Problem().Sources {
 				ids = append(ids, p.ID)
@@ -85,11 +82,7 @@ func TestTheNewestRemainAcrossRuns(t *testing.T) {
 			for range 1 + random.IntN(4) {
 				all = append(all, idOf(len(all)))
 			}
-			known, err := record.Load()
-			if err != nil {
-				t.Fatal(err)
-			}
-			w := New(engine.Source, 7, listed(), known)
+			w := New(engine.Source, 7, in.Problem().Sources)
 			batches, err := w.Slide(rows(strings.Join(all[from:], " ")), 0, 0)
 			if err != nil {
 				t.Fatal(err)
@@ -97,15 +90,9 @@ func TestTheNewestRemainAcrossRuns(t *testing.T) {
 			if _, err := in.Apply(batches[0]); err != nil {
 				t.Fatal(err)
 			}
-			if err := record.Save(w.Order()); err != nil {
-				t.Fatal(err)
-			}
-			if want := slices.Sorted(slices.Values(all[max(len(all)-7, 0):])); !slices.Equal(slices.Sorted(slices.Values(listed())), want) {
+			if want := all[max(len(all)-7, 0):]; !slices.Equal(listed(), want) {
 				t.Fatalf("%s: got %v, want %v", name, listed(), want)
 			}
-		}
-		if _, err := os.Stat(record.Path()); (err == nil) != (name == "random") {
-			t.Errorf("%s: the record: %v", name, err)
 		}
 	}
 }
