@@ -6,44 +6,21 @@ import (
 	"context"
 	"fmt"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/otnode/otnode/client"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/display"
 	"github.com/otnode/otnode/internal/wire"
 )
 
-// attempts bounds the tries at reading between two updates.
-const attempts = 20
-
 const notProved engine.Code = "not_proved"
 
 // Proof is the problem, plan and potentials of one version.
-type Proof struct {
-	Problem    engine.Problem
-	Plan       engine.Plan
-	Potentials engine.Potentials
-}
+type Proof client.Certificate
 
-// Fetch reads the three parts side by side, and again if an update came between
-// them.
+// Fetch reads the proof of an instance's latest version.
 func Fetch(ctx context.Context, c *client.Client, name string) (Proof, error) {
-	for range attempts {
-		var p Proof
-		var version uint64
-		g, ctx := errgroup.WithContext(ctx)
-		g.Go(func() (err error) { p.Problem, version, err = c.Problem(ctx, name); return err })
-		g.Go(func() (err error) { p.Plan, err = c.Plan(ctx, name); return err })
-		g.Go(func() (err error) { p.Potentials, err = c.Potentials(ctx, name); return err })
-		if err := g.Wait(); err != nil {
-			return Proof{}, err
-		}
-		if p.Plan.Version == version && p.Potentials.Version == version {
-			return p, nil
-		}
-	}
-	return Proof{}, wire.Errorf(engine.VersionConflict, "%q changed during each of %d reads; pause its updates and verify again", name, attempts)
+	certificate, err := c.Certificate(ctx, name)
+	return Proof(certificate), err
 }
 
 // Verdict says what a proof has shown.

@@ -10,7 +10,6 @@ import (
 	"testing"
 
 	"github.com/otnode/otnode/client"
-	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -29,37 +28,27 @@ func serve(t *testing.T, answer func(route string) string) *client.Client {
 	return c
 }
 
-// onePair serves a problem of cost 4, and an old plan for the first few reads.
-func onePair(t *testing.T, oldPlans int64, potential int) *client.Client {
-	var plans atomic.Int64
-	return serve(t, func(route string) string {
-		switch {
-		case route == "problem":
-			return `{"sources": [{"id": "a", "position": [0]}], "targets": [{"id": "x", "position": [2]}]}`
-		case route == "potentials":
-			return fmt.Sprintf(`{"version": 2, "sources": {"a": 0}, "targets": {"x": %d}}`, potential)
-		case plans.Add(1) <= oldPlans:
-			return `{"version": 1, "cost": 9, "flows": []}`
-		}
-		return `{"version": 2, "cost": 4, "flows": [{"source": "a", "target": "x", "mass": 1}]}`
+// onePair serves a problem of cost 4.
+func onePair(t *testing.T, potential int) *client.Client {
+	return serve(t, func(string) string {
+		return fmt.Sprintf(`{"problem": {"sources": [{"id": "a", "position": [0]}], "targets": [{"id": "x", "position": [2]}]},
+			"plan": {"version": 2, "cost": 4, "flows": [{"source": "a", "target": "x", "mass": 1}]},
+			"potentials": {"version": 2, "sources": {"a": 0}, "targets": {"x": %d}}}`, potential)
 	})
 }
 
-func TestFetchReadsOneVersion(t *testing.T) {
-	p, err := Fetch(t.Context(), onePair(t, 3, 4), "i")
+func TestVerifyAcceptsATrueProof(t *testing.T) {
+	p, err := Fetch(t.Context(), onePair(t, 4), "i")
 	if err != nil {
 		t.Fatal(err)
 	}
 	if verdict, err := p.Verify(); err != nil || verdict.String() != "version 2 is proved optimal: cost 4, flows 1" {
 		t.Errorf("got %+v, %v", verdict, err)
 	}
-	if _, err := Fetch(t.Context(), onePair(t, attempts, 4), "i"); wire.CodeOf(err) != engine.VersionConflict {
-		t.Errorf("got %v", err)
-	}
 }
 
 func TestVerifyRefusesAFalseProof(t *testing.T) {
-	p, err := Fetch(t.Context(), onePair(t, 0, 3), "i")
+	p, err := Fetch(t.Context(), onePair(t, 3), "i")
 	if err != nil {
 		t.Fatal(err)
 	}
