@@ -2,7 +2,6 @@
 package api
 
 import (
-	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -34,15 +33,13 @@ type Config struct {
 type server struct {
 	Config
 	node *cluster.Node
-	// derive reads the views that cluster.Node.Read does not.
-	derive func(context.Context, cluster.Name, cluster.Query) (cluster.Document, error)
 	// document gives the OpenAPI document.
 	document func() ([]byte, error)
 }
 
 // New returns the handler of every route.
 func New(node *cluster.Node, config Config) http.Handler {
-	s := &server{Config: config, node: node, derive: node.Derived(), document: sync.OnceValues(describeRoutes)}
+	s := &server{Config: config, node: node, document: sync.OnceValues(describeRoutes)}
 	byPattern := map[string]map[string]route{}
 	for _, r := range routes() {
 		if byPattern[r.pattern] == nil {

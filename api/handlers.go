@@ -100,12 +100,6 @@ func (s *server) describe(x *exchange) error {
 	return x.reply(http.StatusOK, instance)
 }
 
-// The views that server.derive reads.
-const (
-	sketchView      cluster.View = "sketch"
-	certificateView cluster.View = "certificate"
-)
-
 func read(view cluster.View) func(*server, *exchange) error {
 	return func(s *server, x *exchange) error {
 		q := cluster.Query{View: view, Stale: x.stale}
@@ -118,11 +112,7 @@ func read(view cluster.View) func(*server, *exchange) error {
 			}
 			q.Side, q.Point = side, x.query.Get(string(side))
 		}
-		fetch := s.node.Read
-		if view == sketchView || view == certificateView {
-			fetch = s.derive
-		}
-		document, err := fetch(x.r.Context(), x.name, q)
+		document, err := s.node.Read(x.r.Context(), x.name, q)
 		if err != nil {
 			return err
 		}

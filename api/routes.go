@@ -81,11 +81,11 @@ func instanceRoutes() []route {
 			summary: "Export the problem", response: engine.Problem{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/certificate", parameters: consistency, handle: read(certificateView),
+			method: http.MethodGet, pattern: instancePath + "/certificate", parameters: consistency, handle: read(cluster.Certificate),
 			summary: "Read the problem, plan and potentials of one version", response: wire.Certificate{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/sketch", parameters: ofPoint, handle: read(sketchView),
+			method: http.MethodGet, pattern: instancePath + "/sketch", parameters: ofPoint, handle: read(cluster.Sketch),
 			summary: "Read a bounded picture of the plan, in two dimensions", response: sketch.Sketch{}, responseHeaders: versioned,
 		},
 		{

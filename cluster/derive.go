@@ -31,16 +31,10 @@ type deriveResponse struct {
 // Limits returns the limits that this node applies to requests.
 func (n *Node) Limits() engine.Limits { return n.config.Limits }
 
-// Derived makes the node serve the views "sketch" and "certificate" to its
-// peers, and returns their counterpart of Read. Both need a copy of a whole
-// version, so the node that is asked makes them from its own replica if it has
-// one, which spares the leader. They are still linearizable: the replica first
-// reaches the version that the leader has.
-func (n *Node) Derived() func(context.Context, Name, Query) (Document, error) {
-	deriveMethod.Handle(n.network, n.serveDerive)
-	return n.derive
-}
-
+// derive reads a Sketch or a Certificate. Both need a copy of a whole version,
+// so the node that is asked makes them from its own replica if it has one, which
+// spares the leader. They are still linearizable: the replica first reaches the
+// version that the leader has.
 func (n *Node) derive(ctx context.Context, name Name, q Query) (Document, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
@@ -88,10 +82,10 @@ func (n *Node) serveDerive(ctx context.Context, req deriveRequest) (resp deriveR
 			return errors.New("the replica is behind")
 		}
 		switch req.Query.View {
-		case "sketch":
+		case Sketch:
 			subject, err := sketch.Take(in, sketch.Pin{Side: req.Query.Side, ID: req.Query.Point})
 			finish, resp.Refusal = func() any { return subject.Draw() }, wire.Refusal(err)
-		case "certificate":
+		case Certificate:
 			certificate := wire.Certificate{Problem: in.Problem(), Plan: in.Plan(), Potentials: in.Potentials()}
 			finish = func() any { return certificate }
 		default:

@@ -63,10 +63,12 @@ type View string
 
 // The views.
 const (
-	Cost       View = "cost"
-	Plan       View = "plan"
-	Potentials View = "potentials"
-	Problem    View = "problem"
+	Cost        View = "cost"
+	Plan        View = "plan"
+	Potentials  View = "potentials"
+	Problem     View = "problem"
+	Sketch      View = "sketch"
+	Certificate View = "certificate"
 )
 
 // Query is a read.
@@ -91,6 +93,9 @@ type Document struct {
 // Read returns a view of an instance.
 func (n *Node) Read(ctx context.Context, name Name, q Query) (_ Document, err error) {
 	defer n.metrics.read.done(time.Now(), &err)
+	if q.View == Sketch || q.View == Certificate {
+		return n.derive(ctx, name, q)
+	}
 	in, resp, err := n.read(ctx, name, q)
 	if err != nil {
 		return Document{}, err

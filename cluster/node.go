@@ -130,6 +130,7 @@ func Start(config Config) (_ *Node, err error) {
 		return nil, err
 	}
 	askMethod.Handle(n.network, n.answer)
+	deriveMethod.Handle(n.network, n.serveDerive)
 	settleMethod.Handle(n.network, n.serveSettle)
 	creatingMethod.Handle(n.network, n.serveCreating)
 	inspectMethod.Handle(n.network, n.serveInspect)
