@@ -65,7 +65,8 @@ class Proxy(ThreadingHTTPServer):
     """Passes requests to a node.
 
     With `guarded`, the API needs a token: "writer", or "reader", which may neither
-    write nor see the nodes. The answers to the next `lose` requests are dropped.
+    write nor see the nodes. The answers to the next `lose` requests are dropped,
+    and the next `shed` requests are refused as overloaded.
     """
 
     def __init__(self, node: str) -> None:
@@ -73,7 +74,7 @@ class Proxy(ThreadingHTTPServer):
         self.node = node
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.guarded = False
-        self.lose = 0
+        self.lose = self.shed = 0
         # The method, path and Authorization header of each request.
         self.seen: list[tuple[str, str, str]] = []
         threading.Thread(target=self.serve_forever, args=(0.02,)).start()
@@ -90,6 +91,13 @@ class _Relay(BaseHTTPRequestHandler):
         token = self.headers.get("Authorization", "")
         self.server.seen.append((self.command, self.path, token))
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        if self.server.shed > 0:
+            self.server.shed -= 1
+            self.send_response_only(429)
+            self.send_header("Content-Type", "application/problem+json")
+            self.end_headers()
+            self.wfile.write(b'{"status": 429, "code": "overloaded", "detail": "full"}')
+            return
         if self.server.guarded and self.path.startswith("/v1/") and token != "Bearer writer":
             if token != "Bearer reader":
                 return self.send_error(401)

@@ -47,6 +47,14 @@ def test_a_write_whose_answer_is_lost_applies_once(client: otnode.Client, proxy:
     assert client.cost("x", stale=True).version == 3
 
 
+def test_an_overloaded_write_is_tried_again(client: otnode.Client, proxy: Proxy) -> None:
+    client.create("x", [[1]], [[0]])
+    proxy.shed = 2
+    with pytest.raises(otnode.Error, match=r"\(overloaded\)"):
+        otnode.Client(proxy.url, retry_for=0).update("x", move(2))
+    assert otnode.Client(proxy.url).update("x", move(2)).version == 2
+
+
 def test_a_watch_resumes_and_ends_with_its_instance(client: otnode.Client) -> None:
     client.create("x", [[1]], [[0]])
     with ThreadPoolExecutor(4) as threads:

@@ -18,6 +18,8 @@ T = TypeVar("T")
 _CONNECT_PATIENCE = 3
 _PATIENCE = 20
 _CREATE_PATIENCE = 15 * 60
+# The seconds that a node's Retry-After asks for.
+_OVERLOAD_PAUSE = 1.0
 
 _IDLE_CONNECTIONS = 16
 
@@ -121,6 +123,7 @@ class Transport:
         give_up, pause, uncertain = None, 0.01, False
         first = self._current
         while True:
+            overloaded = False
             for index in [(first + step) % count for step in range(count)]:
                 server, connection = self._servers[index], None
                 try:
@@ -133,10 +136,11 @@ class Transport:
                     if connection is not None:
                         connection.close()
                     if isinstance(failure, Error):
-                        if failure.code not in ("unavailable", "outcome_unknown"):
+                        if failure.code not in ("unavailable", "overloaded", "outcome_unknown"):
                             self._current = index
                             raise
                         uncertain |= failure.code == "outcome_unknown"
+                        overloaded |= failure.code == "overloaded"
                     elif isinstance(failure, (OSError, HTTPException, json.JSONDecodeError)):
                         uncertain |= connection is not None
                     else:
@@ -150,14 +154,15 @@ class Transport:
                 return answer
             if give_up is not None and time.monotonic() >= give_up:
                 break
-            time.sleep(pause)
+            time.sleep(_OVERLOAD_PAUSE if overloaded else pause)
             pause = min(2 * pause, 0.25)
         # Once one attempt at a write may have landed, no later failure can promise
         # that nothing was applied.
         if key is not None and uncertain:
             raise Error("outcome_unknown",
                         f"the write may have been applied; repeat it with key={key!r}: {last}", key)
-        raise Error("unavailable", f"no server could answer; the last was {last}", key)
+        raise Error("overloaded" if overloaded else "unavailable",
+                    f"no server could answer; the last was {last}", key)
 
     def _send(self, server: _Server, connection: HTTPConnection, method: str, path: str,
               headers: dict[str, str], body: Sequence[bytes]) -> HTTPResponse:

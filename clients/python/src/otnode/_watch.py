@@ -20,7 +20,7 @@ def follow(transport: Transport, path: str, after: int | None) -> Iterator[Resul
             for event, data in _events(response):
                 if event == "error":
                     problem = json.loads(data)
-                    if problem["code"] != "unavailable":
+                    if problem["code"] not in ("unavailable", "overloaded"):
                         raise Error(problem["code"], problem["detail"])
                 elif event == "":
                     result = as_result(json.loads(data))
