@@ -3,8 +3,6 @@ package api
 
 import (
 	"encoding/json"
-	"errors"
-	"io"
 	"log/slog"
 	"maps"
 	"net/http"
@@ -16,6 +14,7 @@ import (
 
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -28,6 +27,8 @@ type Config struct {
 	// shutdown for ever.
 	Stopping <-chan struct{}
 	Log      *slog.Logger
+	// Guard holds the checks and bounds that apply to every request.
+	Guard guard.Config
 }
 
 type server struct {
@@ -59,9 +60,7 @@ func New(node *cluster.Node, config Config) http.Handler {
 		s.fail(w, r, wire.Errorf(wire.NotFound, "there is no route %.200q; instances are under /v1/tenants/default/instances", r.URL.EscapedPath()))
 	}
 	mux.HandleFunc("/", noRoute)
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("X-Content-Type-Options", "nosniff")
-		w.Header().Set("Cache-Control", "no-store")
+	return s.guarded(func(w http.ResponseWriter, r *http.Request) {
 		// The mux would redirect these, and so send a write to another name.
 		if p := r.URL.EscapedPath(); !strings.HasPrefix(p, "/") || p != path.Clean(p) {
 			noRoute(w, r)
@@ -135,36 +134,6 @@ func (x *exchange) parseQuery(known []string) (err error) {
 
 func invalid(format string, args ...any) error {
 	return wire.Errorf(engine.InvalidRequest, format, args...)
-}
-
-// decode reads a JSON body, which must not be longer than limit, the value of flag.
-func (x *exchange) decode(v any, limit int64, flag string) error {
-	return x.consume(limit, flag, func(body io.Reader) error { return wire.Decode(body, v) })
-}
-
-// consume is decode for a body of any form.
-func (x *exchange) consume(limit int64, flag string, read func(io.Reader) error) error {
-	tooLarge := func() error {
-		return wire.Errorf(engine.LimitExceeded, "the body is over the limit of %d bytes; send less, or raise %s", limit, flag)
-	}
-	if encoding := x.r.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
-		return invalid("Content-Encoding %.40q is not supported; send the body as it is", encoding)
-	}
-	body := x.r.Body
-	if limit > 0 {
-		if x.r.ContentLength > limit {
-			return tooLarge()
-		}
-		body = http.MaxBytesReader(x.w, body, limit)
-	}
-	err := read(body)
-	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return tooLarge()
-	}
-	if wire.CodeOf(err) == wire.Internal {
-		return invalid("the body did not arrive whole: %v", err)
-	}
-	return err
 }
 
 func (x *exchange) reply(status int, v any) error {

@@ -1,8 +1,6 @@
 package api
 
 import (
-	"io"
-	"mime"
 	"net/http"
 	"strconv"
 
@@ -30,19 +28,6 @@ func (x *exchange) key() (string, error) {
 	default:
 		return keys[0], nil
 	}
-}
-
-// decodeEither reads a body that may be JSON or in the binary form.
-func decodeEither[T any](x *exchange, binary func(io.Reader, engine.Limits) (T, error), limits engine.Limits, limit int64, flag string) (v T, err error) {
-	if mediaType, _, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type")); mediaType != binarybody.MediaType {
-		err = x.decode(&v, limit, flag)
-		return v, err
-	}
-	err = x.consume(limit, flag, func(body io.Reader) (err error) {
-		v, err = binary(body, limits)
-		return err
-	})
-	return v, err
 }
 
 func (s *server) create(x *exchange) error {

@@ -19,10 +19,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/hashicorp/raft"
-
 	"github.com/otnode/otnode/engine"
-	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/gossip"
@@ -80,6 +77,8 @@ type Node struct {
 	groups    *shard.Store
 	catalog   *catalog.Catalog
 	metrics   *metrics
+	tenancy   tenancy
+	solver    solver
 
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -138,6 +137,7 @@ func Start(config Config) (_ *Node, err error) {
 	roomMethod.Handle(n.network, n.serveRoom)
 	copyMethod.Handle(n.network, n.serveCopy)
 	forceMethod.Handle(n.network, n.serveForce)
+	n.startTenancy()
 	n.workers.Go(func() {
 		if n.enter(&id) {
 			n.every(time.Second, func() { _ = n.gossip.Rejoin(config.Join) })
@@ -184,12 +184,7 @@ func (n *Node) openGroups(id identity) (err error) {
 		Dir: dir, Snapshots: n.snapshots, Network: n.network, Log: n.log,
 		SnapshotEntries: n.config.SnapshotEntries,
 		Sleep:           shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.catalog.Memory, Never: catalogGroup},
-		Machine: func(ctx context.Context, group string) raft.FSM {
-			if group == catalogGroup {
-				return n.catalog
-			}
-			return fsm.New(ctx, n.log.With("group", group))
-		},
+		Machine:         n.machine,
 	})
 	if err != nil || id.Cluster == "" {
 		return err

@@ -67,7 +67,7 @@ func New(ctx context.Context, log *slog.Logger) *Machine {
 	return &Machine{
 		ctx:     ctx,
 		log:     log,
-		solve:   (*engine.Instance).Apply,
+		solve:   solveFor(ctx),
 		access:  semaphore.NewWeighted(exclusive),
 		changed: make(chan struct{}),
 	}
@@ -137,7 +137,7 @@ func (m *Machine) create(r *codec.Reader) (Outcome, error) {
 	if err := r.Finish(); err != nil {
 		return Outcome{}, err
 	}
-	instance, err := engine.NewContext(m.ctx, problem)
+	instance, err := m.solveFirst(problem)
 	if err != nil && m.ctx.Err() != nil {
 		// The entry stays in the log, and other replicas may apply it. As under a
 		// quarantine this one takes no snapshot, so the next start replays it.
@@ -157,7 +157,7 @@ func (m *Machine) create(r *codec.Reader) (Outcome, error) {
 
 func (m *Machine) restore(r *codec.Reader) (Outcome, error) {
 	if m.instance == nil {
-		s, err := readState(r.Rest())
+		s, err := readState(m.ctx, r.Rest())
 		if err != nil || s.instance == nil {
 			return Outcome{}, cmp.Or(err, codec.ErrMalformed)
 		}

@@ -47,7 +47,7 @@ func (m *Machine) Export(ctx context.Context) (image []byte, shape engine.Shape,
 // cannot be restored. It takes the memory of the instance.
 func Check(image []byte) (_ engine.Shape, _ engine.Result, err error) {
 	defer recoverInto(&err)
-	s, err := readState(image)
+	s, err := readState(context.Background(), image)
 	if err != nil || s.instance == nil {
 		return engine.Shape{}, engine.Result{}, cmp.Or(err, codec.ErrMalformed)
 	}
@@ -77,7 +77,7 @@ func (m *Machine) Restore(source io.ReadCloser) (err error) {
 	if err != nil {
 		return err
 	}
-	s, err := readState(data)
+	s, err := readState(m.ctx, data)
 	if err != nil {
 		return err
 	}
@@ -94,7 +94,7 @@ type state struct {
 	instance *engine.Instance
 }
 
-func readState(data []byte) (s state, err error) {
+func readState(ctx context.Context, data []byte) (s state, err error) {
 	r := codec.NewReader(data)
 	if format := r.Uint(); format != snapshotFormat {
 		return s, fmt.Errorf("the snapshot has format %d and this release reads format %d", format, snapshotFormat)
@@ -112,7 +112,7 @@ func readState(data []byte) (s state, err error) {
 	if !created {
 		return s, nil
 	}
-	if s.instance, err = engine.Restore(bytes.NewReader(rest)); err != nil {
+	if s.instance, err = restoreInstance(ctx, rest); err != nil {
 		return s, err
 	}
 	if s.instance.Result().Version != s.history[len(s.history)-1].Version {

@@ -28,7 +28,9 @@ func newApp() *cli.App {
 		Writer:    os.Stdout,
 		ErrWriter: os.Stderr,
 		Commands: slices.Concat(
-			[]*cli.Command{demoCommand(), solveCommand(), serveCommand(), instanceCommand()},
+			[]*cli.Command{demoCommand(), solveCommand()},
+			nodeCommands(),
+			[]*cli.Command{instanceCommand()},
 			operatorCommands(),
 			[]*cli.Command{benchCommand(), versionCommand()},
 			completionCommands(),

@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -24,13 +25,16 @@ import (
 // all that has been acknowledged is on disk.
 const stopTimeout = 5 * time.Second
 
+// nodeCommands run a node, and prepare what it needs.
+func nodeCommands() []*cli.Command { return []*cli.Command{serveCommand()} }
+
 func serveCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "serve",
 		Usage: "run a node",
 		Description: "With no flags this is a durable one-node cluster that others can join later.\n" +
 			"For three nodes, give each the same --join list and --bootstrap-expect 3.",
-		Flags: append([]cli.Flag{
+		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "data-dir", Value: "otnode-data", Usage: "keep the node's data in `DIR`"},
 			&cli.StringFlag{Name: "listen", Value: "127.0.0.1:7400", Usage: "serve HTTP on this loopback `ADDRESS`"},
 			&cli.StringFlag{Name: "peer-listen", Value: "127.0.0.1:7401", Usage: "serve Raft, gossip and forwarding on this loopback `ADDRESS`"},
@@ -43,7 +47,7 @@ func serveCommand() *cli.Command {
 			&cli.DurationFlag{Name: "sleep-after", Value: time.Minute, Usage: "free the memory of an instance that has been idle for this `DURATION`; 0 only to make room"},
 			&cli.Uint64Flag{Name: "snapshot-entries", Value: 8192, Usage: "snapshot an instance and cut its log at least every `N` entries"},
 			&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: debug, info, warn or error"},
-		}, sizeLimitFlags()...),
+		}, accessFlags(), sizeLimitFlags(), boundFlags()),
 		Action: serve,
 	}
 }
@@ -61,6 +65,13 @@ func serve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
+	handler := api.Config{Stopping: c.Done(), Log: config.Log}
+	if err := configureAccess(c, &handler); err != nil {
+		return err
+	}
+	if err := configureBounds(c, &handler, config.MemoryBudget); err != nil {
+		return err
+	}
 	listener, err := net.Listen("tcp", httpAddr)
 	if err != nil {
 		return fmt.Errorf("%w; choose another with --listen", err)
@@ -75,16 +86,7 @@ func serve(c *cli.Context) error {
 		return err
 	}
 
-	limits := sizeLimits(c)
-	server := &http.Server{
-		Handler: api.New(node, api.Config{
-			MaxCreateBytes: limits.FileBytes, MaxBodyBytes: limits.LineBytes, Stopping: c.Done(), Log: config.Log,
-		}),
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       2 * time.Minute,
-		MaxHeaderBytes:    64 << 10,
-		ErrorLog:          slog.NewLogLogger(config.Log.Handler(), slog.LevelWarn),
-	}
+	server, listener := httpServer(c, node, handler, listener)
 	config.Log.Info("serving", "node", node.ID(), "url", config.URL, "peer", config.Peers.Addr().String(),
 		"data_dir", config.DataDir, "memory_budget", config.MemoryBudget)
 	failed := make(chan error, 1)

@@ -13,6 +13,12 @@ const (
 	NotFound         engine.Code = "not_found"
 	AlreadyExists    engine.Code = "already_exists"
 	MethodNotAllowed engine.Code = "method_not_allowed"
+	// Forbidden refuses a request that its caller, or its web page, may not make.
+	Forbidden engine.Code = "forbidden"
+	// UnsupportedMediaType refuses a body of a type that the route does not take.
+	UnsupportedMediaType engine.Code = "unsupported_media_type"
+	// TooSlow refuses a body that stopped arriving.
+	TooSlow engine.Code = "too_slow"
 	// KeyReused refuses an idempotency key that came with another request.
 	KeyReused engine.Code = "idempotency_key_reused"
 	// HistoryExpired refuses a watch from a version that is no longer kept.
@@ -96,6 +102,9 @@ var statuses = map[engine.Code]int{
 	NotFound:               http.StatusNotFound,
 	AlreadyExists:          http.StatusConflict,
 	MethodNotAllowed:       http.StatusMethodNotAllowed,
+	Forbidden:              http.StatusForbidden,
+	UnsupportedMediaType:   http.StatusUnsupportedMediaType,
+	TooSlow:                http.StatusRequestTimeout,
 	KeyReused:              http.StatusUnprocessableEntity,
 	HistoryExpired:         http.StatusGone,
 	Quarantined:            http.StatusInternalServerError,
