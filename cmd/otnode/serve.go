@@ -8,8 +8,6 @@ import (
 	"net"
 	"net/http"
 	"slices"
-	"strconv"
-	"strings"
 	"time"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
@@ -18,6 +16,7 @@ import (
 	"github.com/otnode/otnode/api"
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -36,10 +35,7 @@ func serveCommand() *cli.Command {
 			"For three nodes, give each the same --join list and --bootstrap-expect 3.",
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "data-dir", Value: "otnode-data", Usage: "keep the node's data in `DIR`"},
-			&cli.StringFlag{Name: "listen", Value: "127.0.0.1:7400", Usage: "serve HTTP on this loopback `ADDRESS`"},
-			&cli.StringFlag{Name: "peer-listen", Value: "127.0.0.1:7401", Usage: "serve Raft, gossip and forwarding on this loopback `ADDRESS`"},
 			&cli.StringFlag{Name: "node-id", Usage: "call the node `ID`, for the life of its data directory", DefaultText: "the stored ID, or a random one"},
-			&cli.StringSliceFlag{Name: "join", Usage: "find the cluster through these peer `ADDRESSES`, separated by commas"},
 			&cli.IntFlag{Name: "bootstrap-expect", Usage: "found a cluster once `N` new nodes have met", DefaultText: "1 without --join; never with it"},
 			&cli.Int64Flag{Name: "memory-budget", Usage: "keep at most `N` estimated bytes of instances awake, and take a share of replicas to match", DefaultText: "half of the memory"},
 			&cli.StringFlag{Name: "zone", Usage: "spread replicas over zones, and put this node in zone `NAME`"},
@@ -47,7 +43,7 @@ func serveCommand() *cli.Command {
 			&cli.DurationFlag{Name: "sleep-after", Value: time.Minute, Usage: "free the memory of an instance that has been idle for this `DURATION`; 0 only to make room"},
 			&cli.Uint64Flag{Name: "snapshot-entries", Value: 8192, Usage: "snapshot an instance and cut its log at least every `N` entries"},
 			&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: debug, info, warn or error"},
-		}, accessFlags(), sizeLimitFlags(), boundFlags()),
+		}, addressFlags(), accessFlags(), sizeLimitFlags(), boundFlags()),
 		Action: serve,
 	}
 }
@@ -57,14 +53,14 @@ func serve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	httpAddr, err := loopback("--listen", c.String("listen"))
+	addrs, err := readAddresses(c)
 	if err != nil {
 		return err
 	}
-	peerAddr, err := loopback("--peer-listen", c.String("peer-listen"))
-	if err != nil {
-		return err
+	if addrs.exposed != "" && !c.Bool("insecure") {
+		return cmdline.Usagef("%s is not a loopback address, and needs --insecure", addrs.exposed)
 	}
+	config.Join = addrs.join
 	handler := api.Config{Stopping: c.Done(), Log: config.Log}
 	if err := configureAccess(c, &handler); err != nil {
 		return err
@@ -72,22 +68,27 @@ func serve(c *cli.Context) error {
 	if err := configureBounds(c, &handler, config.MemoryBudget); err != nil {
 		return err
 	}
-	listener, err := net.Listen("tcp", httpAddr)
+	listener, err := net.Listen("tcp", addrs.listen.String())
 	if err != nil {
 		return fmt.Errorf("%w; choose another with --listen", err)
 	}
 	defer listener.Close()
-	if config.Peers, err = net.Listen("tcp", peerAddr); err != nil {
+	var port peer.Port
+	if port.Listener, err = net.Listen("tcp", addrs.peerListen.String()); err != nil {
 		return fmt.Errorf("%w; choose another with --peer-listen", err)
 	}
-	config.URL = "http://" + listener.Addr().String()
+	defer port.Close()
+	if port.Advertise, err = addrs.peerAddr(c.Context, port); err != nil {
+		return err
+	}
+	config.Peers, config.URL = port, addrs.publicURL("http", listener)
 	node, err := cluster.Start(config)
 	if err != nil {
 		return err
 	}
 
 	server, listener := httpServer(c, node, handler, listener)
-	config.Log.Info("serving", "node", node.ID(), "url", config.URL, "peer", config.Peers.Addr().String(),
+	config.Log.Info("serving", "node", node.ID(), "url", config.URL, "peer", port.Advertise,
 		"data_dir", config.DataDir, "memory_budget", config.MemoryBudget)
 	failed := make(chan error, 1)
 	go func() { failed <- server.Serve(listener) }()
@@ -160,13 +161,6 @@ func nodeConfig(c *cli.Context) (cluster.Config, error) {
 			return config, cmdline.Usagef("--zone: %v", err)
 		}
 	}
-	for _, given := range c.StringSlice("join") {
-		addr, err := loopback("--join", strings.TrimSpace(given))
-		if err != nil {
-			return config, err
-		}
-		config.Join = append(config.Join, addr)
-	}
 	var err error
 	if config.MemoryBudget == 0 {
 		config.MemoryBudget, err = defaultMemoryBudget()
@@ -185,25 +179,4 @@ func defaultMemoryBudget() (int64, error) {
 		total = min(total, limit)
 	}
 	return int64(total / 2), nil
-}
-
-// loopback returns addr as IP:port, and refuses any but a loopback address:
-// neither port checks who is calling. It looks up no name, so what is checked
-// is what is bound.
-func loopback(flag, addr string) (string, error) {
-	host, port, err := net.SplitHostPort(addr)
-	if err == nil {
-		_, err = strconv.ParseUint(port, 10, 16)
-	}
-	if err != nil {
-		return "", cmdline.Usagef("%s %q is not an address such as 127.0.0.1:7400", flag, addr)
-	}
-	if strings.EqualFold(host, "localhost") {
-		host = "127.0.0.1"
-	}
-	ip := net.ParseIP(host)
-	if !ip.IsLoopback() {
-		return "", cmdline.Usagef("%s %q is not a loopback address; otnode has no authentication, so use one such as 127.0.0.1:%s", flag, addr, port)
-	}
-	return net.JoinHostPort(ip.String(), port), nil
 }

@@ -17,7 +17,8 @@ func TestOnlyLoopbackAddressesPass(t *testing.T) {
 		"127.0.0.1:7400": "127.0.0.1:7400", "127.9.9.9:0": "127.9.9.9:0", "localhost:1": "127.0.0.1:1", "[::1]:1": "[::1]:1",
 		":7400": "", "0.0.0.0:7400": "", "[::]:7400": "", "localhost.invalid:7400": "", "127.0.0.1": "", "127.0.0.1:70000": "",
 	} {
-		if got, err := loopback("--listen", addr); got != want || (err == nil) != (want != "") {
+		got, err := parseAddress("--listen", addr)
+		if passes := err == nil && got.loopback(); passes != (want != "") || passes && got.String() != want {
 			t.Errorf("%s: got %q, %v", addr, got, err)
 		}
 	}
@@ -25,8 +26,8 @@ func TestOnlyLoopbackAddressesPass(t *testing.T) {
 
 func TestServeRefusesBadFlagsBeforeTouchingTheDisk(t *testing.T) {
 	for flags, want := range map[string]string{
-		"--listen :0":           "--listen \":0\" is not a loopback address",
-		"--peer-listen :0":      "--peer-listen \":0\" is not a loopback address",
+		"--listen :0":           "--listen :0 is not a loopback address",
+		"--peer-listen :0":      "add --peer-advertise",
 		"--join 127.0.0.1":      "--join",
 		"--node-id a@b":         "--node-id",
 		"--bootstrap-expect=-1": "negative",

@@ -47,8 +47,8 @@ type greeting struct {
 
 // Network is one node's end of all its links.
 type Network struct {
-	self     ID
-	listener net.Listener
+	self ID
+	port Port
 	// ctx ends at Close, and with it every link and handler.
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -65,7 +65,7 @@ type Network struct {
 func New(self ID, listener net.Listener) *Network {
 	n := &Network{
 		self:     self,
-		listener: listener,
+		port:     portOf(listener),
 		services: map[string]func(context.Context, net.Conn){},
 		addrs:    map[ID]string{},
 		links:    map[string]*link{},
@@ -81,7 +81,7 @@ func (n *Network) Close() {
 	n.mu.Lock()
 	n.cancel()
 	n.mu.Unlock()
-	_ = n.listener.Close()
+	_ = n.port.Close()
 	n.workers.Wait()
 }
 
@@ -89,7 +89,7 @@ func (n *Network) Close() {
 func (n *Network) Self() ID { return n.self }
 
 // Addr returns the address at which others reach this node.
-func (n *Network) Addr() string { return n.listener.Addr().String() }
+func (n *Network) Addr() string { return n.port.Advertise }
 
 // Locate records where a node is. Raft knows IDs only, so every address may
 // change at once (hashicorp/raft#532).
@@ -129,7 +129,7 @@ func (n *Network) Dial(ctx context.Context, addr, service string) (net.Conn, err
 
 func (n *Network) accept() {
 	for {
-		conn, err := n.listener.Accept()
+		conn, err := n.port.Accept()
 		if err == nil {
 			n.workers.Go(func() { n.serveLink(conn) })
 			continue
