@@ -27,7 +27,7 @@ func (in *Instance) commit(c *change) {
 		in.measure = in.newMeasure()
 	}
 	if first {
-		in.buildCosts(nil, nil)
+		in.buildCosts(nil)
 		in.solveAt(in.guessExponent())
 		return
 	}

@@ -32,7 +32,7 @@ func (in *Instance) compact() {
 
 	rows := in.costRows()
 	in.points, in.costs, in.solver = points, nil, nil
-	in.buildCosts(rows, nil)
+	in.buildCosts(rows)
 	solver, err := simplex.Resume(in.solverProblem(in.costs, in.exponent), walk)
 	if err != nil {
 		panic(err)

@@ -9,6 +9,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/metric"
 	"github.com/otnode/otnode/engine/simplex"
+	"github.com/otnode/otnode/internal/pace"
 )
 
 // Instance is a problem with its current optimum. Apply must not run beside
@@ -20,6 +21,7 @@ type Instance struct {
 	dims   int
 	points [2]pointSet
 
+	pacer   pace.Pacer
 	costs   *metric.Table
 	measure measure
 	// exponent is the power of two by which the solver scales costs.
@@ -38,22 +40,12 @@ type Instance struct {
 // keeps no reference to p, and enforces no Limits.
 func New(p Problem) (*Instance, error) { return NewContext(context.Background(), p) }
 
-// abandoned is the panic that unwinds a first solve whose context has ended.
-type abandoned struct{}
-
 // NewContext is New, but gives up with the context's error when that ends.
-func NewContext(ctx context.Context, p Problem) (_ *Instance, err error) {
+func NewContext(ctx context.Context, p Problem) (*Instance, error) {
 	points, refusal := p.points()
 	if refusal != nil {
 		return nil, refusal
 	}
-	defer func() {
-		if cause := recover(); cause == (abandoned{}) {
-			err = ctx.Err()
-		} else if cause != nil {
-			panic(cause)
-		}
-	}()
 	shape := p.Shape()
 	in := &Instance{metric: shape.Metric, mode: shape.Mass, seed: p.Seed, dims: shape.Dimensions, points: points, version: 1}
 	for side := range in.points {
@@ -61,16 +53,13 @@ func NewContext(ctx context.Context, p Problem) (_ *Instance, err error) {
 			p.position = slices.Clone(p.position)
 		}
 	}
-	in.buildCosts(p.Costs, func() {
-		if ctx.Err() != nil {
-			panic(abandoned{})
-		}
+	return in.load(ctx, func() error {
+		in.buildCosts(p.Costs)
+		in.measure = in.newMeasure()
+		in.solveAt(in.guessExponent())
+		in.conclude()
+		return nil
 	})
-	in.measure = in.newMeasure()
-	in.solveAt(in.guessExponent())
-	in.conclude()
-	in.costs.Checkpoint = nil
-	return in, nil
 }
 
 // Apply changes the problem by a batch, and returns the new optimum. Its only
@@ -146,9 +135,9 @@ func (in *Instance) costRows() (rows [][]Cost) {
 
 // buildCosts makes the table of the points' costs. Under Matrix they come from
 // rows, by slot, and a pair that rows leaves out is forbidden.
-func (in *Instance) buildCosts(rows [][]Cost, checkpoint func()) {
+func (in *Instance) buildCosts(rows [][]Cost) {
 	in.costs = metric.New(kinds[in.metric], in.dims, len(in.points[graph.Sources].slots), len(in.points[graph.Targets].slots))
-	in.costs.Checkpoint = checkpoint
+	in.costs.Pace = in.pacer
 	if in.metric == Matrix {
 		for i, row := range rows {
 			for j, cost := range row {

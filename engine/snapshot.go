@@ -3,6 +3,7 @@ package engine
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -53,7 +54,11 @@ func (in *Instance) Digest() Digest {
 
 // Restore reads r to its end, and returns the instance that wrote it there. It
 // takes no pivots, and the instance goes on exactly as the original would.
-func Restore(r io.Reader) (*Instance, error) {
+func Restore(r io.Reader) (*Instance, error) { return RestoreContext(context.Background(), r) }
+
+// RestoreContext is Restore, but gives up computing costs with the context's error
+// when that ends.
+func RestoreContext(ctx context.Context, r io.Reader) (*Instance, error) {
 	var data bytes.Buffer
 	if _, err := io.Copy(&data, r); err != nil {
 		return nil, fmt.Errorf("read the snapshot: %w", err)
@@ -66,14 +71,16 @@ func Restore(r io.Reader) (*Instance, error) {
 		return nil, fmt.Errorf("the snapshot has format %d and this release reads format %d; upgrade otnode", format, snapshotFormat)
 	}
 	in := new(Instance)
-	err := in.readProblem(src)
-	if err == nil {
-		err = in.readBasis(src)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("damaged snapshot: %s", cmp.Or(src.Err(), err).Error())
-	}
-	return in, nil
+	return in.load(ctx, func() error {
+		err := in.readProblem(src)
+		if err == nil {
+			err = in.readBasis(src)
+		}
+		if err != nil {
+			return fmt.Errorf("damaged snapshot: %s", cmp.Or(src.Err(), err).Error())
+		}
+		return nil
+	})
 }
 
 func (in *Instance) writeProblem(out *codec.Writer) {
@@ -127,7 +134,7 @@ func (in *Instance) readProblem(src *codec.Reader) error {
 	if in.metric == Matrix && rows*columns > src.Left()/8 {
 		return errors.New("its costs are cut short")
 	}
-	in.buildCosts(nil, nil)
+	in.buildCosts(nil)
 	for i := 1; in.metric == Matrix && i <= rows; i++ {
 		for j, cost := range src.Floats(columns) {
 			if err := shape.checkCost(Cost(cost)); err != nil {

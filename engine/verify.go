@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/parallel"
+	"github.com/otnode/otnode/internal/pace"
 )
 
 // This file and verify_cost.go share no arithmetic with the solver, so that a
@@ -190,7 +191,7 @@ func (c *certificate) checkFlows(plan Plan) error {
 func (c *certificate) checkPairs(Plan) error {
 	sources, targets := c.sides[0], c.sides[1]
 	faults := make([]error, len(sources))
-	parallel.Ranges(len(sources), 16*len(targets), func(lo, hi int) {
+	parallel.Ranges(pace.Free{}, len(sources), 16*len(targets), func(lo, hi int) {
 		// Sources vary fastest, so that a range of them stays in cache.
 		for j, target := range targets {
 			for i := lo; i < hi; i++ {

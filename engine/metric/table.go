@@ -11,6 +11,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/parallel"
 	"github.com/otnode/otnode/engine/internal/slab"
+	"github.com/otnode/otnode/internal/pace"
 )
 
 // Kind is a ground cost.
@@ -34,9 +35,9 @@ func (k Kind) stored(dims int) bool { return k >= Cosine || dims > 4 }
 // Table holds the costs between the slots of two sides. Changes must not run
 // beside any other call.
 type Table struct {
-	// Checkpoint, unless nil, is called often by Build and Line, from any
-	// goroutine. All long work reads costs, so a panic here ends it soon.
-	Checkpoint func()
+	// Pace has its checkpoint called by Build, Move and Line. Nearly all long work
+	// reads costs.
+	Pace pace.Pacer
 
 	kind  Kind
 	dims  int
@@ -60,7 +61,7 @@ func New(kind Kind, dims, sources, targets int) *Table {
 	if kind == Haversine {
 		dims = sphereFields
 	}
-	t := &Table{kind: kind, dims: dims}
+	t := &Table{Pace: pace.Free{}, kind: kind, dims: dims}
 	t.room = [2]int{firstRoom(sources), firstRoom(targets)}
 	t.Grow(graph.Sources, sources)
 	t.Grow(graph.Targets, targets)
@@ -83,11 +84,8 @@ func wholePanels(slots int) int { return (slots + kernel.Panel - 1) &^ (kernel.P
 
 func (t *Table) stored() bool { return t.kind.stored(t.dims) }
 
-func (t *Table) checkpoint() {
-	if t.Checkpoint != nil {
-		t.Checkpoint()
-	}
-}
+// Pacer returns Pace.
+func (t *Table) Pacer() pace.Pacer { return t.Pace }
 
 // Slots returns how many slots a side has.
 func (t *Table) Slots(side graph.Side) int { return t.slots[side] }
@@ -156,7 +154,8 @@ func (t *Table) Move(v graph.Vertex, position []float64) {
 	other := v.Side().Other()
 	x := t.coordinates(v, make([]float64, t.dims))
 	line := t.lines[v.Side()][v.Slot()]
-	parallel.Ranges(wholePanels(t.slots[other])/kernel.Panel, kernel.Panel*t.dims, func(lo, hi int) {
+	parallel.Ranges(t.Pace, wholePanels(t.slots[other])/kernel.Panel, kernel.Panel*t.dims, func(lo, hi int) {
+		t.Pace.Checkpoint()
 		lo, hi = lo*kernel.Panel, hi*kernel.Panel
 		t.measure(line[lo:hi], x, other, lo)
 		for slot := max(lo, 1); slot < min(hi, t.slots[other]); slot++ {
@@ -172,13 +171,13 @@ func (t *Table) Build() {
 	}
 	rows, columns := t.lines[graph.Sources], t.lines[graph.Targets]
 	panelOf := func(side graph.Side, first int) []float64 { return t.panels[side][first*t.dims:][:kernel.Panel*t.dims] }
-	parallel.Ranges(wholePanels(len(rows))/kernel.Panel, kernel.Panel*len(columns)*t.dims, func(lo, hi int) {
+	parallel.Ranges(t.Pace, wholePanels(len(rows))/kernel.Panel, kernel.Panel*len(columns)*t.dims, func(lo, hi int) {
 		var tile kernel.Tile
 		x := make([]float64, t.dims)
 		for top := lo * kernel.Panel; top < hi*kernel.Panel; top += kernel.Panel {
-			t.checkpoint()
 			height := min(kernel.Panel, len(rows)-top)
 			for left := 0; left < len(columns); left += kernel.Panel {
+				t.Pace.Checkpoint()
 				if t.kind == Manhattan || t.kind == Haversine || t.tiny {
 					for i := range height {
 						t.measure(tile[i][:], t.coordinates(graph.At(graph.Sources, top+i), x), graph.Targets, left)
@@ -213,7 +212,7 @@ func (t *Table) store(tile *kernel.Tile, top, left int) {
 
 // Line returns the costs from v to every slot of the other side.
 func (t *Table) Line(v graph.Vertex, scratch []float64) []float64 {
-	t.checkpoint()
+	t.Pace.Checkpoint()
 	other := v.Side().Other()
 	n := t.slots[other]
 	switch {

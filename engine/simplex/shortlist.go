@@ -57,7 +57,7 @@ func (c *cold) price(side graph.Side) {
 	vertices, opposite := c.vertices[side], c.potentials[side.Other()]
 	each := min(shortlisted, len(c.vertices[side.Other()]))
 	c.shortlist = graph.Extend(c.shortlist[:0], each*len(vertices), candidate{})
-	parallel.Ranges(len(vertices), len(opposite), func(lo, hi int) {
+	parallel.Ranges(c.costs.Pacer(), len(vertices), len(opposite), func(lo, hi int) {
 		scratch, best := graph.Scratch(c.costs, nil), make([]ranked, each)
 		for i := lo; i < hi; i++ {
 			v := vertices[i]
@@ -95,7 +95,9 @@ func (c *cold) exhaustShortlist() {
 		at, clean = (at+len(pairs))%len(c.shortlist), clean+len(pairs)
 		if best >= 0 {
 			c.tree.pivot(pairs[best].Pair, least)
-			c.pivots++
+			if c.pivots++; c.pivots%16 == 0 {
+				c.costs.Pacer().Checkpoint()
+			}
 			clean = 0
 		}
 	}

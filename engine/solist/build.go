@@ -121,7 +121,7 @@ func (l *List) allocate() {
 // fill computes every cell of tier k. The sources' strips cover them all.
 func (l *List) fill(k int) {
 	t := &l.tiers[k]
-	parallel.Ranges(t.used-1, l.slots(), func(lo, hi int) {
+	parallel.Ranges(l.costs.Pacer(), t.used-1, l.slots(), func(lo, hi int) {
 		var own scratch
 		for g := int32(lo + 1); g <= int32(hi); g++ {
 			l.rebuild(k, g, graph.Sources, &own)

@@ -2,7 +2,11 @@
 // engine's packages share.
 package graph
 
-import "cmp"
+import (
+	"cmp"
+
+	"github.com/otnode/otnode/internal/pace"
+)
 
 // Side is one of the two point sets, usable as an array index.
 type Side int
@@ -78,6 +82,8 @@ type Costs interface {
 	// unused slots mean nothing, but can be quantized. It may use scratch, which
 	// must come from Scratch, and the caller must not change the result.
 	Line(v Vertex, scratch []float64) []float64
+	// Pacer governs the work that is done on these costs.
+	Pacer() pace.Pacer
 }
 
 // Span returns a number above every vertex of c.

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/internal/pace"
 )
 
 // Matrix is a graph.Costs that a test fills in.
@@ -47,3 +48,6 @@ func (m *Matrix) Cost(p graph.Pair) float64 {
 func (m *Matrix) Line(v graph.Vertex, _ []float64) []float64 {
 	return m.lines[v.Side()][v.Slot()][:m.Open[v.Side().Other()]]
 }
+
+// Pacer implements graph.Costs.
+func (*Matrix) Pacer() pace.Pacer { return pace.Free{} }
