@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/metric"
+	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/simplex"
 	"github.com/otnode/otnode/internal/pace"
 )

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"math"
 
-	"github.com/otnode/otnode/engine/metric"
+	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/solist"
 )
 

@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/metric"
+	"github.com/otnode/otnode/engine/internal/metric"
 )
 
 // These bounds keep every total and potential finite, and let a refusal depend

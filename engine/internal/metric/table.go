@@ -1,7 +1,5 @@
 // Package metric computes and stores ground costs. Every cost has the same
 // bits on every processor.
-//
-// It is a part of package engine, which is the one to import.
 package metric
 
 import (
