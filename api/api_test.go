@@ -91,7 +91,7 @@ func TestRefusalsAreProblemDetailsAndChangeNothing(t *testing.T) {
 	// One that declares too great a length is refused before it is sent.
 	conn := must(net.Dial("tcp", strings.TrimPrefix(s.url, "http://")))
 	defer conn.Close()
-	fmt.Fprintf(conn, "PUT %s/y HTTP/1.1\r\nHost: x\r\nContent-Length: 9000000000\r\n\r\n", instances)
+	fmt.Fprintf(conn, "PUT %s/y HTTP/1.1\r\nHost: localhost\r\nContent-Length: 9000000000\r\n\r\n", instances)
 	if status := must(bufio.NewReader(conn).ReadString('\n')); !strings.Contains(status, "413") {
 		t.Errorf("got %q", status)
 	}

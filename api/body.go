@@ -3,53 +3,88 @@ package api
 import (
 	"errors"
 	"io"
-	"mime"
 	"net/http"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/binarybody"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
-// decode reads a JSON body, which must not be longer than limit, the value of flag.
-func (x *exchange) decode(v any, limit int64, flag string) error {
-	return x.consume(limit, flag, func(body io.Reader) error { return wire.Decode(body, v) })
+const jsonType = "application/json"
+
+// payload is a request's body, whose every failure is a refusal.
+type payload struct {
+	io.Reader
+	mediaType string
+	// limit is the value of flag.
+	limit int64
+	flag  string
+	// failure is the last error but the end, for a reader that does not pass it on.
+	failure error
 }
 
-// consume is decode for a body of any form.
-func (x *exchange) consume(limit int64, flag string, read func(io.Reader) error) error {
-	tooLarge := func() error {
-		return wire.Errorf(engine.LimitExceeded, "the body is over the limit of %d bytes; send less, or raise %s", limit, flag)
+// open returns the body, if it has one of the media types and declares no more
+// bytes than limit, the value of flag.
+func (x *exchange) open(limit int64, flag string, types ...string) (*payload, error) {
+	mediaType, err := guard.CheckBody(x.r, types...)
+	if err != nil {
+		return nil, err
 	}
-	if encoding := x.r.Header.Get("Content-Encoding"); encoding != "" && encoding != "identity" {
-		return invalid("Content-Encoding %.40q is not supported; send the body as it is", encoding)
-	}
-	body := x.r.Body
+	b := &payload{Reader: x.r.Body, mediaType: mediaType, limit: limit, flag: flag}
 	if limit > 0 {
 		if x.r.ContentLength > limit {
-			return tooLarge()
+			return nil, b.tooLarge()
 		}
-		body = http.MaxBytesReader(x.w, body, limit)
+		b.Reader = http.MaxBytesReader(x.w, x.r.Body, limit)
 	}
-	err := read(body)
+	return b, x.admit()
+}
+
+func (b *payload) tooLarge() error {
+	return wire.Errorf(engine.LimitExceeded, "the body is over the limit of %d bytes; send less, or raise %s", b.limit, b.flag)
+}
+
+func (b *payload) Read(p []byte) (int, error) {
+	n, err := b.Reader.Read(p)
+	if err == nil || errors.Is(err, io.EOF) {
+		return n, err
+	}
 	if _, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return tooLarge()
+		err = b.tooLarge()
+	} else if wire.CodeOf(err) == wire.Internal {
+		err = invalid("the body did not arrive whole: %v", err)
 	}
-	if wire.CodeOf(err) == wire.Internal {
-		return invalid("the body did not arrive whole: %v", err)
+	b.failure = err
+	return n, err
+}
+
+// decode reads a JSON body, which must not be longer than limit, the value of flag.
+func (x *exchange) decode(v any, limit int64, flag string) error {
+	b, err := x.open(limit, flag, jsonType)
+	if err != nil {
+		return err
 	}
-	return err
+	return x.decodeJSON(b, &guard.Decoder{Hold: guard.HoldOf(x.r)}, v)
+}
+
+func (x *exchange) decodeJSON(b *payload, d *guard.Decoder, v any) error {
+	if err := d.Expect(x.r.ContentLength, 0); err != nil {
+		return err
+	}
+	return d.JSON(b, v)
 }
 
 // decodeEither reads a body that may be JSON or in the binary form.
-func decodeEither[T any](x *exchange, binary func(io.Reader, engine.Limits) (T, error), limits engine.Limits, limit int64, flag string) (v T, err error) {
-	if mediaType, _, _ := mime.ParseMediaType(x.r.Header.Get("Content-Type")); mediaType != binarybody.MediaType {
-		err = x.decode(&v, limit, flag)
+func decodeEither[T any](x *exchange, binary func(io.Reader, *guard.Decoder) (T, error), limits engine.Limits, limit int64, flag string) (v T, err error) {
+	b, err := x.open(limit, flag, jsonType, binarybody.MediaType)
+	if err != nil {
 		return v, err
 	}
-	err = x.consume(limit, flag, func(body io.Reader) (err error) {
-		v, err = binary(body, limits)
-		return err
-	})
+	d := &guard.Decoder{Limits: limits, Hold: guard.HoldOf(x.r)}
+	if b.mediaType == binarybody.MediaType {
+		return binary(b, d)
+	}
+	err = x.decodeJSON(b, d, &v)
 	return v, err
 }

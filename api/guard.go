@@ -1,12 +1,30 @@
 package api
 
-import "net/http"
+import (
+	"net/http"
+
+	"github.com/otnode/otnode/internal/guard"
+)
 
 // guarded does what every request needs before it is routed.
 func (s *server) guarded(next http.HandlerFunc) http.Handler {
+	g := guard.New(s.Guard)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
-		next(w, r)
+		w.Header().Set("Cross-Origin-Resource-Policy", "same-origin")
+		g.Serve(w, r, r.URL.Path == "/healthz", next, s.fail)
 	})
+}
+
+// admit counts the request against its tenant's share of the node. It must follow
+// authentication, or a stranger could use that share up, and learn of it.
+func (x *exchange) admit() error { return guard.HoldOf(x.r).Admit(x.name.Tenant) }
+
+// hold makes the request's part of the node's memory so many bytes, until it ends.
+func (x *exchange) hold(bytes int64) error {
+	if err := x.admit(); err != nil {
+		return err
+	}
+	return guard.HoldOf(x.r).Set(bytes)
 }

@@ -55,7 +55,7 @@ func (s *server) update(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	batch, err := decodeEither(x, binarybody.Batch, s.node.Limits(), s.MaxBodyBytes, "--max-body-bytes")
+	batch, err := decodeEither(x, binarybody.Batch, s.node.UpdateLimits(x.name), s.MaxBodyBytes, "--max-body-bytes")
 	if err != nil {
 		return err
 	}
@@ -97,15 +97,31 @@ func read(view cluster.View) func(*server, *exchange) error {
 			}
 			q.Side, q.Point = side, x.query.Get(string(side))
 		}
-		document, err := s.node.Read(x.r.Context(), x.name, q)
+		document, err := s.render(x, q)
 		if err != nil {
 			return err
 		}
 		x.w.Header().Set(wire.InstanceHeader, document.Instance)
 		x.w.Header().Set(wire.VersionHeader, strconv.FormatUint(document.Version, 10))
-		send(x.w, http.StatusOK, "application/json", document.JSON)
+		send(x.w, http.StatusOK, jsonType, document.JSON)
 		return nil
 	}
+}
+
+// render makes room for a view before it is made, and then holds just its text
+// for as long as the caller takes to read that.
+func (s *server) render(x *exchange, q cluster.Query) (document cluster.Document, _ error) {
+	need, err := s.node.ReadMemory(x.r.Context(), x.name, q)
+	if err == nil {
+		err = x.hold(need)
+	}
+	if err == nil {
+		document, err = s.node.Read(x.r.Context(), x.name, q)
+	}
+	if err == nil {
+		err = x.hold(int64(len(document.JSON)))
+	}
+	return document, err
 }
 
 func (s *server) list(x *exchange) error {

@@ -1,11 +1,14 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"net/http"
 	"strconv"
 
 	"github.com/otnode/otnode/cluster"
+	"github.com/otnode/otnode/internal/backup"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -25,6 +28,10 @@ func (x *exchange) flag(name string) (bool, error) {
 func operate[T any](x *exchange, do func(ctx context.Context, dryRun bool) (T, error)) error {
 	dryRun, err := x.flag("dry_run")
 	if err != nil {
+		return err
+	}
+	// These routes may have no body, and then a form's type is all that marks one.
+	if _, err := guard.CheckBody(x.r, jsonType); err != nil {
 		return err
 	}
 	report, err := do(x.r.Context(), dryRun)
@@ -64,6 +71,10 @@ func (s *server) backup(x *exchange) error {
 	if x.r.Method == http.MethodHead {
 		return nil
 	}
+	// A backup may have to run alone, but is never refused for good.
+	if err := x.hold(min(s.node.BackupMemory(x.query.Get("tenant")), guard.HoldOf(x.r).Most())); err != nil {
+		return err
+	}
 	return s.node.Backup(x.r.Context(), x.w, x.query.Get("tenant"), x.stale)
 }
 
@@ -72,9 +83,15 @@ func (s *server) restore(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	report, err := s.node.Restore(x.r.Context(), x.r.Body, skipExisting)
+	b, err := x.open(s.Guard.MaxRestoreBytes, "--max-restore-bytes", wire.BackupType, "application/octet-stream")
 	if err != nil {
 		return err
+	}
+	// Restore takes any failure within the first line for a file of another kind.
+	checked := &payload{Reader: backup.Limit(b, s.node.Limits(), s.MaxCreateBytes, guard.HoldOf(x.r))}
+	report, err := s.node.Restore(x.r.Context(), checked, skipExisting)
+	if err != nil {
+		return cmp.Or(checked.failure, err)
 	}
 	return x.reply(http.StatusOK, report)
 }

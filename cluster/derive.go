@@ -28,9 +28,6 @@ type deriveResponse struct {
 	JSON    []byte
 }
 
-// Limits returns the limits that this node applies to requests.
-func (n *Node) Limits() engine.Limits { return n.config.Limits }
-
 // derive reads a Sketch or a Certificate. Both need a copy of a whole version,
 // so the node that is asked makes them from its own replica if it has one, which
 // spares the leader. They are still linearizable: the replica first reaches the

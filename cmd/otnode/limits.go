@@ -8,12 +8,14 @@ import (
 	"github.com/otnode/otnode/internal/input"
 )
 
+const sizeCategory = "Limits (0 is no limit)"
+
 // sizeLimitFlags are the limits on input, for every command that solves.
 func sizeLimitFlags() []cli.Flag {
 	defaults := engine.DefaultLimits()
 	limit := func(name string, value int64, usage string) *cli.Int64Flag {
 		return &cli.Int64Flag{
-			Name: name, Value: value, Usage: usage, Category: "Limits (0 is no limit)",
+			Name: name, Value: value, Usage: usage, Category: sizeCategory,
 			Action: func(_ *cli.Context, given int64) error {
 				if given < 0 {
 					return cmdline.Usagef("--%s %d is negative; 0 means no limit", name, given)

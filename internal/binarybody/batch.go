@@ -1,29 +1,25 @@
 package binarybody
 
 import (
-	"bytes"
 	"cmp"
 	"io"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
 // Batch reads a batch. The matrix holds a position for each move and insert that
 // carries no costs, in order. Errors are as for Problem.
-func Batch(in io.Reader, limits engine.Limits) (b engine.Batch, err error) {
-	r, err := open(in)
+func Batch(in io.Reader, d *guard.Decoder) (b engine.Batch, err error) {
+	r, err := open(in, d)
 	if err != nil {
 		return b, err
 	}
-	if err := cmp.Or(check("rows", r.Rows, limits.Updates), check("columns", r.Columns, limits.Dimensions)); err != nil {
+	if err := cmp.Or(check("rows", r.Rows, d.Limits.Updates), check("columns", r.Columns, d.Limits.Dimensions)); err != nil {
 		return b, err
 	}
-	text, err := r.text()
-	if err != nil {
-		return b, err
-	}
-	if err := wire.Decode(bytes.NewReader(text), &b); err != nil {
+	if err := r.decode(&b); err != nil {
 		return b, err
 	}
 	var placed []int
@@ -37,6 +33,9 @@ func Batch(in io.Reader, limits engine.Limits) (b engine.Batch, err error) {
 	}
 	if len(placed) != int(r.Rows) {
 		return b, wire.Errorf(engine.DimensionMismatch, "the matrix has %d rows for %d moves and inserts; give a row for each", r.Rows, len(placed))
+	}
+	if err := r.expectMatrix(); err != nil {
+		return b, err
 	}
 	for _, i := range placed {
 		if b.Updates[i].Position, err = row[float64](r, false); err != nil {

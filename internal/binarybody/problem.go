@@ -1,19 +1,20 @@
 package binarybody
 
 import (
-	"bytes"
 	"cmp"
 	"io"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
 // Problem reads a problem. The matrix holds its costs under the Matrix metric,
 // and otherwise the positions of the sources and then of the targets. A refusal
 // is an *engine.Error; an error from in is returned as it is.
-func Problem(in io.Reader, limits engine.Limits) (p engine.Problem, err error) {
-	r, err := open(in)
+func Problem(in io.Reader, d *guard.Decoder) (p engine.Problem, err error) {
+	limits := d.Limits
+	r, err := open(in, d)
 	if err != nil {
 		return p, err
 	}
@@ -52,32 +53,9 @@ func (r *reader) decodeProblem(p *engine.Problem, limits engine.Limits) error {
 			return err
 		}
 	}
-	text, err := r.text()
-	if err != nil {
-		return err
-	}
-	// Three bytes of JSON can make a point, which takes many more.
-	if commas(text) > 3*points+16 {
-		return wire.Errorf(engine.DimensionMismatch,
-			"the JSON has more values than go with a matrix of %d by %d; give each point only an id and a weight", r.Rows, r.Columns)
-	}
-	return wire.Decode(bytes.NewReader(text), p)
-}
-
-// commas counts those outside strings.
-func commas(text []byte) (count int) {
-	quoted := false
-	for i := 0; i < len(text); i++ {
-		switch c := text[i]; {
-		case c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case c == ',' && !quoted:
-			count++
-		}
-	}
-	return count
+	// The estimate of memory needs the dimensions, which the JSON lacks.
+	r.decoder.Limits.Memory = 0
+	return r.decode(p)
 }
 
 func (r *reader) costs(p *engine.Problem, limits engine.Limits) error {
@@ -85,7 +63,7 @@ func (r *reader) costs(p *engine.Problem, limits engine.Limits) error {
 		return wire.Errorf(engine.DimensionMismatch, "the matrix is %d by %d for %d sources and %d targets; give a row per source and a column per target",
 			r.Rows, r.Columns, len(p.Sources), len(p.Targets))
 	}
-	if err := limits.CheckProblem(*p); err != nil {
+	if err := cmp.Or(limits.CheckProblem(*p), r.expectMatrix()); err != nil {
 		return err
 	}
 	for i := range p.Sources {
@@ -117,7 +95,7 @@ func (r *reader) positions(p *engine.Problem, limits engine.Limits) error {
 			side.points[i].Position = blank
 		}
 	}
-	err := limits.CheckProblem(*p)
+	err := cmp.Or(limits.CheckProblem(*p), r.expectMatrix())
 	if err != nil {
 		return err
 	}

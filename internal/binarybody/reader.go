@@ -8,13 +8,13 @@ package binarybody
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"io"
 	"math"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -40,7 +40,8 @@ type prefix struct {
 
 type reader struct {
 	prefix
-	in *bufio.Reader
+	in      *bufio.Reader
+	decoder *guard.Decoder
 	// raw holds one row.
 	raw []byte
 }
@@ -57,8 +58,8 @@ func short(err error, part string) error {
 	return err
 }
 
-func open(in io.Reader) (*reader, error) {
-	r := &reader{in: bufio.NewReader(in)}
+func open(in io.Reader, d *guard.Decoder) (*reader, error) {
+	r := &reader{in: bufio.NewReader(in), decoder: d}
 	if err := binary.Read(r.in, binary.LittleEndian, &r.prefix); err != nil {
 		return nil, short(err, "its 20-byte prefix")
 	}
@@ -83,10 +84,28 @@ func check(what string, count uint32, limit int) error {
 	return nil
 }
 
-func (r *reader) text() ([]byte, error) {
-	var text bytes.Buffer
-	_, err := io.CopyN(&text, r.in, int64(r.JSONBytes))
-	return text.Bytes(), short(err, "its JSON")
+// decode reads the JSON, unless it could never fit in memory.
+func (r *reader) decode(v any) error {
+	if err := r.decoder.Expect(int64(r.JSONBytes), 0); err != nil {
+		return err
+	}
+	return r.decoder.JSON(&text{R: r.in, N: int64(r.JSONBytes)}, v)
+}
+
+// text is the JSON of a body.
+type text io.LimitedReader
+
+func (t *text) Read(p []byte) (int, error) {
+	n, err := (*io.LimitedReader)(t).Read(p)
+	if t.N > 0 {
+		err = short(err, "its JSON")
+	}
+	return n, err
+}
+
+// expectMatrix refuses a matrix that could never fit in memory.
+func (r *reader) expectMatrix() error {
+	return r.decoder.Expect(int64(r.JSONBytes), int64(r.Rows)*int64(r.Columns))
 }
 
 // row reads the next row. Only a cost may be infinite, and only upwards.
@@ -96,6 +115,9 @@ func row[T ~float64](r *reader, costs bool) ([]T, error) {
 	}
 	if _, err := io.ReadFull(r.in, r.raw); err != nil {
 		return nil, short(err, "its matrix")
+	}
+	if err := r.decoder.Numbers(int(r.Columns)); err != nil {
+		return nil, err
 	}
 	out := make([]T, r.Columns)
 	for k := range out {

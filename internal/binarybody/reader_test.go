@@ -14,6 +14,7 @@ import (
 	"testing/iotest"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/guard"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -23,6 +24,8 @@ func body[T float32 | float64](text string, rows, columns uint32, numbers ...T) 
 	data, _ = binary.Append(append(data, text...), binary.LittleEndian, numbers)
 	return data
 }
+
+func under(limits engine.Limits) *guard.Decoder { return &guard.Decoder{Limits: limits} }
 
 func with(data []byte, offset int, b ...byte) []byte {
 	data = bytes.Clone(data)
@@ -54,24 +57,24 @@ func TestTheFormsAgreeWithJSON(t *testing.T) {
 			t.Errorf("got %+v, want %s", got, text)
 		}
 	}
-	p, err := Problem(bytes.NewReader(goodPair), engine.DefaultLimits())
+	p, err := Problem(bytes.NewReader(goodPair), under(engine.DefaultLimits()))
 	same(p, err, `{"sources": [{"id": "a,\"", "weight": 2, "position": [0.1, 2]}], "targets": [{"position": [3, 4]}]}`)
-	p, err = Problem(bytes.NewReader(goodCosts), engine.Limits{})
+	p, err = Problem(bytes.NewReader(goodCosts), under(engine.Limits{}))
 	same(p, err, `{"metric": "matrix", "sources": [{}], "targets": [{}, {}], "costs": [[-1.5, null]]}`)
-	b, err := Batch(bytes.NewReader(goodMoves), engine.DefaultLimits())
+	b, err := Batch(bytes.NewReader(goodMoves), under(engine.DefaultLimits()))
 	same(b, err, strings.NewReplacer(`"a"`, `"a", "position": [7]`, `"c"`, `"c", "position": [8]`).Replace(moves))
 
 	// The bytes that docs/api.md shows.
 	p, err = Problem(strings.NewReader("OTNA\x01\x00\x04\x00\x1f\x00\x00\x00\x02\x00\x00\x00\x01\x00\x00\x00"+
-		`{"sources":[{}],"targets":[{}]}`+"\x00\x00\x80\x3f\x00\x00\x40\x40"), engine.DefaultLimits())
+		`{"sources":[{}],"targets":[{}]}`+"\x00\x00\x80\x3f\x00\x00\x40\x40"), under(engine.DefaultLimits()))
 	same(p, err, `{"sources": [{"position": [1]}], "targets": [{"position": [3]}]}`)
 }
 
 func TestRefusals(t *testing.T) {
-	limits := engine.Limits{Points: 3, Dimensions: 2, Updates: 2, IDBytes: 4, Memory: 1 << 30}
-	problem := func(in io.Reader) error { _, err := Problem(in, limits); return err }
-	batch := func(in io.Reader) error { _, err := Batch(in, limits); return err }
-	tight := func(in io.Reader) error { _, err := Problem(in, engine.Limits{Memory: 1}); return err }
+	limits := engine.Limits{Points: 3, Dimensions: 2, Updates: 3, IDBytes: 4, Memory: 1 << 30}
+	problem := func(in io.Reader) error { _, err := Problem(in, under(limits)); return err }
+	batch := func(in io.Reader) error { _, err := Batch(in, under(limits)); return err }
+	tight := func(in io.Reader) error { _, err := Problem(in, under(engine.Limits{Memory: 1})); return err }
 	none := body[float64]
 	for _, c := range []struct {
 		read   func(io.Reader) error
@@ -91,7 +94,7 @@ func TestRefusals(t *testing.T) {
 		{problem, none(`{"sources": [{"position": [1]}]}`, 1, 1), engine.InvalidRequest, "sources[0]: position is in the JSON"},
 		{problem, none(`{"costs": []}`, 0, 0), engine.InvalidRequest, "costs is in the JSON"},
 		{problem, none(`{"metrik": 1}`, 0, 0), engine.InvalidRequest, "metrik"},
-		{problem, none(`{"sources": [`+strings.Repeat("{},", 99)+`{}]}`, 1, 1), engine.DimensionMismatch, "more values"},
+		{problem, none(`{"sources": [`+strings.Repeat("{},", 99)+`{}]}`, 1, 1), engine.LimitExceeded, "sources: there are more than the limit of 3"},
 		{problem, body(pair, 2, 1, 0, math.Inf(1)), engine.InvalidNumber, "targets[0]: column 0 is +Inf"},
 		{problem, body(costs, 1, 2, 0, math.NaN()), engine.InvalidNumber, "costs[0]: column 1 is NaN"},
 		{problem, body(costs, 1, 2, math.Inf(-1), 0), engine.InvalidNumber, "-Inf"},
@@ -107,7 +110,7 @@ func TestRefusals(t *testing.T) {
 		{tight, none(pair, 2, 2), engine.LimitExceeded, "memory"},
 		{tight, none(costs, 1, 2), engine.LimitExceeded, "memory"},
 		{tight, none(pair, 2, math.MaxUint32)[:20], engine.LimitExceeded, "columns"},
-		{batch, none(moves, 3, 1)[:20], engine.LimitExceeded, "3 rows"},
+		{batch, none(moves, 4, 1)[:20], engine.LimitExceeded, "4 rows"},
 		{batch, none(moves, 2, 3)[:20], engine.LimitExceeded, "3 columns"},
 	} {
 		if err := c.read(bytes.NewReader(c.data)); wire.CodeOf(err) != c.code || !strings.Contains(err.Error(), c.detail) {
@@ -120,7 +123,7 @@ func TestAnErrorOfTheSourceIsPassedOn(t *testing.T) {
 	broken := errors.New("broken")
 	for n := range len(goodPair) + 1 {
 		in := io.MultiReader(bytes.NewReader(goodPair[:n]), iotest.ErrReader(broken))
-		if _, err := Problem(in, engine.Limits{}); !errors.Is(err, broken) {
+		if _, err := Problem(in, under(engine.Limits{})); !errors.Is(err, broken) {
 			t.Fatalf("after %d bytes: got %v", n, err)
 		}
 	}
@@ -131,7 +134,7 @@ func TestClaimedSizesAreNotAllocated(t *testing.T) {
 	for _, data := range [][]byte{with(goodPair, 11, 0xff), body[float64](points, 1000, 100_000)} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		_, err := Problem(bytes.NewReader(data), engine.Limits{})
+		_, err := Problem(bytes.NewReader(data), under(engine.Limits{}))
 		runtime.ReadMemStats(&after)
 		if spent := after.TotalAlloc - before.TotalAlloc; err == nil || spent > 4<<20 {
 			t.Errorf("%d bytes cost %d, and gave %v", len(data), spent, err)
@@ -156,10 +159,10 @@ func FuzzBodies(f *testing.F) {
 			}
 			return err == nil
 		}
-		if p, err := Problem(bytes.NewReader(data), limits); accepted(p, err) && limits.CheckProblem(p) != nil {
+		if p, err := Problem(bytes.NewReader(data), under(limits)); accepted(p, err) && limits.CheckProblem(p) != nil {
 			t.Fatalf("accepted %+v", p)
 		}
-		if b, err := Batch(bytes.NewReader(data), limits); accepted(b, err) {
+		if b, err := Batch(bytes.NewReader(data), under(limits)); accepted(b, err) {
 			for _, u := range b.Updates {
 				if len(u.Position) > limits.Dimensions {
 					t.Fatalf("accepted %+v", u)
