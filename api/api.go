@@ -3,18 +3,23 @@ package api
 
 import (
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"maps"
+	"math"
 	"net/http"
 	"net/url"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/audit"
 	"github.com/otnode/otnode/internal/guard"
+	"github.com/otnode/otnode/internal/token"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -29,6 +34,13 @@ type Config struct {
 	Log      *slog.Logger
 	// Guard holds the checks and bounds that apply to every request.
 	Guard guard.Config
+	// AdminToken, unless empty, turns authentication on and gives every right.
+	AdminToken string
+	// AuditLog, unless empty, is the file that records administrative actions.
+	AuditLog string
+	// MaxWatches bounds the open watches, and MaxTenantWatches those of one
+	// tenant. Zero is no limit.
+	MaxWatches, MaxTenantWatches int
 }
 
 type server struct {
@@ -36,13 +48,27 @@ type server struct {
 	node *cluster.Node
 	// document gives the OpenAPI document.
 	document func() ([]byte, error)
+	// adminHash and audit are nil when they are not configured.
+	adminHash []byte
+	audit     *audit.Log
+	watchers  watchers
+	readiness readiness
 }
 
 // New returns the handler of every route.
-func New(node *cluster.Node, config Config) http.Handler {
-	s := &server{Config: config, node: node, document: sync.OnceValues(describeRoutes)}
+func New(node *cluster.Node, config Config) http.Handler { return serveRoutes(node, config, routes()) }
+
+func serveRoutes(node *cluster.Node, config Config, table []route) http.Handler {
+	s := &server{Config: config, node: node, document: sync.OnceValues(describeRoutes), watchers: watchers{byTenant: map[string]int{}}}
+	if config.AdminToken != "" {
+		s.adminHash = token.Hash(config.AdminToken)
+	}
+	if config.AuditLog != "" {
+		s.audit = audit.New(config.AuditLog)
+	}
+	node.RequireTokens(s.adminHash != nil)
 	byPattern := map[string]map[string]route{}
-	for _, r := range routes() {
+	for _, r := range table {
 		if byPattern[r.pattern] == nil {
 			byPattern[r.pattern] = map[string]route{}
 		}
@@ -72,11 +98,15 @@ func New(node *cluster.Node, config Config) http.Handler {
 
 // exchange is a request whose path and query have been checked.
 type exchange struct {
-	w     http.ResponseWriter
-	r     *http.Request
-	name  cluster.Name
-	query url.Values
-	stale bool
+	w      http.ResponseWriter
+	r      *http.Request
+	name   cluster.Name
+	query  url.Values
+	stale  bool
+	route  route
+	caller caller
+	// detail is what the audit log is to say of the body.
+	detail any
 }
 
 func (s *server) dispatch(methods map[string]route, w http.ResponseWriter, r *http.Request) error {
@@ -90,7 +120,16 @@ func (s *server) dispatch(methods map[string]route, w http.ResponseWriter, r *ht
 		w.Header().Set("Allow", allowed)
 		return wire.Errorf(wire.MethodNotAllowed, "this route takes %s, not %.20s", allowed, r.Method)
 	}
-	x := &exchange{w: w, r: r, name: cluster.Name{Tenant: r.PathValue("tenant"), Instance: r.PathValue("name")}}
+	x := &exchange{w: w, r: r, name: cluster.Name{Tenant: r.PathValue("tenant"), Instance: r.PathValue("name")}, route: route}
+	err := s.serve(x)
+	s.record(x, err)
+	return err
+}
+
+func (s *server) serve(x *exchange) (err error) {
+	if x.caller, err = s.authorize(x.r.Context(), x); err != nil {
+		return err
+	}
 	if x.name.Tenant != "" {
 		if err := wire.CheckName("tenant", x.name.Tenant); err != nil {
 			return err
@@ -101,10 +140,11 @@ func (s *server) dispatch(methods map[string]route, w http.ResponseWriter, r *ht
 			return err
 		}
 	}
-	if err := x.parseQuery(route.parameters); err != nil {
+	if err := x.parseQuery(x.route.parameters); err != nil {
+		x.query = nil
 		return err
 	}
-	return route.handle(s, x)
+	return s.handleChecked(x)
 }
 
 // parseQuery refuses what the route does not take, so that a typo is never ignored.
@@ -154,10 +194,18 @@ func send(w http.ResponseWriter, status int, contentType string, data []byte) {
 }
 
 func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
+	if _, ok := errors.AsType[*wire.Reported](err); ok {
+		return
+	}
+	if throttled, ok := errors.AsType[*wire.Throttled](err); ok {
+		w.Header().Set("Retry-After", strconv.Itoa(int(math.Ceil(throttled.Wait.Seconds()))))
+	}
 	problem := wire.Details(err)
 	switch problem.Code {
 	case wire.Internal:
-		s.Log.Error("request failed", "method", r.Method, "path", r.URL.EscapedPath(), "error", err)
+		s.Log.Error("request failed", "method", r.Method, "path", s.loggable(r.URL.Path), "error", err)
+	case wire.Unauthorized:
+		w.Header().Set("WWW-Authenticate", `Bearer realm="otnode"`)
 	case wire.Unavailable, wire.Overloaded:
 		w.Header().Set("Retry-After", "1")
 	}

@@ -14,7 +14,7 @@ func consoleRoutes() []route {
 		return console.Serve(x.w, cmp.Or(x.r.PathValue("file"), console.Page))
 	}
 	return []route{
-		{method: http.MethodGet, pattern: "/{$}", handle: serve, summary: "Open the console", response: media("text/html")},
-		{method: http.MethodGet, pattern: "/console/{file}", handle: serve, summary: "Fetch a file of the console", response: media("*/*")},
+		{method: http.MethodGet, pattern: "/{$}", rule: anyone, handle: serve, summary: "Open the console", response: media("text/html")},
+		{method: http.MethodGet, pattern: "/console/{file}", rule: anyone, handle: serve, summary: "Fetch a file of the console", response: media("*/*")},
 	}
 }

@@ -33,13 +33,20 @@ func describeRoutes() ([]byte, error) {
 	}, operations)
 }
 
+// accessTexts describe the rules that call for a token.
+var accessTexts = map[rule]string{
+	readers: "Needs the admin token, or any token of the tenant.",
+	writers: "Needs the admin token, or a write token of the tenant.",
+	admins:  "Needs the admin token.",
+}
+
 var wildcard = regexp.MustCompile(`\{(\w+)\}`)
 
 func (r route) operation() openapi.Operation {
 	op := openapi.Operation{
-		Method: r.method, Path: strings.TrimSuffix(r.pattern, "{$}"), Summary: r.summary, Status: cmp.Or(r.status, http.StatusOK),
+		Method: r.method, Path: strings.TrimSuffix(r.pattern, "{$}"), Summary: r.summary, Status: r.success(),
 		Request: content(r.request), Response: content(r.response), Failure: openapi.Content{wire.ProblemType: wire.Error{}},
-		Headers: map[string]string{},
+		Headers: map[string]string{}, Access: accessTexts[r.rule],
 	}
 	switch r.request.(type) {
 	case engine.Problem, engine.Batch:
@@ -80,6 +87,8 @@ func parameter(in, name string) openapi.Parameter {
 // glossary describes parameters and headers. One that it lacks is a plain string.
 var glossary = map[string]jsonschema.Schema{
 	"tenant":        {Description: `The tenant. "default" always exists`},
+	"id":            {Description: "The ID of a token, not its secret"},
+	"usage":         {Description: "False leaves out the usage, which takes a read of every instance", Type: "boolean"},
 	"consistency":   {Description: "A stale read needs no majority, and may miss recent updates", Enum: []any{"linearizable", "stale"}},
 	"source":        {Description: "The ID of one source. Give this or target, not both"},
 	"target":        {Description: "The ID of one target. Give this or source, not both"},

@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 
@@ -16,6 +17,12 @@ type route struct {
 	// parameters are the query parameters that it takes.
 	parameters []string
 	handle     func(*server, *exchange) error
+	// rule says who may call it.
+	rule rule
+	// action, unless empty, names it in the audit log, which then has every call.
+	action string
+	// local is set on an operator's route that works without a majority.
+	local bool
 
 	// summary says what the route does, in a few words.
 	summary string
@@ -29,17 +36,20 @@ type route struct {
 	headers, responseHeaders []string
 }
 
+func (r route) success() int { return cmp.Or(r.status, http.StatusOK) }
+
 // media is the content type of a body that is not JSON.
 type media string
 
 const (
-	instancesPath = "/v1/tenants/{tenant}/instances"
+	tenantPath    = "/v1/tenants/{tenant}"
+	instancesPath = tenantPath + "/instances"
 	instancePath  = instancesPath + "/{name}"
 )
 
 func routes() []route {
-	return slices.Concat(instanceRoutes(), operatorRoutes(), consoleRoutes(), []route{{
-		method: http.MethodGet, pattern: "/openapi.json", handle: (*server).openAPI,
+	return slices.Concat(instanceRoutes(), tenantRoutes(), operatorRoutes(), consoleRoutes(), []route{{
+		method: http.MethodGet, pattern: "/openapi.json", rule: anyone, handle: (*server).openAPI,
 		summary: "Describe this API", response: map[string]any{},
 	}})
 }
@@ -49,52 +59,52 @@ func instanceRoutes() []route {
 	keyed, versioned := []string{wire.IdempotencyKeyHeader}, []string{wire.InstanceHeader, wire.VersionHeader}
 	return []route{
 		{
-			method: http.MethodPut, pattern: instancePath, parameters: []string{"replicas"}, handle: (*server).create,
+			method: http.MethodPut, pattern: instancePath, parameters: []string{"replicas"}, rule: writers, action: "instance.create", handle: (*server).create,
 			summary: "Create an instance", request: engine.Problem{}, response: engine.Result{}, status: http.StatusCreated, headers: keyed,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath, parameters: consistency, handle: (*server).describe,
+			method: http.MethodGet, pattern: instancePath, parameters: consistency, rule: readers, handle: (*server).describe,
 			summary: "Describe an instance and its replicas", response: wire.Instance{},
 		},
 		{
-			method: http.MethodDelete, pattern: instancePath, handle: (*server).delete,
+			method: http.MethodDelete, pattern: instancePath, rule: writers, action: "instance.delete", handle: (*server).delete,
 			summary: "Delete an instance", status: http.StatusNoContent, headers: keyed,
 		},
 		{
-			method: http.MethodPost, pattern: instancePath + "/updates", handle: (*server).update,
+			method: http.MethodPost, pattern: instancePath + "/updates", rule: writers, handle: (*server).update,
 			summary: "Apply a batch of updates", request: engine.Batch{}, response: engine.Result{}, headers: keyed,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/cost", parameters: consistency, handle: read(cluster.Cost),
+			method: http.MethodGet, pattern: instancePath + "/cost", parameters: consistency, rule: readers, handle: read(cluster.Cost),
 			summary: "Read the latest result", response: engine.Result{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/plan", parameters: ofPoint, handle: read(cluster.Plan),
+			method: http.MethodGet, pattern: instancePath + "/plan", parameters: ofPoint, rule: readers, handle: read(cluster.Plan),
 			summary: "Read the plan, or one point's flows", response: engine.Plan{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/potentials", parameters: consistency, handle: read(cluster.Potentials),
+			method: http.MethodGet, pattern: instancePath + "/potentials", parameters: consistency, rule: readers, handle: read(cluster.Potentials),
 			summary: "Read the potentials", response: engine.Potentials{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/problem", parameters: consistency, handle: read(cluster.Problem),
+			method: http.MethodGet, pattern: instancePath + "/problem", parameters: consistency, rule: readers, handle: read(cluster.Problem),
 			summary: "Export the problem", response: engine.Problem{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/certificate", parameters: consistency, handle: read(cluster.Certificate),
+			method: http.MethodGet, pattern: instancePath + "/certificate", parameters: consistency, rule: readers, handle: read(cluster.Certificate),
 			summary: "Read the problem, plan and potentials of one version", response: wire.Certificate{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/sketch", parameters: ofPoint, handle: read(cluster.Sketch),
+			method: http.MethodGet, pattern: instancePath + "/sketch", parameters: ofPoint, rule: readers, handle: read(cluster.Sketch),
 			summary: "Read a bounded picture of the plan, in two dimensions", response: sketch.Sketch{}, responseHeaders: versioned,
 		},
 		{
-			method: http.MethodGet, pattern: instancePath + "/watch", parameters: consistency, handle: (*server).watch,
+			method: http.MethodGet, pattern: instancePath + "/watch", parameters: consistency, rule: readers, handle: (*server).watch,
 			summary: "Follow the results, one event a version", response: media("text/event-stream"),
 			headers: []string{lastEventHeader, wire.InstanceHeader}, responseHeaders: []string{wire.InstanceHeader},
 		},
 		{
-			method: http.MethodGet, pattern: instancesPath, parameters: []string{"consistency", "after", "limit"}, handle: (*server).list,
+			method: http.MethodGet, pattern: instancesPath, parameters: []string{"consistency", "after", "limit"}, rule: readers, handle: (*server).list,
 			summary: "List a tenant's instances", response: wire.Page{},
 		},
 	}

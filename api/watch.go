@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"strconv"
+	"sync"
 	"time"
 
 	"github.com/otnode/otnode/cluster"
@@ -22,15 +23,19 @@ const (
 )
 
 func (s *server) watch(x *exchange) error {
+	leave, err := s.enrol(x.name.Tenant)
+	if err != nil {
+		return err
+	}
+	defer leave()
 	ctx, cancel := context.WithCancel(x.r.Context())
+	var keeper sync.WaitGroup
+	defer keeper.Wait()
 	defer cancel()
-	go func() {
-		select {
-		case <-s.Stopping:
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
+	keeper.Go(func() {
+		defer cancel()
+		s.keepWatch(ctx, x)
+	})
 
 	// All that can refuse the watch comes before the stream, to get a status.
 	current, err := s.node.Read(ctx, x.name, cluster.Query{View: cluster.Cost, Stale: x.stale})
@@ -53,8 +58,13 @@ func (s *server) watch(x *exchange) error {
 		return nil
 	}
 
-	out := stream{w: x.w}
-	for ctx.Err() == nil {
+	for out := (stream{w: x.w}); ; results, err = s.node.Results(ctx, current.Instance, after, x.stale) {
+		if _, denial := s.authorize(x.r.Context(), x); denial != nil {
+			s.record(x, denial)
+			results, err = nil, denial
+		} else if ctx.Err() != nil {
+			return nil
+		}
 		if err != nil {
 			out.event("event: error", wire.Details(err))
 		}
@@ -63,11 +73,30 @@ func (s *server) watch(x *exchange) error {
 			out.event(fmt.Sprintf("id: %d", after), result)
 		}
 		if !out.flush() || err != nil {
-			break
+			return nil
 		}
-		results, err = s.node.Results(ctx, current.Instance, after, x.stale)
 	}
-	return nil
+}
+
+// keepWatch returns when a watch must end, even one that is waiting for a leader: the
+// node is stopping, or the token no longer holds.
+func (s *server) keepWatch(ctx context.Context, x *exchange) {
+	var recheck <-chan time.Time
+	if x.caller.token.ID != "" {
+		recheck = time.Tick(recheckAfter)
+	}
+	for {
+		select {
+		case <-s.Stopping:
+			return
+		case <-ctx.Done():
+			return
+		case <-recheck:
+			if _, err := s.authorize(ctx, x); err != nil {
+				return
+			}
+		}
+	}
 }
 
 // resumePoint is the version after which the watch begins.

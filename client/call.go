@@ -110,7 +110,8 @@ func (c *Client) do(ctx context.Context, call *call) error {
 		server := (first + attempt) % len(servers)
 		sent, err := c.attempt(ctx, servers[server], call)
 		answer, answered := errors.AsType[*Error](err)
-		if err == nil || answered && !wire.Passing(answer.Code) {
+		throttled := answered && answer.Code == QuotaExceeded && answer.Status == http.StatusTooManyRequests
+		if err == nil || answered && !wire.Passing(answer.Code) && !throttled {
 			c.current.Store(int64(server))
 			return err
 		}
@@ -122,9 +123,9 @@ func (c *Client) do(ctx context.Context, call *call) error {
 		if attempt == 0 {
 			giveUp = time.Now().Add(c.config.RetryFor)
 		}
-		if answered && answer.Code == Overloaded {
-			// Every server leads to the same queue, so pause before trying any.
-			if time.Now().After(giveUp) {
+		if throttled || answered && answer.Code == Overloaded {
+			// Every server leads to the same queue or quota, so pause before trying any.
+			if time.Now().After(giveUp) || throttled && call.retryAfter > time.Until(giveUp) {
 				return failure(call, uncertain, err)
 			}
 			sleep(ctx, min(call.retryAfter, time.Until(giveUp)))

@@ -30,8 +30,10 @@ func sortByName(instances []catalog.Instance) {
 // instance is at one version, with every write acknowledged before the call unless
 // stale is set.
 //
-// It returns an error only if it has written nothing. A later failure is written
-// into the backup, which no reader then accepts.
+// Tokens are left out, so that a restore cannot bring back one that was revoked.
+//
+// A failure after the first byte is written into the backup, which no reader then
+// accepts, and is returned as a *wire.Reported.
 func (n *Node) Backup(ctx context.Context, out io.Writer, tenant string, stale bool) error {
 	brief, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
@@ -50,7 +52,7 @@ func (n *Node) Backup(ctx context.Context, out io.Writer, tenant string, stale b
 		if tenant != "" && name != tenant {
 			continue
 		}
-		record, err := json.Marshal(t) //nolint:staticcheck // a tenant has no settings yet; any that it gains are saved
+		record, err := json.Marshal(t)
 		if err != nil {
 			return wire.Refusal(err)
 		}
@@ -81,7 +83,10 @@ func (n *Node) Backup(ctx context.Context, out io.Writer, tenant string, stale b
 			return w.Add(backup.Instance{Tenant: in.Tenant, Name: in.Name, Copies: in.Copies, Shape: resp.Shape, Version: resp.Result.Version}, resp.Image)
 		})
 	}
-	_ = w.Finish(work.Wait()) // if that fails, the reader has gone
+	failure := work.Wait()
+	if err := cmp.Or(failure, w.Finish(failure)); err != nil {
+		return &wire.Reported{Err: err}
+	}
 	return nil
 }
 

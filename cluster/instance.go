@@ -35,18 +35,25 @@ func (n *Node) Update(ctx context.Context, name Name, batch engine.Batch, key st
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+	if first, err := n.pace(ctx, name, batch, key); err != nil {
+		return engine.Result{}, err
+	} else if first != nil {
+		return *first, nil
+	}
 	key = orRandom(key)
-	for uncertain := false; ; {
+	for round, uncertain := 0, false; ; round++ {
 		var resp response
 		in, err := n.resolve(ctx, name.Tenant, name.Instance, false)
 		if err == nil {
-			resp, err = n.ask(ctx, in, request{Op: opPropose, Entry: fsm.UpdateEntry(batch, key, time.Now(), limits, in.Room.Shape)})
+			room := usable(n.catalog.Tenant(name.Tenant), in.Room)
+			resp, err = n.ask(ctx, in, request{Op: opPropose, Entry: fsm.UpdateEntry(batch, key, time.Now(), limits, room)})
 		}
 		uncertain = uncertain || resp.uncertain
 		if err == nil && resp.Needs == nil {
 			return resp.Result, nil
 		}
 		if err == nil {
+			yield(ctx, round)
 			err = n.grow(ctx, in, *resp.Needs)
 		}
 		if code := wire.CodeOf(err); uncertain && (code == wire.Unavailable || code == wire.Overloaded) {

@@ -97,7 +97,7 @@ func (n *Node) tryCreate(ctx context.Context, reserve catalog.Reserve, entry []b
 	if reserve.Replicas = min(reserve.Copies, len(reserve.Candidates)); reserve.Replicas == 0 {
 		return none, "every node is drained or lost", nil
 	}
-	reply, err := n.command(ctx, catalog.Command{Reserve: &reserve})
+	reply, err := n.reserve(ctx, reserve)
 	in := reply.Instance
 	switch {
 	case err != nil:
@@ -125,6 +125,23 @@ func (n *Node) tryCreate(ctx context.Context, reserve catalog.Reserve, entry []b
 		return none, "the create was interrupted", nil
 	}
 	return result, "", err
+}
+
+// reserve commits a reservation, taking spare room from the tenant's other instances
+// if its quota calls for that.
+func (n *Node) reserve(ctx context.Context, reserve catalog.Reserve) (catalog.Reply, error) {
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	for round := 0; ; round++ {
+		reply, err := n.command(ctx, catalog.Command{Reserve: &reserve})
+		if !reply.Cramped {
+			return reply, err
+		}
+		yield(ctx, round)
+		if err := n.reclaim(ctx, reserve.Tenant, "", reserve.Rooms[len(reserve.Rooms)-1].Shape); err != nil {
+			return catalog.Reply{}, err
+		}
+	}
 }
 
 // load starts a reserved instance's group and commits its problem.

@@ -1,10 +1,12 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"io"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -24,7 +26,7 @@ import (
 // their idempotency keys.
 //
 // It changes nothing until it has checked the whole backup, and found every name
-// free and every instance within the limits. If it fails after that, another call
+// free and every instance within the limits and quotas. If it fails after that, another call
 // skips the instances that this one made. With skipExisting it skips every name that
 // is taken.
 func (n *Node) Restore(ctx context.Context, source io.Reader, skipExisting bool) (wire.Backup, error) {
@@ -48,17 +50,23 @@ func (n *Node) Restore(ctx context.Context, source io.Reader, skipExisting bool)
 		err = insist(ctx, n.sync)
 	}
 	// skip holds each name of the backup, and whether to skip it.
-	skip := map[Name]bool{}
+	skip, added := map[Name]bool{}, map[string]wire.Usage{}
 	if err == nil {
 		err = again(func(in backup.Instance, image []byte) error {
 			if err := n.checkRestore(in, image, tenants, skip, skipExisting); err != nil {
 				return wire.Errorf(wire.CodeOf(err), "cannot restore %.130s/%.130s, so nothing was restored: %v", in.Tenant, in.Name, err)
 			}
+			if !skip[Name{in.Tenant, in.Name}] {
+				added[in.Tenant] = catalog.Tally(added[in.Tenant], exactRoom(in.Shape), +1)
+			}
 			return ctx.Err()
 		})
 	}
 	if err == nil {
-		_, err = n.command(ctx, catalog.Command{Tenants: tenants})
+		err = n.checkQuotas(ctx, tenants, added)
+	}
+	if err == nil {
+		_, err = n.decide(ctx, catalog.Command{Tenants: tenants})
 	}
 	if err != nil {
 		return wire.Backup{}, wire.Refusal(err)
@@ -88,7 +96,10 @@ func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
 		if err := wire.CheckName("tenant", name); err != nil {
 			return nil, err
 		}
-		if err := json.Unmarshal(record, &t); err != nil { //nolint:staticcheck // as in Backup
+		if err := json.Unmarshal(record, &t); err != nil {
+			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
+		}
+		if err := wire.CheckQuota(t.Quota); err != nil {
 			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
 		}
 		tenants[name] = t
@@ -126,6 +137,28 @@ func (n *Node) checkRestore(in backup.Instance, image []byte, tenants map[string
 	}
 	if err != nil {
 		return wire.Errorf(engine.InvalidRequest, "its image cannot be read: %v", err)
+	}
+	return nil
+}
+
+// checkQuotas refuses a restore that would take a tenant over the quota that it will have.
+func (n *Node) checkQuotas(ctx context.Context, saved map[string]catalog.Tenant, added map[string]wire.Usage) error {
+	for _, name := range slices.Sorted(maps.Keys(added)) {
+		t, instances := n.catalog.Holdings(name)
+		if t.TakesQuota(name) {
+			t.Quota = saved[name].Quota
+		}
+		with := func(held wire.Usage) *engine.Error {
+			more := added[name]
+			total := wire.Usage{Instances: held.Instances + more.Instances, Points: held.Points + more.Points, Memory: held.Memory + more.Memory}
+			return cmp.Or(t.CheckCount(total), t.CheckSize(total))
+		}
+		if with(t.Reserved()) == nil {
+			continue
+		}
+		if refusal := with(n.usage(ctx, instances)); refusal != nil {
+			return wire.Errorf(refusal.Code, "cannot restore tenant %s, so nothing was restored: %v", name, refusal)
+		}
 	}
 	return nil
 }

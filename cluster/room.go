@@ -6,20 +6,34 @@ import (
 	"sync"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/wire"
 )
 
+func exactRoom(shape engine.Shape) catalog.Room { return widened(catalog.Room{}, shape) }
+
+// widened is the least room that holds both a room and a shape.
+func widened(room catalog.Room, shape engine.Shape) catalog.Room {
+	points := max(room.Points, shape.Sources+shape.Targets)
+	shape.Sources, shape.Targets = max(shape.Sources, room.Shape.Sources), max(shape.Targets, room.Shape.Targets)
+	shape.Dimensions = max(shape.Dimensions, room.Shape.Dimensions)
+	return catalog.Room{Shape: shape, Memory: shape.Memory(), Points: points}
+}
+
 // roomsFor lists what to reserve for a shape, best first: room to grow by an
 // eighth, so that few inserts have to write to the catalog, and then none.
 // Limit, unless zero, bounds the memory of one instance.
 func roomsFor(shape engine.Shape, limit int64) ([]catalog.Room, error) {
-	spare := shape
+	return roomsFrom(exactRoom(shape), limit)
+}
+
+func roomsFrom(least catalog.Room, limit int64) ([]catalog.Room, error) {
+	shape, spare := least.Shape, least.Shape
 	spare.Sources += shape.Sources/8 + 16
 	spare.Targets += shape.Targets/8 + 16
-	rooms := slices.DeleteFunc([]catalog.Room{{Shape: spare, Memory: spare.Memory()}, {Shape: shape, Memory: shape.Memory()}},
-		func(r catalog.Room) bool { return limit > 0 && r.Memory > limit })
+	rooms := slices.DeleteFunc([]catalog.Room{exactRoom(spare), least}, func(r catalog.Room) bool { return limit > 0 && r.Memory > limit })
 	if len(rooms) == 0 {
 		return nil, wire.Errorf(engine.LimitExceeded,
 			"%d sources and %d targets need an estimated %d bytes of memory and the limit is %d; use fewer points, or raise --max-memory",
@@ -28,15 +42,37 @@ func roomsFor(shape engine.Shape, limit int64) ([]catalog.Room, error) {
 	return rooms, nil
 }
 
+// usable is the part of an instance's room that a batch may fill. That is none of it
+// while more is reserved than the quota allows, as after the quota was lowered.
+func usable(t catalog.Tenant, room catalog.Room) fsm.Room {
+	if t.CheckSize(t.Reserved()) != nil {
+		return fsm.Room{}
+	}
+	return fsm.Room{Sources: room.Shape.Sources, Targets: room.Shape.Targets, Dimensions: room.Shape.Dimensions, Points: room.Points, Epoch: room.Epoch}
+}
+
 // grow gives an instance room for a larger shape. If another request has changed
-// the room meanwhile, it only brings the local catalog up to date.
+// the rooms meanwhile, it only brings the local catalog up to date.
 func (n *Node) grow(ctx context.Context, in *catalog.Instance, needs engine.Shape) error {
-	room := in.Room.Shape
-	needs.Sources, needs.Targets = max(needs.Sources, room.Sources), max(needs.Targets, room.Targets)
-	needs.Dimensions = max(needs.Dimensions, room.Dimensions)
-	rooms, err := roomsFor(needs, n.config.Limits.Memory)
+	if _, err := roomsFor(needs, n.config.Limits.Memory); err != nil {
+		return err
+	}
+	if n.catalog.Tenant(in.Tenant).CheckGrowth(in.Room, widened(in.Room, needs)) != nil {
+		if err := n.reclaim(ctx, in.Tenant, in.ID, needs); err != nil {
+			return err
+		}
+		if in = n.catalog.Instance(in.ID); in == nil {
+			return errGone
+		}
+	}
+	rooms, err := roomsFrom(widened(in.Room, needs), n.config.Limits.Memory)
 	if err != nil {
 		return err
+	}
+	// No node is to set memory aside for a room that the tenant may not have.
+	t := n.catalog.Tenant(in.Tenant)
+	if rooms = slices.DeleteFunc(rooms, func(r catalog.Room) bool { return t.CheckGrowth(in.Room, r) != nil }); len(rooms) == 0 {
+		return nil
 	}
 	// If none is within the budgets, the catalog words the refusal.
 	if within := slices.DeleteFunc(slices.Clone(rooms), func(r catalog.Room) bool { return !n.withinBudgets(in, r) }); len(within) > 0 {
@@ -47,7 +83,7 @@ func (n *Node) grow(ctx context.Context, in *catalog.Instance, needs engine.Shap
 		rooms = within[at:]
 	}
 	reply, err := n.command(ctx, catalog.Command{Grow: &catalog.Grow{ID: in.ID, From: in.Room, Rooms: rooms}})
-	if reply.Refusal != nil {
+	if reply.Refusal != nil && !reply.Cramped {
 		return reply.Refusal
 	}
 	return notApplied(err)

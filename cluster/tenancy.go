@@ -1,6 +1,20 @@
 package cluster
 
-// tenancy is what a node keeps of tenants beside the catalog.
-type tenancy struct{}
+import "sync/atomic"
 
-func (n *Node) startTenancy() { n.tenancy = tenancy{} }
+// tenancy is what a node keeps of tenants beside the catalog.
+type tenancy struct {
+	// guard is what RequireTokens was given, or nil before that.
+	guard   atomic.Pointer[bool]
+	lease   lease
+	buckets buckets
+}
+
+func (n *Node) startTenancy() {
+	n.tenancy.lease.wake = make(chan struct{}, 1)
+	guardedMethod.Handle(n.network, n.serveGuarded)
+	spendMethod.Handle(n.network, n.serveSpend)
+	receiptMethod.Handle(n.network, n.serveReceipt)
+	n.workers.Go(n.renewLeases)
+	n.workers.Go(n.recordGuard)
+}

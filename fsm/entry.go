@@ -17,6 +17,7 @@ const (
 	kindUpdate  = 2 // a ticket, limits, room and a batch
 	kindPart    = 3 // an offset, a total, and that piece of a larger entry
 	kindRestore = 4 // a snapshot
+	kindFence   = 5 // the last epoch of room that may no longer be used
 )
 
 // partBytes bounds a log entry, so that writing one never holds up Raft's main
@@ -56,25 +57,44 @@ func RestoreEntry(image []byte) []byte {
 // UpdateEntry encodes a batch with all that decides whether it is accepted,
 // because flags differ between replicas and their decisions must not.
 //
-// Room is the largest shape for which memory is reserved. It stands in for
-// limits.Memory, which is ignored: a later release may estimate bytes
-// differently, and must still replay this entry to the same outcome.
-func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room engine.Shape) []byte {
+// The room stands in for limits.Memory, which is ignored: a later release may
+// estimate bytes differently, and must still replay this entry to the same outcome.
+func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room Room) []byte {
 	var batch codec.Writer
 	batch.Batch(b)
 	w := begin(kindUpdate)
-	receipt.Ticket{Key: receipt.Sum([]byte(key)), Request: receipt.Sum(batch.Data), Time: now.Unix()}.Write(w)
-	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions} {
+	ticket(batch.Data, key, now.Unix()).Write(w)
+	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions, room.Points} {
 		w.Size(n)
 	}
+	w.Uint(room.Epoch)
 	w.Raw(batch.Data)
+	return w.Data
+}
+
+func ticket(batch []byte, key string, now int64) receipt.Ticket {
+	return receipt.Ticket{Key: receipt.Sum([]byte(key)), Request: receipt.Sum(batch), Time: now}
+}
+
+// Ticket identifies a batch to Receipt.
+func Ticket(b engine.Batch, key string) receipt.Ticket {
+	var batch codec.Writer
+	batch.Batch(b)
+	return ticket(batch.Data, key, 0)
+}
+
+// FenceEntry encodes the entry after which no room of that epoch, or of an earlier
+// one, lets the instance grow. Its Outcome has the instance's shape in Needs.
+func FenceEntry(epoch uint64) []byte {
+	w := begin(kindFence)
+	w.Uint(epoch)
 	return w.Data
 }
 
 type update struct {
 	ticket receipt.Ticket
 	limits engine.Limits
-	room   engine.Shape
+	room   Room
 	batch  engine.Batch
 }
 
@@ -82,7 +102,7 @@ func readUpdate(r *codec.Reader) (update, error) {
 	u := update{
 		ticket: receipt.ReadTicket(r),
 		limits: engine.Limits{Points: r.Size(), Dimensions: r.Size(), Updates: r.Size(), IDBytes: r.Size()},
-		room:   engine.Shape{Sources: r.Size(), Targets: r.Size(), Dimensions: r.Size()},
+		room:   Room{Sources: r.Size(), Targets: r.Size(), Dimensions: r.Size(), Points: r.Size(), Epoch: r.Uint()},
 		batch:  r.Batch(),
 	}
 	return u, r.Finish()

@@ -45,6 +45,8 @@ type Machine struct {
 	// Only Raft's goroutine changes these, and it holds access to do so.
 	receipts receipt.Book
 	upload   upload
+	// fence is the first epoch whose room may still be used.
+	fence uint64
 
 	// access is a readers-writer lock on instance. Unlike sync.RWMutex, it lets
 	// a reader give up waiting for a long solve.
@@ -62,7 +64,7 @@ type Machine struct {
 const exclusive = math.MaxInt64
 
 // New returns a machine that holds no problem yet. When the context ends it gives
-// up a first solve, and with it all later entries.
+// up the solve in hand, and with it all later entries.
 func New(ctx context.Context, log *slog.Logger) *Machine {
 	return &Machine{
 		ctx:     ctx,
@@ -97,7 +99,13 @@ func (m *Machine) Apply(entry *raft.Log) (outcome any) {
 		m.upload = upload{}
 	}
 	out, err := m.apply(entry.Term, entry.Data)
-	if err != nil {
+	if err != nil && m.ctx.Err() != nil {
+		// The entry stays in the log, and other replicas may apply it. As under a
+		// quarantine this one takes no snapshot, so the next start replays it.
+		fault := wire.Errorf(wire.OutcomeUnknown, "the replica stopped in the middle of a solve")
+		m.publish(func() { m.fault = fault })
+		return Outcome{Refusal: fault}
+	} else if err != nil {
 		return m.quarantine(entry.Index, err)
 	}
 	return out
@@ -119,6 +127,8 @@ func (m *Machine) apply(term uint64, data []byte) (Outcome, error) {
 		return m.restore(r)
 	case kindUpdate:
 		return m.update(r)
+	case kindFence:
+		return m.raiseFence(r)
 	case kindPart:
 		whole, err := m.upload.add(term, r)
 		if whole == nil {
@@ -138,13 +148,6 @@ func (m *Machine) create(r *codec.Reader) (Outcome, error) {
 		return Outcome{}, err
 	}
 	instance, err := m.solveFirst(problem)
-	if err != nil && m.ctx.Err() != nil {
-		// The entry stays in the log, and other replicas may apply it. As under a
-		// quarantine this one takes no snapshot, so the next start replays it.
-		fault := wire.Errorf(wire.OutcomeUnknown, "the replica stopped during its first solve")
-		m.publish(func() { m.fault = fault })
-		return Outcome{Refusal: fault}, nil
-	}
 	if refusal, ok := errors.AsType[*engine.Error](err); ok {
 		return Outcome{Refusal: refusal}, nil
 	} else if err != nil {
@@ -161,6 +164,7 @@ func (m *Machine) restore(r *codec.Reader) (Outcome, error) {
 		if err != nil || s.instance == nil {
 			return Outcome{}, cmp.Or(err, codec.ErrMalformed)
 		}
+		s.fence = 0 // the rooms of a restored instance start again
 		m.adopt(s)
 	}
 	return Outcome{Result: m.instance.Result()}, nil
@@ -180,7 +184,7 @@ func (m *Machine) update(r *codec.Reader) (Outcome, error) {
 	var out receipt.Outcome
 	shape := m.instance.Shape()
 	if err = u.limits.CheckBatch(shape, u.batch); err == nil {
-		if next := shapeAfter(shape, u.batch); !fits(next, u.room) {
+		if next := shapeAfter(shape, u.batch); !m.fits(shape, next, u.room) {
 			return Outcome{Needs: &next}, nil
 		}
 		out.Result, err = m.solve(m.instance, u.batch)
@@ -194,26 +198,15 @@ func (m *Machine) update(r *codec.Reader) (Outcome, error) {
 	return Outcome{Result: out.Result, Refusal: out.Refusal}, nil
 }
 
-// shapeAfter is the shape that a batch leaves, if it is valid.
-func shapeAfter(shape engine.Shape, b engine.Batch) engine.Shape {
-	for _, u := range b.Updates {
-		count := &shape.Sources
-		if u.Side == engine.Target {
-			count = &shape.Targets
+// Receipt returns the first outcome of a batch, or nil if it has none yet.
+func (m *Machine) Receipt(ctx context.Context, t receipt.Ticket) (first *receipt.Outcome, err error) {
+	err = m.Read(ctx, func(*engine.Instance) error {
+		if outcome, ok := m.receipts.Find(t); ok {
+			first = &outcome
 		}
-		switch u.Op {
-		case engine.Insert:
-			*count++
-			shape.Dimensions = cmp.Or(shape.Dimensions, len(u.Position))
-		case engine.Delete:
-			*count--
-		}
-	}
-	return shape
-}
-
-func fits(s, room engine.Shape) bool {
-	return s.Sources <= room.Sources && s.Targets <= room.Targets && s.Dimensions <= room.Dimensions
+		return nil
+	})
+	return first, err
 }
 
 func (m *Machine) record(result engine.Result) {

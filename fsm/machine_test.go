@@ -20,7 +20,7 @@ import (
 
 var (
 	epoch = time.Unix(1000, 0)
-	room  = engine.Shape{Sources: 2, Targets: 2, Dimensions: 1}
+	room  = Room{Sources: 2, Targets: 2, Dimensions: 1, Points: 4}
 	small = engine.Problem{Sources: []engine.Point{{Position: engine.Position{0}}}, Targets: []engine.Point{{Position: engine.Position{1}}}}
 )
 
@@ -80,7 +80,7 @@ func TestAKeyAppliesOnceAcrossASnapshot(t *testing.T) {
 	apply(m, 1, entry("later", change(engine.Move, "0", 9)))
 	m = restored(t, m)
 	// The retry comes through a node with other flags, at another time.
-	retry := UpdateEntry(change(engine.Move, "0", 3), "k", epoch.Add(time.Hour), engine.Limits{}, engine.Shape{})
+	retry := UpdateEntry(change(engine.Move, "0", 3), "k", epoch.Add(time.Hour), engine.Limits{}, Room{})
 	if again := apply(m, 2, retry); !reflect.DeepEqual(again, first) || *first.Result.Cost != 4 {
 		t.Fatalf("the retry gave %+v, and the first %+v", again, first)
 	}
@@ -107,7 +107,7 @@ func TestLimitsAndRoomComeFromTheEntry(t *testing.T) {
 		t.Fatalf("got %+v, want a need for three sources", out)
 	}
 	wantVersion(t, m, 2)
-	apply(m, 1, UpdateEntry(change(engine.Insert, "b", 0), "3", epoch, engine.Limits{}, *out.Needs))
+	apply(m, 1, UpdateEntry(change(engine.Insert, "b", 0), "3", epoch, engine.Limits{}, Room{Sources: 3, Points: 5}))
 	wantVersion(t, m, 3)
 }
 

@@ -16,7 +16,7 @@ import (
 )
 
 // snapshotFormat begins every snapshot. The receipts, the history, any upload
-// in progress and the engine's own snapshot follow it.
+// in progress, the fence and the engine's own snapshot follow it.
 const snapshotFormat = 1
 
 // Snapshot implements raft.FSM. It copies the state, because the engine cannot
@@ -61,6 +61,7 @@ func (m *Machine) encode(pending upload) ([]byte, error) {
 	codec.WriteList(&w, m.history, w.Result)
 	w.Uint(pending.term)
 	w.Bytes(pending.data)
+	w.Uint(m.fence)
 	if !w.Bool(m.instance != nil) {
 		return w.Data, nil
 	}
@@ -91,6 +92,7 @@ type state struct {
 	receipts receipt.Book
 	history  []engine.Result
 	upload   upload
+	fence    uint64
 	instance *engine.Instance
 }
 
@@ -102,6 +104,7 @@ func readState(ctx context.Context, data []byte) (s state, err error) {
 	s.receipts = receipt.ReadBook(r)
 	s.history = codec.ReadList(r, r.Result)
 	s.upload = upload{term: r.Uint(), data: bytes.Clone(r.Bytes())}
+	s.fence = r.Uint()
 	created, rest := r.Bool(), r.Rest()
 	if err := r.Finish(); err != nil {
 		return s, err
@@ -127,7 +130,7 @@ func (m *Machine) adopt(s state) {
 	if s.instance != nil {
 		shape = s.instance.Shape()
 	}
-	m.receipts, m.upload, m.instance = s.receipts, s.upload, s.instance
+	m.receipts, m.upload, m.fence, m.instance = s.receipts, s.upload, s.fence, s.instance
 	m.publish(func() { m.shape, m.history, m.fault = shape, s.history, nil })
 }
 

@@ -10,7 +10,7 @@ import (
 )
 
 func operatorCommands() []*cli.Command {
-	return []*cli.Command{clusterCommand(), backupCommand(), restoreCommand()}
+	return []*cli.Command{clusterCommand(), tenantCommand(), tokenCommand(), backupCommand(), restoreCommand()}
 }
 
 func switchFlag(name, usage string) cli.Flag {

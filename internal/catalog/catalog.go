@@ -1,5 +1,5 @@
 // Package catalog is the state machine of the one group that every node
-// follows. It holds the members, the tenants, and each instance's identity,
+// follows. It holds the members, the tenants with their tokens, and each instance's identity,
 // replicas and memory. Updates to an instance do not pass through it.
 package catalog
 
@@ -139,19 +139,6 @@ func (c *Catalog) Formed() bool {
 	c.mu.RLock()
 	defer c.mu.RUnlock()
 	return c.state.Formed
-}
-
-// Tenants returns every tenant's record.
-func (c *Catalog) Tenants() map[string]Tenant {
-	c.mu.RLock()
-	defer c.mu.RUnlock()
-	tenants := map[string]Tenant{}
-	for name, t := range c.state.Tenants {
-		record := *t
-		record.names, record.ids = nil, nil
-		tenants[name] = record
-	}
-	return tenants
 }
 
 // Memory returns what a replica of an instance is charged, or zero for none.

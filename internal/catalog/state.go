@@ -9,13 +9,6 @@ import (
 	"github.com/otnode/otnode/internal/wire"
 )
 
-// Tenant is a namespace of instances.
-type Tenant struct {
-	// names are those of its instances, sorted.
-	names []string
-	ids   map[string]string // by name
-}
-
 // Phase is a stage in the life of an instance.
 type Phase string
 
@@ -31,6 +24,16 @@ const (
 type Room struct {
 	Shape  engine.Shape `json:"shape"`
 	Memory int64        `json:"memory"`
+	// Points bounds both sides together.
+	Points int `json:"points"`
+	// Epoch rises each time that the instance's room is replaced.
+	Epoch uint64 `json:"epoch,omitempty"`
+}
+
+// SameSize reports whether two rooms differ in their epochs at most.
+func (r Room) SameSize(other Room) bool {
+	other.Epoch = r.Epoch
+	return r == other
 }
 
 // Weight is what a replica counts for in placement. Small ones thus spread by
@@ -70,6 +73,9 @@ type state struct {
 	Rebalance Rebalance            `json:"rebalance"`
 	Tenants   map[string]*Tenant   `json:"tenants"`
 	Instances map[string]*Instance `json:"instances"` // by ID
+	Tokens    map[string]Token     `json:"tokens"`    // by ID
+	// Guards are the nodes that were last started with authentication.
+	Guards []peer.ID `json:"guards"`
 
 	receipts receipt.Book
 	loads    map[peer.ID]Load
@@ -78,7 +84,8 @@ type state struct {
 func newState() *state {
 	return &state{
 		Members:   map[string]Member{},
-		Tenants:   map[string]*Tenant{wire.DefaultTenant: {}},
+		Tenants:   map[string]*Tenant{wire.DefaultTenant: {Version: 1}},
+		Tokens:    map[string]Token{},
 		Instances: map[string]*Instance{},
 		loads:     map[peer.ID]Load{},
 	}
@@ -113,6 +120,9 @@ func (s *state) remove(in *Instance) {
 }
 
 func (s *state) charge(in *Instance, sign int) {
+	if t := s.Tenants[in.Tenant]; in.Phase != Deleting {
+		t.reserved = Tally(t.reserved, in.Room, sign)
+	}
 	for i, id := range in.Replicas {
 		load := s.loads[id]
 		if load.Add(in.Room, i == 0, sign); load.Replicas == 0 {

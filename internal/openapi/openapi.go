@@ -41,7 +41,11 @@ type Operation struct {
 	Request, Response, Failure Content
 	// Headers describes those of a success, by name.
 	Headers map[string]string
+	// Access says which bearer token it needs. Empty is none.
+	Access string
 }
+
+const bearerScheme = "token"
 
 type object = map[string]any
 
@@ -57,7 +61,12 @@ func Document(info Info, operations []Operation) ([]byte, error) {
 			return nil, fmt.Errorf("%s %s: %w", op.Method, op.Path, c.err)
 		}
 	}
-	return json.Marshal(object{"openapi": "3.1.0", "info": info, "paths": paths, "components": object{"schemas": c.schemas}})
+	return json.Marshal(object{"openapi": "3.1.0", "info": info, "paths": paths, "components": object{
+		"schemas": c.schemas,
+		"securitySchemes": object{bearerScheme: object{
+			"type": "http", "scheme": "bearer", "description": "Needed once a node of the cluster has --admin-token-file",
+		}},
+	}})
 }
 
 func (c *components) operation(op Operation) object {
@@ -76,6 +85,9 @@ func (c *components) operation(op Operation) object {
 		strconv.Itoa(op.Status): success,
 		"default":               object{"description": "A refusal or a failure", "content": c.content(op.Failure, false)},
 	}}
+	if op.Access != "" {
+		out["description"], out["security"] = op.Access, []object{{bearerScheme: []string{}}}
+	}
 	if len(op.Parameters) > 0 {
 		out["parameters"] = op.Parameters
 	}

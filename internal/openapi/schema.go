@@ -6,10 +6,12 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/google/jsonschema-go/jsonschema"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/wire"
 )
 
 // special holds the types whose JSON says more, or other, than their Go kind.
@@ -20,6 +22,8 @@ var special = map[reflect.Type]*jsonschema.Schema{
 	reflect.TypeFor[engine.MassMode](): oneOf(engine.Normalize, engine.Balanced, engine.Partial),
 	reflect.TypeFor[engine.Side]():     oneOf(engine.Source, engine.Target),
 	reflect.TypeFor[engine.Op]():       oneOf(engine.Move, engine.Insert, engine.Reweight, engine.Transfer, engine.Delete),
+	reflect.TypeFor[wire.Role]():       oneOf(wire.RoleRead, wire.RoleWrite),
+	reflect.TypeFor[time.Time]():       {Type: "string", Format: "date-time"},
 	reflect.TypeFor[[]byte]():          {Type: "string", ContentEncoding: "base64"},
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"time"
 
 	"github.com/otnode/otnode/engine"
 )
@@ -13,6 +14,10 @@ const (
 	NotFound         engine.Code = "not_found"
 	AlreadyExists    engine.Code = "already_exists"
 	MethodNotAllowed engine.Code = "method_not_allowed"
+	// Unauthorized refuses a request that has no valid token.
+	Unauthorized engine.Code = "unauthorized"
+	// QuotaExceeded refuses a write that would take a tenant over a quota.
+	QuotaExceeded engine.Code = "quota_exceeded"
 	// Forbidden refuses a request that its caller, or its web page, may not make.
 	Forbidden engine.Code = "forbidden"
 	// UnsupportedMediaType refuses a body of a type that the route does not take.
@@ -61,6 +66,21 @@ func (e *Error) Error() string { return e.Detail }
 // refusals of a server and of a local engine alike.
 func (e *Error) Unwrap() error { return &engine.Error{Code: e.Code, Detail: e.Detail} }
 
+// Throttled is a refusal that waiting will cure. Its status is 429, whatever its code.
+type Throttled struct {
+	Refusal *engine.Error
+	Wait    time.Duration
+}
+
+func (t *Throttled) Error() string { return t.Refusal.Detail }
+func (t *Throttled) Unwrap() error { return t.Refusal }
+
+// Reported is a failure that has been written into an answer that had begun.
+type Reported struct{ Err error }
+
+func (r *Reported) Error() string { return r.Err.Error() }
+func (r *Reported) Unwrap() error { return r.Err }
+
 // Errorf makes a refusal.
 func Errorf(code engine.Code, format string, args ...any) *engine.Error {
 	return &engine.Error{Code: code, Detail: fmt.Sprintf(format, args...)}
@@ -93,6 +113,9 @@ func Details(err error) *Error {
 	if !ok {
 		status = http.StatusBadRequest
 	}
+	if _, ok := errors.AsType[*Throttled](err); ok {
+		status = http.StatusTooManyRequests
+	}
 	return &Error{Title: http.StatusText(status), Status: status, Code: e.Code, Detail: e.Detail}
 }
 
@@ -102,6 +125,8 @@ var statuses = map[engine.Code]int{
 	NotFound:               http.StatusNotFound,
 	AlreadyExists:          http.StatusConflict,
 	MethodNotAllowed:       http.StatusMethodNotAllowed,
+	Unauthorized:           http.StatusUnauthorized,
+	QuotaExceeded:          http.StatusForbidden,
 	Forbidden:              http.StatusForbidden,
 	UnsupportedMediaType:   http.StatusUnsupportedMediaType,
 	TooSlow:                http.StatusRequestTimeout,

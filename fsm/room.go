@@ -1,0 +1,56 @@
+package fsm
+
+import (
+	"cmp"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/codec"
+)
+
+// Room is how far a batch may make an instance grow. One that adds to neither side
+// needs none.
+type Room struct {
+	Sources, Targets, Dimensions int
+	// Points bounds both sides together.
+	Points int
+	// Epoch tells the room from those that the instance had before: see FenceEntry.
+	Epoch uint64
+}
+
+// shapeAfter is the shape that a batch leaves, if it is valid.
+func shapeAfter(shape engine.Shape, b engine.Batch) engine.Shape {
+	for _, u := range b.Updates {
+		count := &shape.Sources
+		if u.Side == engine.Target {
+			count = &shape.Targets
+		}
+		switch u.Op {
+		case engine.Insert:
+			*count++
+			shape.Dimensions = cmp.Or(shape.Dimensions, len(u.Position))
+		case engine.Delete:
+			*count--
+		}
+	}
+	return shape
+}
+
+func (m *Machine) fits(now, next engine.Shape, room Room) bool {
+	if room.Epoch < m.fence {
+		room = Room{}
+	}
+	return next.Sources <= max(now.Sources, room.Sources) && next.Targets <= max(now.Targets, room.Targets) &&
+		next.Dimensions <= max(now.Dimensions, room.Dimensions) && next.Sources+next.Targets <= max(now.Sources+now.Targets, room.Points)
+}
+
+func (m *Machine) raiseFence(r *codec.Reader) (Outcome, error) {
+	epoch := r.Uint()
+	if err := r.Finish(); err != nil {
+		return Outcome{}, err
+	}
+	if m.instance == nil {
+		return Outcome{Refusal: errNoProblem}, nil
+	}
+	m.fence = max(m.fence, epoch+1)
+	return Outcome{Needs: new(m.instance.Shape())}, nil
+}
