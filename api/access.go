@@ -54,7 +54,7 @@ func (s *server) identify(ctx context.Context, x *exchange) (caller, error) {
 		return caller{admin: true}, nil
 	}
 	if s.adminHash == nil {
-		if required, err := s.node.TokensRequired(ctx, x.route.needsNoMajority(x.r)); err != nil || !required {
+		if required, err := s.node.TokensRequired(ctx, x.route.local, x.readsStale()); err != nil || !required {
 			return caller{open: err == nil}, err
 		}
 	}
@@ -70,10 +70,10 @@ func (s *server) identify(ctx context.Context, x *exchange) (caller, error) {
 	return caller{token: t}, err
 }
 
-// needsNoMajority reports whether the request is answered from what the node has. A
-// stale backup is not, since it first waits for the catalog.
-func (r route) needsNoMajority(request *http.Request) bool {
-	return r.local || r.method == http.MethodGet && strings.HasPrefix(r.pattern, instancesPath) && request.URL.Query().Get("consistency") == "stale"
+// readsStale reports whether the request reads instances without a majority. A stale
+// backup does not count, since it first waits for the catalog.
+func (x *exchange) readsStale() bool {
+	return x.route.rule == readers && x.r.URL.Query().Get("consistency") == "stale"
 }
 
 // authorize reads neither the body nor anything of the tenant in the path, so its

@@ -27,7 +27,7 @@ func (n *Node) Authenticate(ctx context.Context, secret string) (wire.Token, err
 	since := now
 	if token.Matches(secret, n.catalog.Token(id).Hashes...) {
 		since = now.Add(-leaseTerm)
-		n.tenancy.lease.covers(now.Add(-renewAfter))
+		n.tenancy.lease.renewal(now.Add(-renewAfter)) // ahead of need, so that a busy token never waits
 	}
 	if err := n.confirm(ctx, since); err != nil {
 		return wire.Token{}, err
@@ -70,14 +70,14 @@ func (n *Node) hasName(id peer.ID) bool { return id.Name() == n.ID() }
 // TokensRequired reports whether any node of the cluster requires tokens.
 //
 // A node that has not heard from the catalog since it started cannot tell, and fails
-// with wire.Unavailable. For a request that must work without a majority, it asks the
-// nodes that it can reach instead.
-func (n *Node) TokensRequired(ctx context.Context, withoutMajority bool) (bool, error) {
+// with wire.Unavailable. It asks the nodes that it can reach instead for a request that
+// must work without a majority: a local one, about the nodes, or a stale read.
+func (n *Node) TokensRequired(ctx context.Context, local, stale bool) (bool, error) {
 	// Synced is read first: once it is set, the catalog has the answer.
 	if synced, known := n.synced.Load(), n.knowsGuard(); known || synced {
 		return known, nil
 	}
-	if withoutMajority {
+	if local || stale && n.catalog.Formed() {
 		return n.hearsOfGuard(ctx), nil
 	}
 	err := n.syncOnce(ctx)

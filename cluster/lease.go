@@ -26,27 +26,30 @@ type lease struct {
 	mu sync.Mutex
 	// current is a time before which the local catalog has every commit.
 	current time.Time
-	// next is closed when a renewal that has not begun yet has ended.
-	next chan struct{}
-	// running is the same for the one under way, or nil.
-	running chan struct{}
+	// running is the renewal under way, and next one that has not begun. Each may be nil.
+	running, next *renewal
 }
 
-// covers reports whether the catalog has every commit from before the given time. If
-// not, it has a renewal made, and returns a channel that closes at its end.
-func (l *lease) covers(since time.Time) (bool, <-chan struct{}) {
+type renewal struct {
+	done chan struct{}
+	err  error
+}
+
+// renewal returns nil if the catalog has every commit from before the given time, and
+// otherwise a renewal to wait for.
+func (l *lease) renewal(since time.Time) *renewal {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	switch {
 	case l.current.After(since):
-		return true, nil
+		return nil
 	case l.running != nil:
-		return false, l.running
+		return l.running
 	case l.next == nil:
-		l.next = make(chan struct{})
+		l.next = &renewal{done: make(chan struct{})}
 		l.wake <- struct{}{}
 	}
-	return false, l.next
+	return l.next
 }
 
 func (n *Node) renewLeases() {
@@ -68,7 +71,8 @@ func (n *Node) renewLeases() {
 		if err == nil {
 			l.current = began
 		}
-		close(l.running)
+		l.running.err = err
+		close(l.running.done)
 		l.running = nil
 		l.mu.Unlock()
 		pause(n.ctx, renewalGap)
@@ -79,20 +83,17 @@ var errUnconfirmed = wire.Errorf(wire.Unavailable, "this node cannot check token
 
 // confirm waits until the local catalog has every commit from before the given time.
 func (n *Node) confirm(ctx context.Context, since time.Time) error {
-	// The first renewal may have begun too early, and the second cannot have.
-	for waits := 0; ; waits++ {
-		ok, renewed := n.tenancy.lease.covers(since)
-		if ok {
-			return nil
-		} else if waits == 2 {
-			return errUnconfirmed
-		}
+	// One that is running may have begun too early, and the next cannot have.
+	for r := n.tenancy.lease.renewal(since); r != nil; r = n.tenancy.lease.renewal(since) {
 		select {
-		case <-renewed:
+		case <-r.done:
+			if r.err == nil {
+				continue
+			}
 		case <-ctx.Done():
-			return errUnconfirmed
 		case <-n.ctx.Done():
-			return errUnconfirmed
 		}
+		return errUnconfirmed
 	}
+	return nil
 }
