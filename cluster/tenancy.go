@@ -12,6 +12,7 @@ type tenancy struct {
 
 func (n *Node) startTenancy() {
 	n.tenancy.lease.wake = make(chan struct{}, 1)
+	awaitMethod.Handle(n.network, n.serveAwait)
 	guardedMethod.Handle(n.network, n.serveGuarded)
 	spendMethod.Handle(n.network, n.serveSpend)
 	receiptMethod.Handle(n.network, n.serveReceipt)

@@ -6,10 +6,12 @@ import (
 	"encoding/json"
 	"maps"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/catalog"
+	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/receipt"
 	"github.com/otnode/otnode/internal/token"
 	"github.com/otnode/otnode/internal/wire"
@@ -22,13 +24,31 @@ func tenantTicket(tenant, action, key string, request any) receipt.Ticket {
 	return ticket(Name{tenant, "/" + action}, key, 0, data)
 }
 
-// decide is command, with a refusal as the error.
+// decide commits a change to a tenant, with a refusal as the error. It gives the other
+// nodes a moment to apply it, so that the caller's next request meets it anywhere.
 func (n *Node) decide(ctx context.Context, c catalog.Command) (catalog.Reply, error) {
 	reply, err := n.command(ctx, c)
 	if reply.Refusal != nil {
 		return reply, reply.Refusal
 	}
+	if err == nil {
+		ctx, cancel := context.WithTimeout(ctx, time.Second)
+		defer cancel()
+		var calls sync.WaitGroup
+		for _, m := range n.gossip.Members() {
+			if m.Alive {
+				calls.Go(func() { _, _ = call(ctx, n, m.ID, awaitMethod, n.serveAwait, reply.Index) })
+			}
+		}
+		calls.Wait()
+	}
 	return reply, err
+}
+
+const awaitMethod = peer.Method[uint64, struct{}]("cluster.await")
+
+func (n *Node) serveAwait(ctx context.Context, index uint64) (struct{}, error) {
+	return struct{}{}, n.catalog.Await(ctx, index)
 }
 
 // PutTenant creates a tenant or replaces its settings, once for each non-empty key.
