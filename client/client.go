@@ -64,8 +64,11 @@ const (
 // `otnode serve` that runs with no flags.
 type Config struct {
 	// Servers are base URLs, such as "http://127.0.0.1:7400". A bare host:port
-	// means HTTP.
+	// means HTTP, or HTTPS with a CAFile.
 	Servers []string
+	// CAFile, unless empty, is a PEM file of the CAs to trust in place of the
+	// system's, such as the ca.pem that `otnode certs` writes.
+	CAFile string
 	// Tenant owns the instances. Empty means "default".
 	Tenant string
 	// Token, unless empty, is sent as a bearer token.
@@ -74,6 +77,7 @@ type Config struct {
 	// means 15 seconds; a negative value tries each server once.
 	RetryFor time.Duration
 	// HTTPClient, unless nil, sends the requests. Its Timeout also ends watches.
+	// Redirects are never followed, whatever its CheckRedirect says.
 	HTTPClient *http.Client
 }
 
@@ -88,13 +92,17 @@ type Client struct {
 func New(config Config) (*Client, error) {
 	given := config.Servers
 	if len(given) == 0 {
-		given = []string{"http://127.0.0.1:7400"}
+		given = []string{"127.0.0.1:7400"}
+	}
+	scheme := "http://"
+	if config.CAFile != "" {
+		scheme = "https://"
 	}
 	config.Servers = nil
 	for _, server := range given {
 		full := strings.TrimSpace(server)
 		if !strings.Contains(full, "://") {
-			full = "http://" + full
+			full = scheme + full
 		}
 		u, err := url.Parse(full)
 		if err != nil || u.Host == "" || u.RawQuery != "" || u.Fragment != "" || u.Scheme != "http" && u.Scheme != "https" {
@@ -107,12 +115,9 @@ func New(config Config) (*Client, error) {
 	}
 	config.Tenant = cmp.Or(config.Tenant, wire.DefaultTenant)
 	config.RetryFor = cmp.Or(config.RetryFor, 15*time.Second)
-	if config.HTTPClient == nil {
-		config.HTTPClient = &http.Client{Transport: &http.Transport{
-			Proxy:               http.ProxyFromEnvironment,
-			MaxIdleConnsPerHost: 128,
-			IdleConnTimeout:     time.Minute,
-		}}
+	var err error
+	if config.HTTPClient, err = httpClient(config); err != nil {
+		return nil, err
 	}
 	return &Client{config: config}, nil
 }

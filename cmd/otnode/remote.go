@@ -16,9 +16,10 @@ import (
 func remoteCommand(command cli.Command, action func(*cli.Context, *client.Client) error) *cli.Command {
 	command.Flags = slices.Concat(command.Flags, []cli.Flag{
 		jsonFlag(),
-		&cli.StringFlag{Name: "server", EnvVars: []string{"OTNODE_SERVER"}, Value: "http://127.0.0.1:7400", Usage: "try the nodes at `URL[,URL]` in turn"},
+		&cli.StringFlag{Name: "server", EnvVars: []string{"OTNODE_SERVER"}, Value: "127.0.0.1:7400", Usage: "try the nodes at `URL[,URL]` in turn; with no scheme, https if there is a CA file and otherwise http"},
+		&cli.StringFlag{Name: "ca-file", EnvVars: []string{"OTNODE_CA_FILE"}, Usage: "trust the CAs in `FILE`, such as the ca.pem of otnode certs", DefaultText: "the system's"},
 		&cli.StringFlag{Name: "tenant", EnvVars: []string{"OTNODE_TENANT"}, Value: wire.DefaultTenant, Usage: "act as tenant `NAME`"},
-		&cli.StringFlag{Name: "token", EnvVars: []string{"OTNODE_TOKEN"}, Usage: "send `TOKEN` as a bearer token"},
+		&cli.StringFlag{Name: "token", EnvVars: []string{"OTNODE_TOKEN"}, Usage: "send `TOKEN` as a bearer token", DefaultText: "none"},
 	})
 	command.Action = func(c *cli.Context) error {
 		if command.UsageText == "" {
@@ -28,6 +29,7 @@ func remoteCommand(command cli.Command, action func(*cli.Context, *client.Client
 		}
 		remote, err := client.New(client.Config{
 			Servers: strings.Split(c.String("server"), ","),
+			CAFile:  c.String("ca-file"),
 			Tenant:  c.String("tenant"),
 			Token:   c.String("token"),
 		})

@@ -25,17 +25,18 @@ import (
 const stopTimeout = 5 * time.Second
 
 // nodeCommands run a node, and prepare what it needs.
-func nodeCommands() []*cli.Command { return []*cli.Command{serveCommand()} }
+func nodeCommands() []*cli.Command { return []*cli.Command{serveCommand(), certsCommand()} }
 
 func serveCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "serve",
 		Usage: "run a node",
 		Description: "With no flags this is a durable one-node cluster that others can join later.\n" +
-			"For three nodes, give each the same --join list and --bootstrap-expect 3.",
+			"For three nodes, give each the same --join list and --bootstrap-expect 3.\n" +
+			"Any address beyond loopback needs --tls-dir and --admin-token-file; otnode certs makes both.",
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "data-dir", Value: "otnode-data", Usage: "keep the node's data in `DIR`"},
-			&cli.StringFlag{Name: "node-id", Usage: "call the node `ID`, for the life of its data directory", DefaultText: "the stored ID, or a random one"},
+			&cli.StringFlag{Name: "node-id", Usage: "call the node `ID`, for the life of its data directory", DefaultText: "that of --tls-dir, the stored ID, or a random one"},
 			&cli.IntFlag{Name: "bootstrap-expect", Usage: "found a cluster once `N` new nodes have met", DefaultText: "1 without --join; never with it"},
 			&cli.Int64Flag{Name: "memory-budget", Usage: "keep at most `N` estimated bytes of instances awake, and take a share of replicas to match", DefaultText: "half of the memory"},
 			&cli.StringFlag{Name: "zone", Usage: "spread replicas over zones, and put this node in zone `NAME`"},
@@ -43,7 +44,7 @@ func serveCommand() *cli.Command {
 			&cli.DurationFlag{Name: "sleep-after", Value: time.Minute, Usage: "free the memory of an instance that has been idle for this `DURATION`; 0 only to make room"},
 			&cli.Uint64Flag{Name: "snapshot-entries", Value: 8192, Usage: "snapshot an instance and cut its log at least every `N` entries"},
 			&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: debug, info, warn or error"},
-		}, addressFlags(), accessFlags(), sizeLimitFlags(), boundFlags()),
+		}, addressFlags(), tlsFlags(), accessFlags(), sizeLimitFlags(), boundFlags()),
 		Action: serve,
 	}
 }
@@ -57,8 +58,12 @@ func serve(c *cli.Context) error {
 	if err != nil {
 		return err
 	}
-	if addrs.exposed != "" && !c.Bool("insecure") {
-		return cmdline.Usagef("%s is not a loopback address, and needs --insecure", addrs.exposed)
+	certs, err := loadCertificates(c, &config)
+	if err != nil {
+		return err
+	}
+	if err := checkExposure(c, addrs, certs, config.Log); err != nil {
+		return err
 	}
 	config.Join = addrs.join
 	handler := api.Config{Stopping: c.Done(), Log: config.Log}
@@ -73,7 +78,7 @@ func serve(c *cli.Context) error {
 		return fmt.Errorf("%w; choose another with --listen", err)
 	}
 	defer listener.Close()
-	var port peer.Port
+	port := peer.Port{TLS: certs.peers, Log: config.Log}
 	if port.Listener, err = net.Listen("tcp", addrs.peerListen.String()); err != nil {
 		return fmt.Errorf("%w; choose another with --peer-listen", err)
 	}
@@ -81,7 +86,8 @@ func serve(c *cli.Context) error {
 	if port.Advertise, err = addrs.peerAddr(c.Context, port); err != nil {
 		return err
 	}
-	config.Peers, config.URL = port, addrs.publicURL("http", listener)
+	config.Peers, config.URL = port, addrs.publicURL(certs.scheme(), listener)
+	defer certs.watch(config.Log)()
 	node, err := cluster.Start(config)
 	if err != nil {
 		return err
@@ -91,7 +97,7 @@ func serve(c *cli.Context) error {
 	config.Log.Info("serving", "node", node.ID(), "url", config.URL, "peer", port.Advertise,
 		"data_dir", config.DataDir, "memory_budget", config.MemoryBudget)
 	failed := make(chan error, 1)
-	go func() { failed <- server.Serve(listener) }()
+	go func() { failed <- server.Serve(certs.secure(server, listener)) }()
 	select {
 	case err = <-failed:
 	case <-c.Done():

@@ -7,7 +7,6 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +14,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/pki"
 )
 
 func addressFlags() []cli.Flag {
@@ -32,8 +32,6 @@ func addressFlags() []cli.Flag {
 // every interface.
 type address struct{ host, port string }
 
-var hostName = regexp.MustCompile(`^[a-z0-9_][a-z0-9_.-]{0,252}$`)
-
 func parseAddress(flag, text string) (address, error) {
 	host, port, err := net.SplitHostPort(text)
 	var number uint64
@@ -43,7 +41,7 @@ func parseAddress(flag, text string) (address, error) {
 	host = strings.ToLower(host)
 	ip, notIP := netip.ParseAddr(host)
 	switch {
-	case err != nil, notIP != nil && host != "" && !hostName.MatchString(host):
+	case err != nil, notIP != nil && host != "" && !pki.IsHostName(strings.TrimSuffix(host, ".")):
 		return address{}, cmdline.Usagef("%s %q is not an address such as 127.0.0.1:7400, [::1]:7400 or n1.example.com:7400", flag, text)
 	case ip.Zone() != "":
 		return address{}, cmdline.Usagef("%s %q has an IPv6 zone, which means nothing to another machine", flag, text)
@@ -80,15 +78,23 @@ type addresses struct {
 	peer, public address
 	url          string // from --advertise
 	join         []string
-	// exposed is the first flag, with its value, that reaches beyond loopback.
-	exposed string
+	// Each of these is the first flag, with its value, that takes one of the two
+	// ports beyond loopback.
+	clientsExposed, peersExposed string
 }
 
 func readAddresses(c *cli.Context) (a addresses, err error) {
 	parse := func(flag, text string) address {
 		addr, bad := parseAddress(flag, text)
+		exposed := &a.peersExposed
+		switch flag {
+		case "--listen":
+			exposed = &a.clientsExposed
+		case "--advertise":
+			exposed, text = &a.clientsExposed, a.url
+		}
 		if err = cmp.Or(err, bad); !addr.loopback() {
-			a.exposed = cmp.Or(a.exposed, flag+" "+text)
+			*exposed = cmp.Or(*exposed, flag+" "+text)
 		}
 		return addr
 	}
@@ -142,10 +148,11 @@ func (a addresses) publicURL(scheme string, listener net.Listener) string {
 // carries no names, so one is looked up here, once.
 func (a addresses) peerAddr(ctx context.Context, listener net.Listener) (string, error) {
 	peer, local := a.peer.or(bound(listener)), bound(listener)
-	ips, err := net.DefaultResolver.LookupHost(ctx, peer.host)
 	if net.ParseIP(peer.host) != nil {
 		return peer.String(), nil
-	} else if err != nil {
+	}
+	ips, err := net.DefaultResolver.LookupHost(ctx, peer.host)
+	if err != nil {
 		return "", fmt.Errorf("cannot find this node's own address; give --peer-advertise an IP address: %w", err)
 	}
 	// Many machines map their own name to loopback as well.

@@ -4,10 +4,13 @@ package gossip
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -40,6 +43,7 @@ type Member struct {
 type Gossip struct {
 	network *peer.Network
 	list    *memberlist.Memberlist
+	lookup  func(ctx context.Context, network, host string) ([]netip.Addr, error)
 
 	mu      sync.Mutex
 	log     *slog.Logger
@@ -51,6 +55,7 @@ type Gossip struct {
 // Start begins to answer gossip. It contacts nobody until Join.
 func Start(network *peer.Network, meta Meta, log *slog.Logger) (*Gossip, error) {
 	g := &Gossip{network: network, log: log, meta: meta, members: map[peer.ID]Member{}, foreign: map[string]bool{}}
+	g.lookup = net.DefaultResolver.LookupNetIP
 	// The margin is for the cluster's ID, which may come later.
 	if size := len(g.encodedMeta()); size > memberlist.MetaMaxSize-64 {
 		return nil, fmt.Errorf("this node's description takes %d bytes, too many for gossip", size)
@@ -113,7 +118,9 @@ func (g *Gossip) Join(addrs []string) error {
 // Rejoin joins the seeds, the nodes that call this one and those thought dead,
 // wherever no live member is known. Called periodically it heals a partition
 // that has lasted long enough for memberlist to give up (hashicorp/memberlist#157).
+// Seeds may be host names, which it looks up each time.
 func (g *Gossip) Rejoin(seeds []string) error {
+	seeds, unresolved := g.resolve(seeds)
 	addrs := append(g.network.Callers(), seeds...)
 	live := map[string]bool{}
 	for _, m := range g.Members() {
@@ -121,7 +128,7 @@ func (g *Gossip) Rejoin(seeds []string) error {
 		live[m.Addr] = live[m.Addr] || m.Alive
 	}
 	slices.Sort(addrs)
-	return g.Join(slices.DeleteFunc(slices.Compact(addrs), func(addr string) bool { return live[addr] }))
+	return errors.Join(unresolved, g.Join(slices.DeleteFunc(slices.Compact(addrs), func(addr string) bool { return live[addr] })))
 }
 
 // SetCluster announces the cluster that this node now belongs to.

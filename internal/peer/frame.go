@@ -19,6 +19,12 @@ const (
 
 var msgpack = &codec.MsgpackHandle{WriteExt: true}
 
+type oversized struct{ length, limit uint32 }
+
+func (o oversized) Error() string {
+	return fmt.Sprintf("a peer frame of %d bytes is over the limit of %d", o.length, o.limit)
+}
+
 func writeFrame(w io.Writer, v any) error {
 	var body []byte
 	if err := codec.NewEncoderBytes(&body, msgpack).Encode(v); err != nil {
@@ -45,11 +51,14 @@ func readFrame(r io.Reader, limit uint32, v any) error {
 	}
 	length := binary.BigEndian.Uint32(header[:])
 	if length > limit {
-		return fmt.Errorf("a peer frame of %d bytes is over the limit of %d", length, limit)
+		return oversized{length, limit}
 	}
 	// Memory follows the bytes that arrive, not the length that is claimed.
 	body := bytes.NewBuffer(make([]byte, 0, min(length, 1<<20)+bytes.MinRead))
 	if _, err := io.CopyN(body, r, int64(length)); err != nil {
+		return err
+	}
+	if err := checkShape(body.Bytes()); err != nil {
 		return err
 	}
 	return codec.NewDecoderBytes(body.Bytes(), msgpack).Decode(v)

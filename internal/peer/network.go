@@ -1,6 +1,7 @@
 // Package peer carries all traffic between nodes (Raft, gossip and forwarded
 // requests) through one port. A node dials one TCP link to each peer, and
-// multiplexes streams over it with yamux.
+// multiplexes streams over it with yamux. With certificates, each link is under
+// mutual TLS from its first byte.
 //
 // raft.NetworkTransport is not used: it costs 256 KB at each end of each
 // connection of each group, and a group's shutdown closes it.
@@ -9,7 +10,6 @@ package peer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"strings"
@@ -17,13 +17,13 @@ import (
 	"time"
 
 	"github.com/hashicorp/yamux"
+
+	"github.com/otnode/otnode/internal/throttle"
 )
 
-// protocol opens every link, in both directions.
-const protocol = "otnode-peer/1"
-
-// greetTimeout bounds dialling, and each first exchange on a link or stream.
-const greetTimeout = 2 * time.Second
+// mismatchPause is how long a dial that met a wrong set-up stands for later ones,
+// each of which would cost both nodes a handshake.
+const mismatchPause = 500 * time.Millisecond
 
 // ID names a node together with its data directory, as NAME@IDENTITY. A node
 // whose disk is wiped comes back under a new ID, so nothing meant for its old
@@ -39,12 +39,6 @@ func (id ID) Name() string {
 	return name
 }
 
-type greeting struct {
-	Protocol string
-	ID       ID
-	Addr     string
-}
-
 // Network is one node's end of all its links.
 type Network struct {
 	self ID
@@ -53,6 +47,9 @@ type Network struct {
 	ctx     context.Context
 	cancel  context.CancelFunc
 	workers sync.WaitGroup
+
+	lobby                      lobby
+	incomingGate, outgoingGate throttle.Gate
 
 	mu       sync.Mutex
 	services map[string]func(context.Context, net.Conn)
@@ -131,6 +128,7 @@ func (n *Network) accept() {
 	for {
 		conn, err := n.port.Accept()
 		if err == nil {
+			n.lobby.enter(conn)
 			n.workers.Go(func() { n.serveLink(conn) })
 			continue
 		}
@@ -143,12 +141,13 @@ func (n *Network) accept() {
 	}
 }
 
-func (n *Network) serveLink(conn net.Conn) {
-	defer conn.Close()
+func (n *Network) serveLink(raw net.Conn) {
+	defer raw.Close()
 	ctx, cancel := context.WithCancel(n.ctx)
 	defer cancel()
-	context.AfterFunc(ctx, func() { _ = conn.Close() })
-	other, err := n.greet(conn)
+	context.AfterFunc(ctx, func() { _ = raw.Close() })
+	conn, other, err := n.greet(raw, false)
+	n.lobby.leave(raw)
 	if err != nil {
 		return
 	}
@@ -156,6 +155,10 @@ func (n *Network) serveLink(conn net.Conn) {
 	if err != nil {
 		return
 	}
+	n.workers.Go(func() {
+		n.whileTrusted(ctx, conn, false, session.CloseChan())
+		cancel()
+	})
 	n.mu.Lock()
 	n.callers[session] = other.Addr
 	n.addrs[other.ID] = other.Addr
@@ -186,21 +189,6 @@ func (n *Network) serveStream(ctx context.Context, stream net.Conn) {
 		return
 	}
 	serve(ctx, stream)
-}
-
-func (n *Network) greet(conn net.Conn) (greeting, error) {
-	var other greeting
-	_ = conn.SetDeadline(time.Now().Add(greetTimeout))
-	if err := writeFrame(conn, greeting{protocol, n.self, n.Addr()}); err != nil {
-		return other, err
-	}
-	if err := readFrame(conn, smallFrame, &other); err != nil {
-		return other, fmt.Errorf("no greeting from an otnode peer port: %w", err)
-	}
-	if other.Protocol != protocol {
-		return other, fmt.Errorf("the peer speaks %q and this node %q", other.Protocol, protocol)
-	}
-	return other, conn.SetDeadline(time.Time{})
 }
 
 func muxConfig() *yamux.Config {
@@ -246,34 +234,37 @@ func (n *Network) link(ctx context.Context, addr string) (*link, error) {
 }
 
 func (n *Network) keepLink(l *link, addr string) {
-	l.err = n.connect(l, addr)
+	var conn net.Conn
+	conn, l.err = n.connect(l, addr)
 	close(l.dialled)
 	if l.err == nil {
+		n.whileTrusted(n.ctx, conn, true, l.session.CloseChan())
+		defer l.session.Close()
+	} else if _, lasting := errors.AsType[mismatch](l.err); lasting {
 		select {
-		case <-l.session.CloseChan():
+		case <-time.After(mismatchPause):
 		case <-n.ctx.Done():
 		}
-		defer l.session.Close()
 	}
 	n.mu.Lock()
 	delete(n.links, addr)
 	n.mu.Unlock()
 }
 
-func (n *Network) connect(l *link, addr string) error {
-	conn, err := (&net.Dialer{Timeout: greetTimeout}).DialContext(n.ctx, "tcp", addr)
+func (n *Network) connect(l *link, addr string) (net.Conn, error) {
+	raw, err := (&net.Dialer{Timeout: greetTimeout}).DialContext(n.ctx, "tcp", addr)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	other, err := n.greet(conn)
+	conn, other, err := n.greet(raw, true)
 	if err == nil {
 		l.peer = other.ID
 		l.session, err = yamux.Client(conn, muxConfig())
 	}
 	if err != nil {
-		_ = conn.Close()
+		_ = raw.Close()
 	}
-	return err
+	return conn, err
 }
 
 func (l *link) open(service string) (net.Conn, error) {

@@ -1,6 +1,11 @@
 package peer
 
-import "net"
+import (
+	"log/slog"
+	"net"
+
+	"github.com/otnode/otnode/internal/pki"
+)
 
 // Port is a listener that says more about itself. New takes any other listener
 // as a Port with no more than that.
@@ -8,6 +13,10 @@ type Port struct {
 	net.Listener
 	// Advertise is the IP:port that other nodes dial. Empty means the listener's.
 	Advertise string
+	// TLS, unless nil, puts every link under mutual TLS, in both directions.
+	TLS *pki.Source
+	// Log, unless nil, hears why links are refused.
+	Log *slog.Logger
 }
 
 func portOf(listener net.Listener) Port {
@@ -17,6 +26,9 @@ func portOf(listener net.Listener) Port {
 	}
 	if port.Advertise == "" {
 		port.Advertise = listener.Addr().String()
+	}
+	if port.Log == nil {
+		port.Log = slog.New(slog.DiscardHandler)
 	}
 	return port
 }
