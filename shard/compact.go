@@ -30,10 +30,12 @@ type backlog struct {
 	// gathering is set while the machine holds the first parts of a large entry.
 	// A snapshot then would only copy them once more.
 	gathering atomic.Bool
+	// lost is set while the stored snapshot is known to be damaged.
+	lost atomic.Bool
 }
 
 func (b *backlog) due() bool {
-	return b.entries.Load() >= b.maxEntries ||
+	return b.entries.Load() >= b.maxEntries || b.lost.Load() ||
 		b.bytes.Load() >= max(snapshotBytes, b.snapshotSize.Load()) && !b.gathering.Load() ||
 		time.Duration(b.work.Load()) >= snapshotWork
 }
@@ -57,6 +59,16 @@ type meter struct {
 }
 
 func (m meter) Apply(entry *raft.Log) any {
+	if m.group.failure() != nil {
+		return nil
+	}
+	if isCheckpoint(entry) {
+		if g := m.group; g.inspect != nil && entry.Index > g.replayed {
+			g.finding.Store(&finding{entry.Index, g.inspect(m.FSM)})
+		}
+		m.group.applied.Store(entry.Index)
+		return nil
+	}
 	b, start := &m.group.backlog, time.Now()
 	m.group.applying.Store(start.UnixNano())
 	outcome := m.FSM.Apply(entry)
@@ -73,6 +85,9 @@ func (m meter) Apply(entry *raft.Log) any {
 }
 
 func (m meter) Snapshot() (raft.FSMSnapshot, error) {
+	if err := m.group.failure(); err != nil {
+		return nil, err
+	}
 	snapshot, err := m.FSM.Snapshot()
 	if err == nil {
 		m.group.backlog.reset()
@@ -105,6 +120,10 @@ func (g *Group) runSnapshots() {
 		if !g.backlog.due() {
 			continue
 		}
+		if g.backlog.lost.Load() {
+			// Raft takes no snapshot unless an entry has been applied since it started.
+			_ = g.Barrier(g.ctx)
+		}
 		err := g.takeSnapshot()
 		if errors.Is(err, raft.ErrNothingNewToSnapshot) || errors.Is(err, raft.ErrLeadershipTransferInProgress) || g.ctx.Err() != nil {
 			continue
@@ -128,25 +147,16 @@ func (g *Group) takeSnapshot() error {
 	if err := g.raft.Snapshot().Error(); err != nil {
 		return err
 	}
+	if g.backlog.lost.Swap(false) {
+		g.log.Warn("a damaged snapshot has been replaced from memory")
+	}
 	_, err := g.noteSnapshot()
 	return err
 }
 
 // trailing is how many entries stay behind a snapshot, for a follower that is
-// away for a moment.
+// away for a moment. One always does, and shows which snapshot the log needs.
 func (g *Group) trailing() uint64 {
 	entrySize := uint64(g.backlog.bytes.Load())/max(g.backlog.entries.Load(), 1) + 1
-	return min(g.backlog.maxEntries/2, trailingBytes/entrySize)
-}
-
-// noteSnapshot records and returns the stored snapshot, if there is one. Raft
-// must already know of it, or be about to load it.
-func (g *Group) noteSnapshot() (*raft.SnapshotMeta, error) {
-	list, err := g.snapshots.List()
-	if err != nil || len(list) == 0 {
-		return nil, err
-	}
-	g.covered.Store(list[0].Index)
-	g.backlog.snapshotSize.Store(list[0].Size)
-	return list[0], nil
+	return max(1, min(g.backlog.maxEntries/2, trailingBytes/entrySize))
 }

@@ -12,7 +12,6 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/otnode/otnode/internal/peer"
@@ -36,7 +35,7 @@ type Group struct {
 	opened    time.Time
 	raft      *raft.Raft
 	machine   raft.FSM
-	bolt      *raftboltdb.BoltStore
+	file      *logFile
 	snapshots raft.SnapshotStore
 	transport *transport
 	log       *slog.Logger
@@ -46,6 +45,8 @@ type Group struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	workers sync.WaitGroup
+	// fault is set before a stop that is for one. No entry is applied after it.
+	fault atomic.Pointer[error]
 
 	inFlight  *semaphore.Weighted
 	uploading *semaphore.Weighted
@@ -66,6 +67,12 @@ type Group struct {
 	// applying the time at which it began the one in hand, in Unix nanoseconds.
 	applied  atomic.Uint64
 	applying atomic.Int64
+	writes   atomic.Uint64
+
+	// inspect is called at the checkpoints after replayed, the end of the log on opening.
+	inspect  func(raft.FSM) any
+	replayed uint64
+	finding  atomic.Pointer[finding]
 
 	// floor is an entry that a candidate must hold: see Store.Join.
 	floor     Position
@@ -81,32 +88,32 @@ type Group struct {
 	farewell atomic.Pointer[farewell]
 }
 
-func (s *Store) openGroup(ctx context.Context, name string, forced *raft.Configuration, log *slog.Logger) (_ *Group, err error) {
+func (s *Store) openGroup(ctx context.Context, name string, forced *raft.Configuration, resync bool) (_ *Group, err error) {
 	g := &Group{
 		name:      name,
 		machine:   s.config.Machine(ctx, name),
-		snapshots: s.config.Snapshots.Group(name),
-		log:       log,
+		inspect:   s.config.Inspect,
+		log:       s.config.Log.With("group", name),
 		inFlight:  semaphore.NewWeighted(maxInFlight),
 		uploading: semaphore.NewWeighted(1),
 		barriers:  barriers{wake: make(chan struct{}, 1)},
 		backlog:   backlog{maxEntries: s.config.SnapshotEntries, wake: make(chan struct{}, 1)},
 	}
 	g.ctx, g.stop = context.WithCancel(ctx)
+	g.snapshots = snapshots{s.config.Snapshots.Group(name), g}
 	g.transport = newTransport(g.ctx, name, s)
 	defer func() {
-		// Bolt and Raft both answer a damaged log with a panic.
 		if cause := recover(); cause != nil {
-			err = fmt.Errorf("the log is damaged: %v", cause)
+			err = fmt.Errorf("%w: loading it panicked: %v", ErrDamaged, cause)
 		}
 		if err != nil {
 			g.stop()
-			if g.bolt != nil {
-				_ = g.bolt.Close()
+			if g.file != nil {
+				_ = g.file.close()
 			}
 		}
 	}()
-	if g.bolt, err = openBolt(s.path(name), false); err != nil {
+	if g.file, err = openLog(s.path(name), resync, g.fail); err != nil {
 		return nil, err
 	}
 	if err := g.startRaft(s.config.Network.Self(), forced); err != nil {
@@ -128,25 +135,17 @@ func (s *Store) openGroup(ctx context.Context, name string, forced *raft.Configu
 }
 
 func (g *Group) startRaft(self peer.ID, forced *raft.Configuration) error {
-	snapshot, err := g.noteSnapshot()
-	if err == nil && snapshot != nil {
-		err = dropStaleLog(g.bolt, snapshot)
-	}
+	err := g.restore()
 	if err == nil && forced != nil {
-		err = impose(g.bolt, g.snapshots, *forced)
-	}
-	if err == nil {
-		g.floor, err = readFloor(g.bolt)
+		err = impose(g.file, g.snapshots, *forced)
 	}
 	if err != nil {
 		return err
 	}
-	last, err := g.bolt.LastIndex()
-	if err != nil {
-		return err
-	}
-	g.backlog.entries.Store(last - min(last, g.covered.Load()))
-	cache, err := raft.NewLogCache(cachedEntries, g.bolt)
+	h := g.file.head.Load()
+	g.floor, g.replayed = h.floor, h.last.Index
+	g.backlog.entries.Store(g.replayed - min(g.replayed, g.covered.Load()))
+	cache, err := raft.NewLogCache(cachedEntries, g.file)
 	if err != nil {
 		return err
 	}
@@ -158,11 +157,11 @@ func (g *Group) startRaft(self peer.ID, forced *raft.Configuration) error {
 	config.CommitTimeout = electionTimeout / 4
 	config.ShutdownOnRemove = false
 	config.SnapshotThreshold = math.MaxUint64 // runSnapshots decides
+	config.NoSnapshotRestoreOnStart = true
 	config.NoLegacyTelemetry = true
 	config.Logger = raftLogger(g.log)
-	logs := logStore{LogStore: cache, log: g.log, stored: g.backlog.stored, needed: g.transport.oldestNeeded}
-	if g.raft, err = raft.NewRaft(config, meter{g.machine, g}, logs, &stableStore{bolt: g.bolt}, g.snapshots, g.transport); err != nil {
-		return err
+	if g.raft, err = raft.NewRaft(config, meter{g.machine, g}, logStore{cache, g}, &stableStore{file: g.file}, g.snapshots, g.transport); err != nil {
+		return snapshotFault(err)
 	}
 	g.transport.raft.Store(g.raft)
 	return nil
@@ -188,7 +187,7 @@ func (g *Group) close() {
 	_ = g.inFlight.Acquire(context.Background(), maxInFlight) // fails only when its context ends
 	g.inFlight.Release(maxInFlight)
 	g.workers.Wait()
-	if err := errors.Join(g.raft.Shutdown().Error(), g.bolt.Close()); err != nil {
+	if err := errors.Join(g.raft.Shutdown().Error(), g.file.close()); err != nil {
 		g.log.Error("cannot close the replica", "error", err)
 	}
 }

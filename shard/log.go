@@ -1,57 +1,49 @@
 package shard
 
 import (
-	"errors"
-	"log/slog"
+	"cmp"
 	"os"
 	"slices"
-	"time"
 
 	"github.com/hashicorp/raft"
-	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/peer"
 )
 
-// openBolt opens a log that syncs every write. Its freelist is rebuilt on
-// opening rather than rewritten at every commit (hashicorp/consul#12141). Only
-// a file that is being created, and is no log until it is renamed, syncs once.
-func openBolt(path string, create bool) (*raftboltdb.BoltStore, error) {
-	return raftboltdb.New(raftboltdb.Options{Path: path, NoSync: create, MsgpackUseNewTimeFormat: true, BoltOptions: &bbolt.Options{
-		NoGrowSync:     create,
-		NoFreelistSync: true,
-		FreelistType:   bbolt.FreelistMapType,
-		Timeout:        time.Second,
-		// A log that has gone must never come back empty.
-		OpenFile: func(name string, flag int, mode os.FileMode) (*os.File, error) {
-			if !create {
-				flag &^= os.O_CREATE
-			}
-			return os.OpenFile(name, flag, mode)
-		},
-	}})
-}
-
-// createLog builds the file under another name, because Raft's bootstrap takes
-// two writes and a crash between them leaves a group that can never elect.
+// createLog builds the file under another name, so that a crash leaves a whole log
+// or none. With voters it begins as raft.BootstrapCluster would have it.
 func createLog(path string, voters []peer.ID, floor Position) error {
-	if err := os.RemoveAll(path + durable.Unfinished); err != nil {
-		return err
-	}
-	bolt, err := openBolt(path+durable.Unfinished, true)
+	file, err := os.OpenFile(path+durable.Unfinished, os.O_RDWR|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
+	defer os.Remove(file.Name())
+	h := head{term: floor.Term, floor: floor}
 	if len(voters) > 0 {
-		config := raft.DefaultConfig()
-		config.LocalID = raft.ServerID(voters[0])
-		err = raft.BootstrapCluster(config, bolt, bolt, raft.NewDiscardSnapshotStore(), nil, configuration(voters, nil))
-	} else {
-		err = writeFloor(bolt, floor)
+		h = head{term: 1, first: 1, last: Position{Term: 1, Index: 1}}
 	}
-	if err := errors.Join(err, bolt.Sync(), bolt.Close()); err != nil {
+	l, err := openBolt(file, h, true, func(error) {})
+	if err != nil {
+		return err
+	}
+	err = l.transact(true, func(tx *bbolt.Tx) error {
+		entries, err := tx.CreateBucket(entriesBucket)
+		if err == nil && len(voters) > 0 {
+			members := raft.EncodeConfiguration(configuration(voters, nil))
+			err = entries.Put(entryKey(1), encodeEntry(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: members}))
+		}
+		if err != nil {
+			return err
+		}
+		heads, err := tx.CreateBucket(headBucket)
+		if err != nil {
+			return err
+		}
+		return heads.Put(headKey, h.encode())
+	})
+	if err := cmp.Or(err, file.Sync(), l.close()); err != nil {
 		return err
 	}
 	return durable.Finish(path)
@@ -68,37 +60,28 @@ func configuration(voters, learners []peer.ID) (c raft.Configuration) {
 	return c
 }
 
-func lastPosition(logs raft.LogStore, snapshots raft.SnapshotStore) (last Position, _ error) {
-	index, err := logs.LastIndex()
-	if err == nil && index > 0 {
-		var entry raft.Log
-		err = logs.GetLog(index, &entry)
-		last = Position{entry.Term, entry.Index}
-	}
-	list, listErr := snapshots.List()
+func lastPosition(file *logFile, snapshots raft.SnapshotStore) (Position, error) {
+	last := file.head.Load().last
+	list, err := snapshots.List()
 	if len(list) > 0 && list[0].Index > last.Index {
 		last = Position{list[0].Term, list[0].Index}
 	}
-	return last, errors.Join(err, listErr)
+	return last, err
 }
 
 // impose appends a configuration that no leader proposed. Its term is so far
 // ahead that no replica of the old one, should it return, can overwrite it.
 // raft.RecoverCluster would do without a new term, and solve the whole log first.
-func impose(bolt *raftboltdb.BoltStore, snapshots raft.SnapshotStore, members raft.Configuration) error {
-	last, err := lastPosition(bolt, snapshots)
+func impose(file *logFile, snapshots raft.SnapshotStore, members raft.Configuration) error {
+	last, err := lastPosition(file, snapshots)
 	if err != nil {
+		return snapshotFault(err)
+	}
+	term := file.head.Load().term + 1<<32
+	if err := file.changeHead(func(h *head) { h.term = term }); err != nil {
 		return err
 	}
-	term, err := bolt.GetUint64(termKey)
-	if err != nil {
-		return err
-	}
-	term += 1 << 32
-	if err := bolt.SetUint64(termKey, term); err != nil {
-		return err
-	}
-	return bolt.StoreLog(&raft.Log{Index: last.Index + 1, Term: term, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
+	return file.StoreLog(&raft.Log{Index: last.Index + 1, Term: term, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(members)})
 }
 
 // holds reports whether a log has the given entry, and so, by Raft's log
@@ -126,25 +109,37 @@ func dropStaleLog(logs raft.LogStore, snapshot *raft.SnapshotMeta) error {
 // logStore is the log as Raft sees it.
 type logStore struct {
 	raft.LogStore
-	log *slog.Logger
-	// stored hears of each successful write.
-	stored func(entries int)
-	// needed gives the oldest entry that a live follower still needs.
-	needed func() uint64
+	group *Group
 }
 
 // IsMonotonic makes Raft empty the log when it installs a snapshot. A stale log
 // would otherwise survive and be refused for ever (hashicorp/raft#697).
 func (logStore) IsMonotonic() bool { return true }
 
+// GetLog hides a failure behind an entry that does nothing, because Raft panics if it
+// cannot read one that is committed. The replica has been cut off by then, so the
+// entry is sent to nobody, and nothing is applied after it.
+func (l logStore) GetLog(index uint64, entry *raft.Log) error {
+	err := l.LogStore.GetLog(index, entry)
+	if err != nil && l.group.failure() != nil {
+		*entry = raft.Log{Index: index, Type: raft.LogNoop}
+		return nil
+	}
+	return err
+}
+
 func (l logStore) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l logStore) StoreLogs(entries []*raft.Log) error {
 	if err := l.LogStore.StoreLogs(entries); err != nil {
-		l.log.Error("cannot write the log", "error", err)
 		return err
 	}
-	l.stored(len(entries))
+	for _, entry := range entries {
+		if !isCheckpoint(entry) {
+			l.group.writes.Add(1)
+		}
+	}
+	l.group.backlog.stored(len(entries))
 	return nil
 }
 
@@ -153,7 +148,7 @@ func (l logStore) StoreLogs(entries []*raft.Log) error {
 // (hashicorp/consul#9609). Only a leader has followers, and a leader deletes
 // only to compact.
 func (l logStore) DeleteRange(first, last uint64) error {
-	needed := l.needed()
+	needed := l.group.transport.oldestNeeded()
 	if needed <= first {
 		return nil
 	}

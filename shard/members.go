@@ -161,7 +161,7 @@ func (s *Store) Leave(ctx context.Context) {
 func (s *Store) Leaving() bool { return s.leaving.Load() }
 
 // Last returns the end of this replica's log.
-func (g *Group) Last() (Position, error) { return lastPosition(g.bolt, g.snapshots) }
+func (g *Group) Last() (Position, error) { return lastPosition(g.file, g.snapshots) }
 
 // Force makes this replica the only voter of its group, with all of its log
 // committed, outside Raft's rules. It is for a group that has lost its majority

@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -74,6 +75,10 @@ func (g *Group) await(ctx context.Context, begin func() raft.Future) (raft.Futur
 	}()
 	select {
 	case err := <-done:
+		if fault := g.failure(); fault != nil {
+			// Raft may be done with entries that the machine has not taken.
+			return nil, fault
+		}
 		transferring := errors.Is(err, raft.ErrLeadershipTransferInProgress)
 		if transferring {
 			g.unwedge()
@@ -118,7 +123,7 @@ func (g *Group) Barrier(ctx context.Context) error {
 	case <-b.done:
 		return b.err
 	case <-g.ctx.Done():
-		return raft.ErrNotLeader
+		return cmp.Or(g.failure(), raft.ErrNotLeader)
 	case <-ctx.Done():
 		return errors.New("the leader did not catch up in time")
 	}

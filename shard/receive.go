@@ -79,6 +79,9 @@ func (s *Store) receiveTimeoutNow(ctx context.Context, g *Group, args *raft.Time
 
 // deliver hands a request to Raft's main loop, which answers all that it takes.
 func deliver[Reply, Args any](ctx context.Context, g *Group, args *Args, body io.Reader) (reply Reply, err error) {
+	if g.ctx.Err() != nil {
+		return reply, ErrNoGroup
+	}
 	answer := make(chan raft.RPCResponse, 1)
 	select {
 	case g.transport.inbox <- raft.RPC{Command: args, Reader: body, RespChan: answer}:
@@ -146,8 +149,8 @@ func receiveInstall(ctx context.Context, g *Group, args *raft.InstallSnapshotReq
 	defer g.receiving.Unlock()
 	// An install empties the log, so a late copy of one would destroy entries
 	// that have been acknowledged since.
-	if args.Term >= g.raft.CurrentTerm() && (args.LastLogIndex <= g.covered.Load() || holds(g.bolt, args.LastLogIndex, args.LastLogTerm)) {
-		return raft.InstallSnapshotResponse{Term: args.Term, Success: true}, nil
+	if args.Term >= g.raft.CurrentTerm() && (args.LastLogIndex <= g.covered.Load() || holds(g.file, args.LastLogIndex, args.LastLogTerm)) {
+		return raft.InstallSnapshotResponse{Term: args.Term, Success: true}, g.ctx.Err()
 	}
 	before := g.covered.Load()
 	reply, err := deliver[raft.InstallSnapshotResponse](ctx, g, args, data)
@@ -158,6 +161,9 @@ func receiveInstall(ctx context.Context, g *Group, args *raft.InstallSnapshotReq
 	stored := listErr != nil || len(list) > 0 && list[0].Index != before
 	if reply.Success {
 		g.installs.Add(1)
+		g.transport.store.installs.Add(1)
+		g.applied.Store(args.LastLogIndex)
+		g.writes.Add(1)
 		g.backlog.reset()
 		g.log.Debug("caught up from the leader's snapshot", "index", args.LastLogIndex, "bytes", args.Size)
 		_, err = g.noteSnapshot()

@@ -83,7 +83,7 @@ func TestASlowRestoreIsNotOutrunByCompaction(t *testing.T) {
 	away.Close()
 	commit(t, nodes[:2], 60)
 	leader := leaderOf(t, nodes[:2]).group(t)
-	eventually.True(t, "the log is cut", func() bool { return must(leader.bolt.FirstIndex()) > 30 })
+	eventually.True(t, "the log is cut", func() bool { return must(leader.file.FirstIndex()) > 30 })
 	term := leader.raft.CurrentTerm()
 
 	resume := away.stall(t)
@@ -192,7 +192,7 @@ func TestACrashInsideAnInstallLeavesNoStaleLog(t *testing.T) {
 	}
 	f.open()
 	f.holds("a", "b", "c")
-	if last := must(f.group(t).bolt.LastIndex()); last != 0 {
+	if last := must(f.group(t).file.LastIndex()); last != 0 {
 		t.Fatalf("the log still reaches %d", last)
 	}
 }

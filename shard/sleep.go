@@ -52,7 +52,7 @@ const (
 
 // activity is what lullIdle last saw of a group, and since when.
 type activity struct {
-	index  uint64
+	writes uint64
 	leader peer.ID
 	since  time.Time
 	served bool
@@ -67,9 +67,9 @@ func (g *Group) Touch() {
 
 func (g *Group) idleFor(now time.Time) time.Duration {
 	a, touched := &g.activity, g.touched.Swap(false)
-	index, leader := g.raft.LastIndex(), g.Leader()
-	if touched || a.since.IsZero() || index != a.index || leader != a.leader || g.applying.Load() != 0 {
-		*a = activity{index: index, leader: leader, since: now, served: a.served || touched}
+	writes, leader := g.Writes(), g.Leader()
+	if touched || a.since.IsZero() || writes != a.writes || leader != a.leader || g.applying.Load() != 0 {
+		*a = activity{writes: writes, leader: leader, since: now, served: a.served || touched}
 	}
 	return now.Sub(a.since)
 }
@@ -269,7 +269,7 @@ func (s *Store) repay() {
 // snapshotForSleep leaves no entry to solve again on waking. If it fails, as it
 // does for a quarantined machine, the log is still whole.
 func (g *Group) snapshotForSleep() {
-	if g.backlog.bytes.Load() == 0 {
+	if g.backlog.bytes.Load() == 0 && !g.backlog.lost.Load() {
 		return
 	}
 	if err := g.takeSnapshot(); err != nil {

@@ -46,6 +46,8 @@ type Config struct {
 	// Machine gives a group its state machine, each time that it is opened. The
 	// context ends when the group is removed or the store closed.
 	Machine func(ctx context.Context, group string) raft.FSM
+	// Inspect, unless nil, is called between two entries, at each checkpoint.
+	Inspect func(raft.FSM) any
 	// SnapshotEntries is the most entries that a group logs between snapshots.
 	SnapshotEntries uint64
 	Sleep           Sleep
@@ -53,7 +55,7 @@ type Config struct {
 }
 
 // Store holds a node's groups. A group's name becomes a file name, so it must
-// never be a user's text.
+// never be a user's text. It is made of lower-case letters, digits and hyphens.
 type Store struct {
 	config  Config
 	ctx     context.Context
@@ -63,8 +65,8 @@ type Store struct {
 	rousing *semaphore.Weighted
 
 	// leaving is set once this node is to lead no more.
-	leaving          atomic.Bool
-	elections, wakes atomic.Uint64
+	leaving                            atomic.Bool
+	elections, wakes, sleeps, installs atomic.Uint64
 
 	// changing orders a group's Create and Remove, which wait for the disk, and
 	// closing keeps both apart from Close.
@@ -74,7 +76,8 @@ type Store struct {
 	mu    sync.RWMutex
 	slots map[string]*slot
 	// dying holds the removed groups whose snapshot is not deleted yet.
-	dying map[string]bool
+	dying  map[string]bool
+	faults map[string]error
 	// awake holds the memory charged to each slot that may load its machine, and
 	// waiting what others have asked for.
 	awake, waiting map[*slot]int64
@@ -93,27 +96,27 @@ func Open(config Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	names := map[string]bool{}
+	var names []string
 	for _, file := range files {
 		if name, ok := strings.CutSuffix(file.Name(), logSuffix); ok {
-			names[name] = true
+			names = append(names, name)
 		} else if strings.HasSuffix(file.Name(), durable.Unfinished) {
 			if err := os.Remove(filepath.Join(config.Dir, file.Name())); err != nil {
 				return nil, err
 			}
 		}
 	}
-	if err := config.Snapshots.Sweep(func(name string) bool { return names[name] }); err != nil {
-		return nil, err
+	if err := config.Snapshots.Sweep(names); err != nil {
+		config.Log.Warn("cannot clear unused snapshots away; the next start will", "error", err.Error())
 	}
 	s := &Store{
 		config: config, rousing: semaphore.NewWeighted(rousesAtOnce), slots: map[string]*slot{}, dying: map[string]bool{},
-		awake: map[*slot]int64{}, waiting: map[*slot]int64{}, owed: map[peer.ID]map[string]bool{},
+		faults: map[string]error{}, awake: map[*slot]int64{}, waiting: map[*slot]int64{}, owed: map[peer.ID]map[string]bool{},
 	}
 	s.pulses.next = map[peer.ID]*gathering{}
 	s.ctx, s.cancel = context.WithCancel(context.Background())
-	for name := range names {
-		s.add(name)
+	for _, name := range names {
+		s.add(name, false)
 	}
 	s.serve()
 	s.every(sleepTick, func() bool { return len(s.awake) > 1 || len(s.waiting) > 0 }, s.lullIdle)
@@ -147,6 +150,9 @@ func (s *Store) Create(name string, voters []peer.ID) error {
 func (s *Store) Join(name string, committed Position) error { return s.create(name, nil, committed) }
 
 func (s *Store) create(name string, voters []peer.ID, floor Position) error {
+	if name == "" || strings.Trim(name, "abcdefghijklmnopqrstuvwxyz0123456789-") != "" {
+		return fmt.Errorf("%q cannot be the name of a group", name)
+	}
 	s.closing.RLock()
 	defer s.closing.RUnlock()
 	defer s.changing.Lock(name)()
@@ -161,10 +167,16 @@ func (s *Store) create(name string, voters []peer.ID, floor Position) error {
 	case s.ctx.Err() != nil:
 		return s.ctx.Err()
 	}
+	// A snapshot that could not be swept away is not this replica's.
+	if left, err := s.config.Snapshots.Group(name).List(); err != nil || len(left) > 0 {
+		if err := s.config.Snapshots.Delete(name); err != nil {
+			return fmt.Errorf("remove an earlier snapshot of group %s: %w", name, err)
+		}
+	}
 	if err := createLog(s.path(name), voters, floor); err != nil {
 		return fmt.Errorf("create the log of group %s: %w", name, err)
 	}
-	s.add(name)
+	s.add(name, true)
 	return nil
 }
 
@@ -188,15 +200,18 @@ func (s *Store) Remove(name string) error {
 	defer s.mu.Unlock()
 	slot.stop()
 	delete(s.slots, name)
+	delete(s.faults, name)
 	s.dying[name] = true
 	kept := slot.kept
 	s.workers.Go(func() {
 		if kept != nil {
 			<-kept
 		}
-		if err := s.config.Snapshots.Delete(name); err != nil {
-			s.config.Log.Error("cannot delete a removed group's snapshot; the next start will", "group", name, "error", err)
-			return
+		// The store reports its own failure, and the next start sweeps.
+		for s.config.Snapshots.Delete(name) != nil {
+			if !pause(s.ctx, retryDisk) {
+				return
+			}
 		}
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -213,7 +228,7 @@ func (s *Store) Names() []string {
 }
 
 // Group returns a running group, and wakes none. Its error is ErrNoGroup,
-// ErrAsleep, ErrStarting, or the reason that the group could not be opened.
+// ErrAsleep, ErrStarting, or a fault: see Faults.
 func (s *Store) Group(name string) (*Group, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -241,24 +256,17 @@ func (s *Store) Running() []*Group {
 type Stats struct {
 	// Memory is what the replicas that are awake are charged.
 	Memory int64
-	// Unloadable counts the replicas that could not be opened.
-	Unloadable int
 	// Elections counts those that this node has won, and Wakes the replicas that
-	// it has loaded.
-	Elections, Wakes uint64
+	// it has loaded. Sleeps counts those put to sleep, and Installs the snapshots
+	// taken from leaders.
+	Elections, Wakes, Sleeps, Installs uint64
 }
 
 // Stats returns the present figures.
 func (s *Store) Stats() Stats {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	stats := Stats{Memory: total(s.awake), Elections: s.elections.Load(), Wakes: s.wakes.Load()}
-	for _, slot := range s.slots {
-		if slot.err != nil && !errors.Is(slot.err, ErrAsleep) && !errors.Is(slot.err, ErrStarting) {
-			stats.Unloadable++
-		}
-	}
-	return stats
+	return Stats{Memory: total(s.awake), Elections: s.elections.Load(), Wakes: s.wakes.Load(), Sleeps: s.sleeps.Load(), Installs: s.installs.Load()}
 }
 
 // Holds reports whether the node has a replica of the group, in any state.

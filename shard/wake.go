@@ -31,6 +31,8 @@ type slot struct {
 	name string
 	ctx  context.Context
 	stop context.CancelFunc
+	// stalled is when it last ended a wait for its disk. It belongs to keep.
+	stalled time.Time
 
 	// Store.mu guards the rest. Exactly one of group and err is nil.
 	group *Group
@@ -44,10 +46,12 @@ type slot struct {
 	retired uint64
 	// forced is a configuration to impose at the next opening.
 	forced *raft.Configuration
+	// synced is set while this process knows that all of the log is on disk.
+	synced bool
 }
 
-func (s *Store) add(name string) {
-	slot := &slot{name: name, err: ErrAsleep}
+func (s *Store) add(name string, synced bool) {
+	slot := &slot{name: name, err: ErrAsleep, synced: synced}
 	slot.ctx, slot.stop = context.WithCancel(s.ctx)
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -138,7 +142,9 @@ func (s *Store) Rouse(ctx context.Context, name string) (*Group, error) {
 // itself or is woken on its way to sleep.
 func (s *Store) keep(slot *slot) {
 	for again := true; again; {
-		s.run(slot)
+		if fault := s.run(slot); errors.Is(fault, ErrDisk) {
+			s.awaitDisk(slot)
+		}
 		s.mu.Lock()
 		if again = errors.Is(slot.err, ErrStarting) && slot.ctx.Err() == nil; !again {
 			if slot.ctx.Err() != nil {
@@ -152,7 +158,8 @@ func (s *Store) keep(slot *slot) {
 	}
 }
 
-func (s *Store) run(slot *slot) {
+// run returns the fault that stopped the replica, if one did.
+func (s *Store) run(slot *slot) (fault error) {
 	publish := func(g *Group, err error) {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -160,36 +167,39 @@ func (s *Store) run(slot *slot) {
 	}
 	if err := s.charge(slot.ctx, slot, s.config.Sleep.memory(slot.name)); err != nil {
 		publish(nil, fmt.Errorf("%w: %w", ErrAsleep, err))
-		return
+		return nil
 	}
 	s.mu.Lock()
-	forced := slot.forced
-	slot.forced = nil
+	forced, resync := slot.forced, !slot.synced
+	slot.forced, slot.synced = nil, true
 	s.mu.Unlock()
-	log := s.config.Log.With("group", slot.name)
-	g, err := s.openGroup(slot.ctx, slot.name, forced, log)
+	g, err := s.openGroup(slot.ctx, slot.name, forced, resync)
 	if err != nil {
-		if slot.ctx.Err() == nil {
-			log.Error("replica quarantined: it cannot be loaded", "error", err)
-		}
-		publish(nil, err)
-		return
+		s.report(slot, err)
+		return err
 	}
 	s.wakes.Add(1)
 	publish(g, nil)
 	<-g.ctx.Done()
-	if !g.drowsy.Load() {
+	switch fault = g.failure(); {
+	case fault != nil:
+		s.report(slot, fault)
+	case g.drowsy.Load():
+		s.sleeps.Add(1)
+		publish(nil, ErrAsleep)
+		s.lullFollowers(g)
+		g.workers.Wait()
+		if slot.ctx.Err() == nil {
+			g.snapshotForSleep()
+		}
+	default:
 		publish(nil, ErrStarting)
-		g.close()
-		return
-	}
-	publish(nil, ErrAsleep)
-	s.lullFollowers(g)
-	g.workers.Wait()
-	if slot.ctx.Err() == nil {
-		g.snapshotForSleep()
 	}
 	g.close()
+	if fault == nil && g.failure() != nil {
+		s.report(slot, g.failure())
+	}
+	return g.failure()
 }
 
 // Reserve raises the memory that a replica is charged, if it is awake, before it

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 
 	"github.com/cockroachdb/pebble"
 	"github.com/hashicorp/raft"
@@ -22,35 +23,48 @@ func (g group) Create(version raft.SnapshotVersion, index, term uint64, configur
 	configurationIndex uint64, _ raft.Transport,
 ) (raft.SnapshotSink, error) {
 	id := fmt.Sprintf("%d-%d-%s", term, index, rand.Text()[:8])
-	return &sink{group: g, prefix: chunkPrefix(g.name, id), meta: raft.SnapshotMeta{
+	return &sink{group: g, db: g.store.current(), prefix: chunkPrefix(g.name, id), meta: raft.SnapshotMeta{
 		Version: version, ID: id, Index: index, Term: term,
 		Configuration: configuration, ConfigurationIndex: configurationIndex,
 	}}, nil
 }
 
-func (g group) List() ([]*raft.SnapshotMeta, error) {
-	m, err := g.store.manifest(g.name)
-	if m == nil {
-		return nil, err
-	}
-	return []*raft.SnapshotMeta{&m.Meta}, nil
+func (g group) List() (list []*raft.SnapshotMeta, _ error) {
+	d := g.store.current()
+	err := g.store.read(d, func() error {
+		g.store.mu.Lock()
+		defer g.store.mu.Unlock()
+		m, err := d.manifest(g.name)
+		if m != nil {
+			list = append(list, &m.Meta)
+		}
+		return err
+	})
+	return list, err
 }
 
-func (g group) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
-	g.store.mu.Lock()
-	defer g.store.mu.Unlock()
-	m, err := g.store.manifest(g.name)
-	if err != nil {
-		return nil, nil, err
-	}
-	if m == nil || m.Meta.ID != id {
-		return nil, nil, fmt.Errorf("snapshot %s has been replaced or deleted", id)
-	}
-	return &m.Meta, &reader{view: g.store.db.NewSnapshot(), prefix: chunkPrefix(g.name, id), left: m.Meta.Size}, nil
+func (g group) Open(id string) (meta *raft.SnapshotMeta, source io.ReadCloser, _ error) {
+	d := g.store.current()
+	err := g.store.read(d, func() error {
+		g.store.mu.Lock()
+		defer g.store.mu.Unlock()
+		m, err := d.manifest(g.name)
+		if err != nil {
+			return err
+		}
+		if m == nil || m.Meta.ID != id {
+			return fmt.Errorf("snapshot %s has been replaced or deleted", id)
+		}
+		meta, source = &m.Meta, &reader{store: g.store, db: d, chunks: newChunks(d.NewSnapshot(), g.name, m)}
+		return nil
+	})
+	return meta, source, err
 }
 
 type sink struct {
 	group
+	// db holds the chunks so far, which are lost if it is replaced.
+	db      *database
 	meta    raft.SnapshotMeta
 	prefix  string
 	pending []byte
@@ -78,7 +92,7 @@ func (s *sink) Write(p []byte) (int, error) {
 // flush does not sync. Pebble's log is ordered, so the manifest's sync covers it.
 func (s *sink) flush() error {
 	key := chunkKey(s.prefix, s.chunks)
-	err := s.store.db.Set(key, seal(key, s.pending), pebble.NoSync)
+	err := s.store.write(s.db, func() error { return s.db.Set(key, seal(key, s.pending), pebble.NoSync) })
 	s.meta.Size += int64(len(s.pending))
 	s.chunks++
 	s.pending = s.pending[:0]
@@ -90,7 +104,9 @@ func (s *sink) Close() error {
 		return nil
 	}
 	if err := s.commit(); err != nil {
-		return errors.Join(err, s.Cancel())
+		// If the commit may have reached the disk, this cannot: the store refuses writes.
+		_ = s.Cancel()
+		return err
 	}
 	s.done = true
 	return nil
@@ -104,28 +120,38 @@ func (s *sink) commit() error {
 	if err != nil {
 		return err
 	}
+	return s.store.write(s.db, func() error { return s.replace(content) })
+}
+
+func (s *sink) replace(manifest []byte) error {
 	s.store.mu.Lock()
 	defer s.store.mu.Unlock()
-	old, err := s.store.manifest(s.name)
-	if err != nil {
-		return err
-	}
-	batch := s.store.db.NewBatch()
+	batch := s.db.NewBatch()
 	defer batch.Close()
-	if old != nil {
-		if old.Meta.Index > s.meta.Index {
-			return fmt.Errorf("snapshot %s is older than the stored %s", s.meta.ID, old.Meta.ID)
-		}
+	// The chunks of a damaged manifest are left to Sweep.
+	switch old, err := s.db.manifest(s.name); {
+	case err != nil && !errors.Is(err, ErrDamaged):
+		return err
+	case old != nil && old.Meta.Index > s.meta.Index:
+		return fmt.Errorf("snapshot %s is older than the stored %s", s.meta.ID, old.Meta.ID)
+	case old != nil:
 		start, end := span(chunkPrefix(s.name, old.Meta.ID))
 		if err := batch.DeleteRange(start, end, nil); err != nil {
 			return err
 		}
 	}
 	key := manifestKey(s.name)
-	if err := batch.Set(key, seal(key, content), nil); err != nil {
+	if err := batch.Set(key, seal(key, manifest), nil); err != nil {
 		return err
 	}
-	return batch.Commit(pebble.Sync)
+	if s.store.groups != nil {
+		s.store.groups[s.name] = true
+	}
+	err := batch.Commit(pebble.Sync)
+	if s.db.fuse.err() != nil {
+		s.db.doubtful[s.name] = true
+	}
+	return err
 }
 
 func (s *sink) Cancel() error {
@@ -134,30 +160,27 @@ func (s *sink) Cancel() error {
 	}
 	s.done = true
 	start, end := span(s.prefix)
-	return s.store.db.DeleteRange(start, end, pebble.NoSync)
+	return s.store.write(s.db, func() error { return s.db.DeleteRange(start, end, pebble.NoSync) })
 }
 
 // reader reads from a fixed view, so that a slow transfer survives the next
 // snapshot. It returns no byte of a chunk before the whole chunk is checked.
 type reader struct {
-	view   *pebble.Snapshot
-	prefix string
-	next   int
-	left   int64 // bytes in the chunks from next on
+	store  *Store
+	db     *database
+	chunks *chunks
 	chunk  []byte
+	closed bool
 }
 
 func (r *reader) Read(p []byte) (int, error) {
+	if r.closed {
+		return 0, fs.ErrClosed
+	}
 	if len(r.chunk) == 0 {
-		if r.left <= 0 {
-			return 0, io.EOF
-		}
-		var err error
-		if r.chunk, err = get(r.view, chunkKey(r.prefix, r.next)); err != nil {
+		if err := r.store.read(r.db, func() (err error) { _, r.chunk, err = r.chunks.next(); return err }); err != nil {
 			return 0, err
 		}
-		r.next++
-		r.left -= int64(len(r.chunk))
 	}
 	n := copy(p, r.chunk)
 	r.chunk = r.chunk[n:]
@@ -165,10 +188,12 @@ func (r *reader) Read(p []byte) (int, error) {
 }
 
 func (r *reader) Close() error {
-	view := r.view
-	if view == nil {
+	if r.closed {
 		return nil
 	}
-	r.view = nil
-	return view.Close()
+	r.closed = true
+	if err := r.store.read(r.db, r.chunks.from.Close); !errors.Is(err, errReopened) {
+		return err
+	}
+	return nil
 }

@@ -11,166 +11,153 @@
 package snapshot
 
 import (
+	"cmp"
 	"context"
-	"encoding/binary"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"hash/crc32"
+	"io"
 	"log/slog"
+	"maps"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/cockroachdb/pebble"
 	"github.com/cockroachdb/pebble/vfs"
 	"github.com/hashicorp/raft"
+
+	"github.com/otnode/otnode/internal/durable"
 )
 
-const (
-	manifestFormat = 1
-	chunkBytes     = 256 << 10
-)
+// ErrDamaged marks a snapshot that will never be read again. Any other failure may
+// pass.
+var ErrDamaged = errors.New("the snapshot is damaged")
 
 // Store is a node's snapshot store. A group's name must not contain a slash.
+//
+// It outlives a failed write and a damaged file: it refuses writes, and mends
+// itself once the disk allows. A damaged snapshot is dropped then, and Pebble takes
+// damage to its newest log for the log's end. So a group can find an older snapshot
+// or none, and must know by other means which one it needs.
 type Store struct {
-	db *pebble.DB
+	fs   vfs.FS
+	dir  string
+	log  *slog.Logger
+	lock io.Closer
+
+	alarmed chan struct{}
+	stop    context.CancelFunc
+	mender  sync.WaitGroup
+
+	// life is held for reading to use a database, and for writing to replace it.
+	life   sync.RWMutex
+	db     *database
+	number int
+
 	// mu makes reading a manifest one step with replacing it or pinning its chunks.
+	// It is taken inside life.
 	mu sync.Mutex
+	// groups holds all that may have a snapshot, from the first Sweep on.
+	groups map[string]bool
+
+	probing  sync.Mutex
+	probed   time.Time
+	probeErr error
 }
 
 // Open opens or creates the store in dir, and locks it against other processes.
 func Open(dir string, log *slog.Logger) (*Store, error) {
-	return openOn(vfs.Default, dir, log)
-}
-
-func openOn(fs vfs.FS, dir string, log *slog.Logger) (*Store, error) {
-	db, err := pebble.Open(dir, &pebble.Options{
-		FS:                 fs,
-		FormatMajorVersion: pebble.FormatVirtualSSTables,
-		Logger:             logger{log},
-		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
-			log.Error("snapshot store failed in the background", "error", err)
-		}},
-	})
-	if err != nil {
+	if err := durable.MkdirAll(dir); err != nil {
 		return nil, err
 	}
-	return &Store{db: db}, nil
+	return openOn(private{vfs.Default}, dir, log)
+}
+
+func openOn(fs vfs.FS, dir string, log *slog.Logger) (_ *Store, err error) {
+	s := &Store{fs: fs, dir: dir, log: log, alarmed: make(chan struct{}, 1)}
+	if s.lock, err = fs.Lock(fs.PathJoin(dir, lockFile)); err != nil {
+		return nil, fmt.Errorf("cannot lock the snapshot store; is another node using this directory? %w", err)
+	}
+	if s.db, err = s.openNewest(); err != nil {
+		return nil, errors.Join(fmt.Errorf("cannot open the snapshot store (%w); if its files are damaged, "+
+			"empty the data directory to rejoin as a new member, or restore a backup if this is the only node", err), s.lock.Close())
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	s.stop = stop
+	s.mender.Go(func() { s.keepMended(ctx) })
+	return s, nil
 }
 
 // Close closes the store. Its sinks and readers must be closed first.
-func (s *Store) Close() error { return s.db.Close() }
+func (s *Store) Close() (err error) {
+	s.stop()
+	s.mender.Wait()
+	s.life.Lock()
+	defer s.life.Unlock()
+	if !s.db.closed {
+		s.db.closed = true
+		err = s.db.Close()
+	}
+	return errors.Join(err, s.lock.Close())
+}
 
 // Group returns one group's view of the store.
 func (s *Store) Group(name string) raft.SnapshotStore { return group{s, name} }
 
 // Delete removes a group's snapshot and returns its space to the file system.
 func (s *Store) Delete(name string) error {
-	start, end := span("c/" + name + "/")
-	m, damage := s.manifest(name)
-	batch := s.db.NewBatch()
+	d := s.current()
+	return s.write(d, func() error { return s.delete(d, name) })
+}
+
+func (s *Store) delete(d *database, name string) error {
+	start, end := span(groupPrefix(name))
+	s.mu.Lock()
+	m, damage := d.manifest(name)
+	delete(s.groups, name)
+	s.mu.Unlock()
+	batch := d.NewBatch()
 	err := errors.Join(batch.Delete(manifestKey(name), nil), batch.DeleteRange(start, end, nil))
 	if err == nil {
 		err = batch.Commit(pebble.Sync)
 	}
 	// Most groups are too small ever to have had a snapshot worth a compaction.
-	if err := errors.Join(err, batch.Close()); err != nil || m == nil && damage == nil {
+	if err := errors.Join(err, batch.Close(), d.writable()); err != nil || m == nil && damage == nil {
 		return err
 	}
-	return s.db.Compact(start, end, false)
+	return d.Compact(start, end, false)
 }
 
 // Sweep removes what a crash can leave: chunks that no manifest names, and the
-// snapshots of groups that keep rejects. No sink may be open.
-func (s *Store) Sweep(keep func(name string) bool) error {
-	start, end := span("c/")
-	chunks, err := s.db.NewIter(&pebble.IterOptions{LowerBound: start, UpperBound: end})
-	if err != nil {
-		return err
+// snapshots of all groups but the given ones. No sink may be open.
+func (s *Store) Sweep(keep []string) error {
+	d := s.current()
+	kept := map[string]bool{}
+	for _, name := range keep {
+		kept[name] = true
 	}
-	for valid := chunks.First(); valid && err == nil; valid = chunks.SeekGE(end) {
-		name, rest, _ := strings.Cut(strings.TrimPrefix(string(chunks.Key()), "c/"), "/")
-		id, _, _ := strings.Cut(rest, "/")
-		start, end = span(chunkPrefix(name, id))
-		if !keep(name) {
-			err = s.Delete(name)
-		} else if m, damage := s.manifest(name); damage == nil && (m == nil || m.Meta.ID != id) {
-			err = s.db.DeleteRange(start, end, pebble.NoSync)
+	s.life.Lock()
+	s.groups = maps.Clone(kept)
+	s.life.Unlock()
+	return s.write(d, func() error {
+		start, end := span("c/")
+		chunks, err := d.NewIter(&pebble.IterOptions{LowerBound: start, UpperBound: end})
+		if err != nil {
+			return err
 		}
-	}
-	return errors.Join(err, chunks.Close())
-}
-
-type manifest struct {
-	Format int               `json:"format"`
-	Meta   raft.SnapshotMeta `json:"meta"`
-}
-
-// manifest returns nil for a group that has no snapshot.
-func (s *Store) manifest(name string) (*manifest, error) {
-	data, err := get(s.db, manifestKey(name))
-	if errors.Is(err, pebble.ErrNotFound) {
-		return nil, nil
-	} else if err != nil {
-		return nil, err
-	}
-	var m manifest
-	if err := json.Unmarshal(data, &m); err != nil {
-		return nil, err
-	}
-	if m.Format != manifestFormat {
-		return nil, fmt.Errorf("the snapshot's manifest has format %d and this release reads format %d", m.Format, manifestFormat)
-	}
-	return &m, nil
-}
-
-func manifestKey(name string) []byte { return []byte("m/" + name) }
-
-func chunkPrefix(name, id string) string { return "c/" + name + "/" + id + "/" }
-
-func chunkKey(prefix string, n int) []byte { return fmt.Appendf(nil, "%s%08x", prefix, n) }
-
-// span gives the range of the keys under a prefix that ends with a slash.
-func span(prefix string) (start, end []byte) {
-	end = []byte(prefix)
-	end[len(end)-1]++
-	return []byte(prefix), end
-}
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-func checksum(key, content []byte) uint32 {
-	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, content)
-}
-
-func seal(key, content []byte) []byte {
-	return binary.LittleEndian.AppendUint32(content, checksum(key, content))
-}
-
-// get returns a checked copy of a value's content.
-func get(from pebble.Reader, key []byte) ([]byte, error) {
-	value, closer, err := from.Get(key)
-	if err != nil {
-		return nil, fmt.Errorf("read snapshot record %s: %w", key, err)
-	}
-	defer closer.Close()
-	n := len(value) - crc32.Size
-	if n < 0 || binary.LittleEndian.Uint32(value[n:]) != checksum(key, value[:n]) {
-		return nil, fmt.Errorf("snapshot record %s is damaged: its checksum is wrong", key)
-	}
-	return append([]byte(nil), value[:n]...), nil
-}
-
-// logger keeps Pebble's routine messages at debug level.
-type logger struct{ log *slog.Logger }
-
-func (l logger) Infof(format string, args ...any) {
-	if l.log.Enabled(context.Background(), slog.LevelDebug) {
-		l.log.Debug("pebble", "message", fmt.Sprintf(format, args...))
-	}
-}
-
-// Fatalf must not return: Pebble calls it when it cannot keep its promises.
-func (l logger) Fatalf(format string, args ...any) {
-	panic("snapshot store: " + fmt.Sprintf(format, args...))
+		for valid := chunks.First(); valid && err == nil; valid = chunks.SeekGE(end) {
+			name, rest, _ := strings.Cut(strings.TrimPrefix(string(chunks.Key()), "c/"), "/")
+			id, _, _ := strings.Cut(rest, "/")
+			start, end = span(chunkPrefix(name, id))
+			s.mu.Lock()
+			m, damage := d.manifest(name)
+			s.mu.Unlock()
+			if !kept[name] {
+				err = s.delete(d, name)
+			} else if damage == nil && (m == nil || m.Meta.ID != id) {
+				err = d.DeleteRange(start, end, pebble.NoSync)
+			}
+		}
+		return cmp.Or(chunks.Close(), err)
+	})
 }

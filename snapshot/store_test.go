@@ -21,7 +21,7 @@ func must[T any](v T, err error) T {
 }
 
 func open(fs vfs.FS) *Store {
-	return must(openOn(fs, "", slog.New(slog.DiscardHandler)))
+	return must(openOn(fs, "/", slog.New(slog.DiscardHandler)))
 }
 
 func content(seed byte, size int) []byte {
@@ -30,8 +30,10 @@ func content(seed byte, size int) []byte {
 	return data
 }
 
+var configuration = raft.Configuration{Servers: []raft.Server{{ID: "a"}}}
+
 func begin(g raft.SnapshotStore, index uint64, data []byte) raft.SnapshotSink {
-	sink := must(g.Create(1, index, 1, raft.Configuration{Servers: []raft.Server{{ID: "a"}}}, 1, nil))
+	sink := must(g.Create(1, index, 1, configuration, 1, nil))
 	must(sink.Write(data))
 	return sink
 }
@@ -134,7 +136,7 @@ func TestACrashKeepsWhatWasClosedAndSweepTakesTheRest(t *testing.T) {
 
 	s = open(fs)
 	defer s.Close()
-	if err := s.Sweep(func(name string) bool { return name != "removed" }); err != nil {
+	if err := s.Sweep([]string{"kept", "kept-too"}); err != nil {
 		t.Fatal(err)
 	}
 	if !bytes.Equal(must(load(s.Group("kept"))), data) || countKeys(s) != 22+2 {

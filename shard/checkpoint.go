@@ -1,0 +1,72 @@
+package shard
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"time"
+
+	"github.com/hashicorp/raft"
+)
+
+// checkpointMark is the extension of an empty entry at which every replica calls
+// Config.Inspect. Replicas are seldom at one entry at one moment, but all pass it.
+var checkpointMark = []byte{1}
+
+func isCheckpoint(entry *raft.Log) bool { return bytes.Equal(entry.Extensions, checkpointMark) }
+
+// finding is what Config.Inspect made of the machine at a checkpoint.
+type finding struct {
+	index uint64
+	value any
+}
+
+// Checkpoint commits a checkpoint and returns its index. Only a leader can. It keeps
+// no group awake.
+func (g *Group) Checkpoint(ctx context.Context) (uint64, error) {
+	future, err := g.await(ctx, func() raft.Future { return g.raft.ApplyLog(raft.Log{Extensions: checkpointMark}, 0) })
+	if err != nil {
+		return 0, err
+	}
+	return future.(raft.ApplyFuture).Index(), nil
+}
+
+// Applied returns an index up to which the machine has taken every entry of a caller's.
+func (g *Group) Applied() uint64 { return g.applied.Load() }
+
+// Reach waits until Applied is at least index.
+func (g *Group) Reach(ctx context.Context, index uint64) error {
+	for g.Applied() < index {
+		if !pause(ctx, 20*time.Millisecond) || g.ctx.Err() != nil {
+			return errors.New("the replica has not caught up")
+		}
+	}
+	return nil
+}
+
+var errMissedCheckpoint = errors.New("the replica has skipped that checkpoint, or passed a later one")
+
+// Finding waits for a checkpoint, and returns what Config.Inspect gave there.
+func (g *Group) Finding(ctx context.Context, checkpoint uint64) (any, error) {
+	if err := g.Reach(ctx, checkpoint); err != nil {
+		return nil, err
+	}
+	if f := g.finding.Load(); f != nil && f.index == checkpoint {
+		return f.value, nil
+	}
+	return nil, errMissedCheckpoint
+}
+
+// Condemn stops the replica with ErrDivergent, across restarts, for what was found at
+// its last checkpoint. A late call thus cannot reach the replica that replaces it.
+func (g *Group) Condemn(checkpoint uint64) error {
+	if f := g.finding.Load(); f == nil || f.index != checkpoint {
+		return errMissedCheckpoint
+	}
+	err := g.file.changeHead(func(h *head) { h.divergent = true })
+	g.fail(ErrDivergent)
+	return err
+}
+
+// Writes counts the entries stored since the replica was opened, but for checkpoints.
+func (g *Group) Writes() uint64 { return g.writes.Load() }

@@ -1,0 +1,90 @@
+package shard
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"time"
+)
+
+// A replica with one of these faults takes no part in its group, and serves nothing.
+var (
+	// ErrDamaged reports a replica whose log or snapshot cannot be trusted. It may have
+	// forgotten entries and votes, so it must be removed from its group before it is
+	// removed here, and come back through Store.Join.
+	ErrDamaged = errors.New("the replica is damaged")
+	// ErrDivergent is ErrDamaged for a replica that Group.Condemn has stopped.
+	ErrDivergent = errors.New("the replica differs from the majority")
+	// ErrDisk reports a replica that has failed to use its files. It has lost nothing
+	// that it acknowledged, and opens again by itself when the disk works.
+	ErrDisk = errors.New("the replica is waiting for its disk")
+)
+
+// retryDisk is the pause before each look at a disk that has failed.
+const retryDisk = 500 * time.Millisecond
+
+// diskFailure leaves the path out, since users see the message.
+func diskFailure(cause error) error {
+	if e, ok := errors.AsType[*fs.PathError](cause); ok {
+		cause = fmt.Errorf("%s: %w", e.Op, e.Err)
+	}
+	return fmt.Errorf("%w: %w", ErrDisk, cause)
+}
+
+// fail cuts the replica off. The first cause is kept.
+func (g *Group) fail(cause error) {
+	g.fault.CompareAndSwap(nil, &cause)
+	g.stop()
+}
+
+func (g *Group) failure() error {
+	if cause := g.fault.Load(); cause != nil {
+		return *cause
+	}
+	return nil
+}
+
+// Faults returns the replicas that are stopped by ErrDamaged, ErrDivergent or ErrDisk.
+// One that sleeps is checked when it wakes.
+func (s *Store) Faults() map[string]error {
+	s.mu.RLock()
+	defer s.mu.RUnlock()
+	return maps.Clone(s.faults)
+}
+
+// report publishes a replica's fault, and logs it unless it is that of a disk which
+// has failed again at once.
+func (s *Store) report(slot *slot, fault error) {
+	s.mu.Lock()
+	slot.set(nil, fault)
+	slot.synced = false
+	if slot.ctx.Err() == nil {
+		s.faults[slot.name] = fault
+	}
+	s.mu.Unlock()
+	switch log := s.config.Log.With("group", slot.name, "error", fault); {
+	case slot.ctx.Err() != nil:
+	case !errors.Is(fault, ErrDisk):
+		log.Error("replica stopped; it is rebuilt if the other replicas have a healthy leader")
+	case time.Since(slot.stalled) > time.Minute:
+		log.Error("replica stopped until the disk works and has room")
+	}
+}
+
+// awaitDisk holds a replica that has failed to use its files, without its memory,
+// until it is worth opening again.
+func (s *Store) awaitDisk(slot *slot) {
+	s.mu.Lock()
+	delete(s.awake, slot)
+	s.mu.Unlock()
+	for pause(slot.ctx, retryDisk) && s.config.Snapshots.Probe() != nil {
+	}
+	slot.stalled = time.Now()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if slot.ctx.Err() == nil {
+		slot.set(nil, ErrStarting)
+		delete(s.faults, slot.name)
+	}
+}

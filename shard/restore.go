@@ -1,0 +1,114 @@
+package shard
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"syscall"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/otnode/otnode/snapshot"
+)
+
+// snapshots is a group's snapshot store, which notices a snapshot that has been
+// damaged or lost. A running replica then takes another, from its memory.
+type snapshots struct {
+	raft.SnapshotStore
+	group *Group
+}
+
+func (s snapshots) note(err error) error {
+	if errors.Is(err, snapshot.ErrDamaged) && !s.group.backlog.lost.Swap(true) {
+		signal(s.group.backlog.wake)
+	}
+	return err
+}
+
+func (s snapshots) List() ([]*raft.SnapshotMeta, error) {
+	needs := max(s.group.covered.Load(), s.group.file.head.Load().needs())
+	list, err := s.SnapshotStore.List()
+	if err == nil && needs > 0 && (len(list) == 0 || list[0].Index < needs) {
+		return nil, s.note(fmt.Errorf("%w: the one that reaches entry %d is gone", snapshot.ErrDamaged, needs))
+	}
+	return list, s.note(err)
+}
+
+func (s snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
+	meta, source, err := s.SnapshotStore.Open(id)
+	if err != nil {
+		return nil, nil, s.note(err)
+	}
+	return meta, &snapshotSource{ReadCloser: source, store: s}, nil
+}
+
+type snapshotSource struct {
+	io.ReadCloser
+	store snapshots
+	err   error
+}
+
+func (s *snapshotSource) Read(p []byte) (int, error) {
+	n, err := s.ReadCloser.Read(p)
+	if errors.Is(err, syscall.EIO) {
+		err = fmt.Errorf("%w: %w", snapshot.ErrDamaged, err)
+	}
+	if err != nil && !errors.Is(err, io.EOF) {
+		s.err = s.store.note(err)
+	}
+	return n, err
+}
+
+// snapshotFault is the fault of a replica that cannot get at its snapshot.
+func snapshotFault(err error) error {
+	switch {
+	case errors.Is(err, ErrDamaged) || errors.Is(err, ErrDisk):
+		return err
+	case errors.Is(err, snapshot.ErrDamaged):
+		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	}
+	return diskFailure(err)
+}
+
+// restore loads the stored snapshot, if there is one, before Raft starts. Raft would
+// not say why it failed.
+func (g *Group) restore() error {
+	meta, err := g.noteSnapshot()
+	if err != nil {
+		return snapshotFault(err)
+	} else if meta == nil {
+		return nil
+	}
+	_, source, err := g.snapshots.Open(meta.ID)
+	if err != nil {
+		return snapshotFault(err)
+	}
+	defer source.Close()
+	if err := g.machine.Restore(source); err != nil {
+		if cause := source.(*snapshotSource).err; cause != nil {
+			return snapshotFault(cause)
+		}
+		return fmt.Errorf("%w: its snapshot cannot be restored: %w", ErrDamaged, err)
+	}
+	g.applied.Store(meta.Index)
+	return dropStaleLog(g.file, meta)
+}
+
+// noteSnapshot records and returns the stored snapshot, if there is one. Raft
+// must already know of it, or be about to load it.
+func (g *Group) noteSnapshot() (*raft.SnapshotMeta, error) {
+	list, err := g.snapshots.List()
+	if err != nil || len(list) == 0 {
+		return nil, err
+	}
+	meta := list[0]
+	// Nothing else would show the loss of a snapshot that came from a leader.
+	if meta.Index > g.file.head.Load().needs() && !holds(g.file, meta.Index, meta.Term) {
+		if err := g.file.changeHead(func(h *head) { h.snapshot = meta.Index }); err != nil {
+			return nil, err
+		}
+	}
+	g.covered.Store(meta.Index)
+	g.backlog.snapshotSize.Store(meta.Size)
+	return meta, nil
+}

@@ -1,0 +1,174 @@
+package snapshot
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"strconv"
+	"sync/atomic"
+	"time"
+
+	"github.com/cockroachdb/pebble"
+	"github.com/cockroachdb/pebble/vfs"
+
+	"github.com/otnode/otnode/internal/durable"
+)
+
+// The store's directory holds a lock, and Pebble's files in a numbered directory.
+// A salvage builds the next number under another name, so the highest is whole.
+const (
+	lockFile    = "LOCK"
+	buildingDir = "next" + durable.Unfinished
+	probeFile   = "probe" + durable.Unfinished
+	// mendEvery is the pause between tries at a store that cannot be written.
+	mendEvery = 500 * time.Millisecond
+)
+
+// database is one opening of Pebble. After a failed write or damage to its files
+// it serves only reads, until mend replaces it.
+type database struct {
+	*pebble.DB
+	fuse    *fuse
+	corrupt atomic.Bool
+	// closed is guarded by Store.life.
+	closed bool
+	// doubtful holds the groups whose manifest in memory may not be the one on disk.
+	// It is guarded by Store.mu.
+	doubtful map[string]bool
+}
+
+var errReopened = errors.New("the snapshot store is being opened afresh")
+
+func (d *database) writable() error {
+	if err := d.fuse.err(); err != nil {
+		return fmt.Errorf("the snapshot store cannot be written: %w", err)
+	}
+	if d.corrupt.Load() {
+		return errReopened
+	}
+	return nil
+}
+
+func (s *Store) openDatabase(name string) (*database, error) {
+	d := &database{doubtful: map[string]bool{}}
+	d.fuse = &fuse{FS: s.fs, spill: vfs.NewMem(), notify: func(err error) {
+		s.log.Error("cannot write the snapshot store; it takes no snapshot until the disk works and has room", "error", err.Error())
+		s.alarm()
+	}}
+	var err error
+	d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), &pebble.Options{
+		FS:                 d.fuse,
+		FormatMajorVersion: pebble.FormatVirtualSSTables,
+		Logger:             logger{s.log},
+		// A damaged table stops compactions, and no write may wait for one then.
+		L0StopWritesThreshold: 1000,
+		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
+			if !errors.Is(s.note(d, err), ErrDamaged) && d.fuse.err() == nil {
+				s.log.Error("snapshot store failed in the background", "error", err.Error())
+			}
+			time.Sleep(50 * time.Millisecond) // Pebble tries again at once
+		}},
+	})
+	return d, err
+}
+
+// note returns an error of Pebble's, as ErrDamaged if its files are to blame.
+func (s *Store) note(d *database, err error) error {
+	if !pebble.IsCorruptionError(err) {
+		return err
+	}
+	if !d.corrupt.Swap(true) {
+		s.log.Error("a file of the snapshot store is damaged; what can be read is copied to a new store", "error", err.Error())
+		s.alarm()
+	}
+	return fmt.Errorf("%w: %w", ErrDamaged, err)
+}
+
+func (s *Store) current() *database {
+	s.life.RLock()
+	defer s.life.RUnlock()
+	return s.db
+}
+
+func (s *Store) read(d *database, do func() error) error {
+	s.life.RLock()
+	defer s.life.RUnlock()
+	if d.closed {
+		return errReopened
+	}
+	return s.note(d, do())
+}
+
+func (s *Store) write(d *database, do func() error) error {
+	return s.read(d, func() error {
+		if err := d.writable(); err != nil {
+			return err
+		}
+		if err := do(); d.fuse.err() == nil {
+			return err
+		}
+		return d.writable()
+	})
+}
+
+// newest finds the number of the directory in use, and removes all else that a
+// crash has left.
+func (s *Store) newest() (number int, _ error) {
+	names, err := s.fs.List(s.dir)
+	if err != nil {
+		return 0, err
+	}
+	number = 1
+	for _, name := range names {
+		n, _ := strconv.Atoi(name)
+		number = max(number, n)
+	}
+	// The older must not go before the newer is sure to stay.
+	if err := s.syncDir(); err != nil {
+		return number, err
+	}
+	for _, name := range names {
+		if n, _ := strconv.Atoi(name); n > 0 && n < number || name == buildingDir || name == probeFile {
+			err = errors.Join(err, s.fs.RemoveAll(s.fs.PathJoin(s.dir, name)))
+		}
+	}
+	return number, err
+}
+
+func (s *Store) syncDir() error {
+	dir, err := s.fs.OpenDir(s.dir)
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Sync(), dir.Close())
+}
+
+func (s *Store) openNewest() (*database, error) {
+	number, err := s.newest()
+	if err != nil {
+		return nil, err
+	}
+	s.number = number
+	if err := s.fs.MkdirAll(s.fs.PathJoin(s.dir, strconv.Itoa(number)), 0o700); err != nil {
+		return nil, err
+	}
+	if err := s.syncDir(); err != nil {
+		return nil, err
+	}
+	return s.openDatabase(strconv.Itoa(number))
+}
+
+// logger keeps Pebble's routine messages at debug level.
+type logger struct{ log *slog.Logger }
+
+func (l logger) Infof(format string, args ...any) {
+	if l.log.Enabled(context.Background(), slog.LevelDebug) {
+		l.log.Debug("pebble", "message", fmt.Sprintf(format, args...))
+	}
+}
+
+// Fatalf must not return. Behind the fuse, it means that a file has been taken away.
+func (l logger) Fatalf(format string, args ...any) {
+	panic("snapshot store: " + fmt.Sprintf(format, args...) + "; put the file back, or empty the data directory to rejoin as a new member")
+}

@@ -1,0 +1,116 @@
+package snapshot
+
+import (
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+
+	"github.com/cockroachdb/pebble"
+	"github.com/hashicorp/raft"
+)
+
+const (
+	manifestFormat = 1
+	chunkBytes     = 256 << 10
+)
+
+type manifest struct {
+	Format int               `json:"format"`
+	Meta   raft.SnapshotMeta `json:"meta"`
+}
+
+// manifest returns nil for a group that has no snapshot. It needs Store.mu.
+func (d *database) manifest(name string) (*manifest, error) {
+	if d.doubtful[name] {
+		return nil, d.writable()
+	}
+	data, err := get(d, manifestKey(name))
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return decodeManifest(data)
+}
+
+func decodeManifest(data []byte) (*manifest, error) {
+	var m manifest
+	switch err := json.Unmarshal(data, &m); {
+	case err != nil || m.Meta.Size < 0:
+		return nil, fmt.Errorf("%w: its manifest is malformed", ErrDamaged)
+	case m.Format != manifestFormat:
+		return nil, fmt.Errorf("the snapshot's manifest has format %d and this release reads format %d", m.Format, manifestFormat)
+	}
+	return &m, nil
+}
+
+// chunks goes through the chunks of one snapshot.
+type chunks struct {
+	from   pebble.Reader
+	prefix string
+	number int
+	left   int64 // bytes in the chunks from number on
+}
+
+func newChunks(from pebble.Reader, name string, m *manifest) *chunks {
+	return &chunks{from: from, prefix: chunkPrefix(name, m.Meta.ID), left: m.Meta.Size}
+}
+
+// next returns a checked chunk, or io.EOF after the last.
+func (c *chunks) next() (key, chunk []byte, err error) {
+	if c.left == 0 {
+		return nil, nil, io.EOF
+	}
+	key = chunkKey(c.prefix, c.number)
+	if chunk, err = get(c.from, key); err != nil && !errors.Is(err, pebble.ErrNotFound) {
+		return nil, nil, err
+	}
+	if int64(len(chunk)) != min(c.left, chunkBytes) {
+		return nil, nil, fmt.Errorf("%w: record %s is missing or has the wrong size", ErrDamaged, key)
+	}
+	c.number++
+	c.left -= int64(len(chunk))
+	return key, chunk, nil
+}
+
+func manifestKey(name string) []byte { return []byte("m/" + name) }
+
+func groupPrefix(name string) string { return "c/" + name + "/" }
+
+func chunkPrefix(name, id string) string { return groupPrefix(name) + id + "/" }
+
+func chunkKey(prefix string, n int) []byte { return fmt.Appendf(nil, "%s%08x", prefix, n) }
+
+// span gives the range of the keys under a prefix that ends with a slash.
+func span(prefix string) (start, end []byte) {
+	end = []byte(prefix)
+	end[len(end)-1]++
+	return []byte(prefix), end
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func checksum(key, content []byte) uint32 {
+	return crc32.Update(crc32.Checksum(key, castagnoli), castagnoli, content)
+}
+
+func seal(key, content []byte) []byte {
+	return binary.LittleEndian.AppendUint32(content, checksum(key, content))
+}
+
+// get returns a checked copy of a value's content.
+func get(from pebble.Reader, key []byte) ([]byte, error) {
+	value, closer, err := from.Get(key)
+	if err != nil {
+		return nil, fmt.Errorf("read snapshot record %s: %w", key, err)
+	}
+	defer closer.Close()
+	n := len(value) - crc32.Size
+	if n < 0 || binary.LittleEndian.Uint32(value[n:]) != checksum(key, value[:n]) {
+		return nil, fmt.Errorf("%w: the checksum of record %s is wrong", ErrDamaged, key)
+	}
+	return append([]byte(nil), value[:n]...), nil
+}
