@@ -18,7 +18,6 @@ import (
 // carries on where the last one stopped.
 type admitter struct {
 	*Node
-	cluster string
 	// clashes holds the nodes that have been reported for taking another's name.
 	clashes []peer.ID
 	// current is set once the catalog has been synced since this node took the lead.

@@ -25,6 +25,7 @@ const (
 	opSince   op = "since"   // list the results after version After
 	opExport  op = "export"  // copy the whole state
 	opMove    op = "move"    // make the move in Begin
+	opDismiss op = "dismiss" // drop the faulty replica in Begin
 )
 
 // pollTimeout ends a wait for new versions, so that a watch notices a delete or
@@ -74,9 +75,16 @@ func (n *Node) answer(ctx context.Context, req request) (resp response, _ error)
 		case *fsm.Machine:
 			if err = n.answerInstance(ctx, g, machine, req, &resp); errors.Is(err, shard.ErrFull) {
 				err = wire.Errorf(wire.Overloaded, "the instance has more updates waiting than it can queue; try again, or send fewer at once")
+			} else if wire.CodeOf(err) == wire.Quarantined && n.standAside(ctx, g) {
+				err = errors.New("its replica is quarantined, and another is taking over")
 			}
 		case *catalog.Catalog:
 			err = answerCatalog(ctx, g, machine, req, &resp)
+		}
+	}
+	if isSpoilt(err) {
+		if in := n.catalog.Instance(req.Group); in != nil && len(in.Holders()) == 1 && !resp.Uncertain {
+			err = wire.Errorf(wire.Quarantined, "%v; there is no other, so delete the instance and restore it from a backup", err)
 		}
 	}
 	if refusal, ok := errors.AsType[*engine.Error](err); ok && refusal.Code != wire.Unavailable && refusal.Code != wire.OutcomeUnknown {
@@ -117,7 +125,7 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 	if req.Op == opMove {
 		return n.move(ctx, g, req.Begin)
 	}
-	if req.Op != opExport {
+	if req.Op != opExport && req.Op != opDismiss {
 		g.Touch()
 	}
 	// A quarantined instance takes no snapshot, so its log must not grow.
@@ -125,6 +133,8 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 		return err
 	}
 	switch req.Op {
+	case opDismiss:
+		return n.dismiss(ctx, g, machine, req.Begin)
 	case opPropose:
 		applied, err := propose(ctx, g, resp, fsm.Split(req.Entry)...)
 		if err != nil {
@@ -132,7 +142,8 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 		}
 		outcome := applied.(fsm.Outcome)
 		if outcome.Refusal != nil {
-			resp.Uncertain = outcome.Refusal.Code == wire.OutcomeUnknown
+			// Other replicas may apply an entry that has quarantined this one.
+			resp.Uncertain = outcome.Refusal.Code == wire.OutcomeUnknown || outcome.Refusal.Code == wire.Quarantined
 			return outcome.Refusal
 		}
 		resp.Result, resp.Needs = outcome.Result, outcome.Needs

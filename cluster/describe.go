@@ -11,7 +11,6 @@ import (
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/wire"
-	"github.com/otnode/otnode/shard"
 )
 
 // Describe returns an instance's shape and result, and asks each replica for its
@@ -55,10 +54,10 @@ func (n *Node) serveInspect(ctx context.Context, req inspectRequest) (wire.Repli
 	brief, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	g, err := n.groups.Await(brief, req.ID)
-	if errors.Is(err, shard.ErrNoGroup) || errors.Is(err, shard.ErrStarting) || errors.Is(err, shard.ErrAsleep) {
-		return wire.Replica{State: wire.ReplicaStarting}, nil
+	if state := stateOf(err); err != nil && state == wire.ReplicaStarting {
+		return wire.Replica{State: state}, nil
 	} else if err != nil {
-		return wire.Replica{State: wire.ReplicaQuarantined}, nil
+		return wire.Replica{State: state, Fault: err.Error()}, nil
 	}
 	machine, ok := g.Machine().(*fsm.Machine)
 	if !ok {
@@ -75,7 +74,9 @@ func (n *Node) serveInspect(ctx context.Context, req inspectRequest) (wire.Repli
 	if wire.Passing(wire.CodeOf(err)) {
 		replica.State = wire.ReplicaStarting
 	} else if err != nil {
-		replica.State = wire.ReplicaQuarantined
+		replica.State, replica.Fault = wire.ReplicaQuarantined, err.Error()
+	} else if _, disputed := n.disputes.Load(req.ID); disputed {
+		replica.Fault = "the replicas differ, and no majority agrees"
 	}
 	replica.SnapshotsInstalled = g.Installs()
 	return replica, nil

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -32,6 +33,17 @@ type identity struct {
 	Identity string `json:"identity"`
 	// Cluster is empty until the node founds or joins one, and then never changes.
 	Cluster string `json:"cluster,omitempty"`
+	// Checksum covers the three before it. A node that misread its cluster as none
+	// would found another, and delete every replica.
+	Checksum uint32 `json:"checksum"`
+}
+
+func (id identity) sum() uint32 {
+	return crc32.Checksum([]byte(id.Node+"/"+id.Identity+"/"+id.Cluster), crc32.MakeTable(crc32.Castagnoli))
+}
+
+func damagedIdentity(why any) error {
+	return fmt.Errorf("%s is damaged (%v); put a good copy back, or empty the directory to rejoin as a new member", identityFile, why)
 }
 
 func randomID() string { return strings.ToLower(rand.Text()[:16]) }
@@ -60,11 +72,11 @@ func readIdentity(dir, node string) (identity, error) {
 	}
 	switch err := json.Unmarshal(data, &id); {
 	case err != nil:
-		return id, fmt.Errorf("%s is damaged: %w", identityFile, err)
+		return id, damagedIdentity(err)
 	case id.Format != dataFormat:
 		return id, fmt.Errorf("it has format %d and this release reads format %d", id.Format, dataFormat)
-	case id.Node == "" || id.Identity == "":
-		return id, fmt.Errorf("%s is damaged: it names no node", identityFile)
+	case id.Checksum != id.sum():
+		return id, damagedIdentity("its checksum is wrong")
 	case node != "" && node != id.Node:
 		return id, fmt.Errorf("it belongs to node %q, not %q; use that ID, or another directory", id.Node, node)
 	}
@@ -72,6 +84,7 @@ func readIdentity(dir, node string) (identity, error) {
 }
 
 func (id identity) write(dir string) error {
+	id.Checksum = id.sum()
 	data, err := json.Marshal(id)
 	if err != nil {
 		return err

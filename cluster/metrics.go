@@ -19,7 +19,8 @@ import (
 type metrics struct {
 	handler                      http.Handler
 	create, update, read, delete timer
-	moves                        *prometheus.CounterVec
+	moves, faults                *prometheus.CounterVec
+	rebuilds, audits             prometheus.Counter
 }
 
 // timer measures one kind of request.
@@ -66,6 +67,15 @@ func newMetrics(n *Node) *metrics {
 		moves: factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "otnode_moves_total", Help: "Moves of replicas that this node directed.",
 		}, []string{"outcome"}),
+		faults: factory.NewCounterVec(prometheus.CounterOpts{
+			Name: "otnode_replica_faults_total", Help: "Replicas on this node that were found quarantined, damaged or divergent.",
+		}, []string{"state"}),
+		rebuilds: factory.NewCounter(prometheus.CounterOpts{
+			Name: "otnode_rebuilds_total", Help: "Faulty replicas that this node has given up, to be rebuilt.",
+		}),
+		audits: factory.NewCounter(prometheus.CounterOpts{
+			Name: "otnode_digest_comparisons_total", Help: "Times that this node has compared the replicas of an instance that it leads.",
+		}),
 	}
 }
 
@@ -81,7 +91,19 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	gauge := func(name, help string, value int64) { emit(prometheus.GaugeValue, name, help, float64(value)) }
 	own, stats, alive := g.ownStatus(), g.groups.Stats(), g.gossipsAlive()
 	members := g.memberIDs()
-	view := g.health(alive)
+	answers := statuses{}
+	for _, m := range g.aliveMembers() {
+		answers[m.ID] = nodeStatus{}
+	}
+	answers[g.self] = own
+	view := g.health(answers)
+	var stalled, disputed int64
+	for _, state := range own.Faults {
+		if state == wire.ReplicaStalled {
+			stalled++
+		}
+	}
+	g.disputes.Range(func(_, _ any) bool { disputed++; return true })
 	gauge("nodes", "Members of the cluster.", int64(len(members)))
 	gauge("nodes_dead", "Members that gossip takes for dead.", int64(len(slices.DeleteFunc(members, alive))))
 	gauge("catalog_has_leader", "1 if this node knows a leader of the catalog.", int64(cmp.Compare(view.Leader, "")))
@@ -91,10 +113,14 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	gauge("moves_pending", "Moves of replicas that are planned or under way.", int64(view.Moves))
 	gauge("replicas", "Replicas placed on this node.", int64(g.catalog.Load(g.self).Replicas))
 	gauge("replicas_awake", "Replicas in this node's memory.", int64(own.Awake))
-	gauge("replicas_quarantined", "Replicas on this node that are awake and stopped by a fault, or cannot be loaded.", int64(own.Quarantined+stats.Unloadable))
+	gauge("replicas_quarantined", "Replicas on this node that are quarantined, damaged or divergent.", int64(len(own.Faults))-stalled)
+	gauge("replicas_stalled", "Replicas on this node that wait for its disk to work and have room.", stalled)
+	gauge("instances_disputed", "Instances led by this node whose replicas differ, with no majority.", disputed)
 	gauge("leaders", "Instances that this node leads, or will lead on waking.", int64(own.Leaders))
 	gauge("memory_bytes", "Estimated bytes of the replicas that are awake.", stats.Memory)
 	gauge("memory_budget_bytes", "The bound on otnode_memory_bytes.", g.config.MemoryBudget)
 	emit(prometheus.CounterValue, "elections_total", "Elections that this node has won, after a wake or a handover too.", float64(stats.Elections))
 	emit(prometheus.CounterValue, "wakes_total", "Replicas that this node has loaded from disk.", float64(stats.Wakes))
+	emit(prometheus.CounterValue, "sleeps_total", "Replicas that this node has put to sleep.", float64(stats.Sleeps))
+	emit(prometheus.CounterValue, "snapshots_installed_total", "Snapshots that this node's replicas have taken from a leader.", float64(stats.Installs))
 }

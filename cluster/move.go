@@ -165,7 +165,9 @@ func (n *Node) returnLeads() {
 			continue
 		}
 		ctx, cancel := context.WithTimeout(n.ctx, probeTimeout)
-		_ = g.Transfer(ctx, in.Replicas[0])
+		if n.isHealthy(ctx, in.Replicas[0], healthyRequest{Group: in.ID}) {
+			_ = g.Transfer(ctx, in.Replicas[0])
+		}
 		cancel()
 		transfers++
 	}

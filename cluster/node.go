@@ -94,6 +94,11 @@ type Node struct {
 	recovering sync.Mutex
 	// leaders maps a group with no replica here to the node that last led it.
 	leaders sync.Map
+	// disputes holds the groups led here whose replicas differ, with no majority.
+	disputes sync.Map
+	// cluster is the cluster's ID. It may be read once entered is set.
+	cluster string
+	entered atomic.Bool
 
 	mu sync.Mutex
 	// creating counts the creates that this node is carrying out, by key.
@@ -137,14 +142,22 @@ func Start(config Config) (_ *Node, err error) {
 	roomMethod.Handle(n.network, n.serveRoom)
 	copyMethod.Handle(n.network, n.serveCopy)
 	forceMethod.Handle(n.network, n.serveForce)
+	healthyMethod.Handle(n.network, n.serveHealthy)
+	forgetMethod.Handle(n.network, n.serveForget)
+	digestMethod.Handle(n.network, n.serveDigest)
+	condemnMethod.Handle(n.network, n.serveCondemn)
 	n.startTenancy()
 	n.workers.Go(func() {
 		if n.enter(&id) {
+			n.cluster = id.Cluster
+			n.entered.Store(true)
 			n.every(time.Second, func() { _ = n.gossip.Rejoin(config.Join) })
-			n.workers.Go((&admitter{Node: n, cluster: id.Cluster}).run)
+			n.workers.Go((&admitter{Node: n}).run)
 			n.every(500*time.Millisecond, (&reconciler{Node: n}).step)
 			n.every(500*time.Millisecond, (&sweeper{Node: n}).step)
 			n.every(time.Second, n.returnLeads)
+			n.every(time.Second, (&repairer{Node: n, cases: map[string]*repairCase{}}).step)
+			n.every(time.Second, (&auditor{Node: n}).step)
 			n.startDirector()
 		}
 	})
@@ -162,9 +175,9 @@ func (n *Node) openDataDir() (identity, error) {
 	}
 	var err error
 	if n.snapshots, err = snapshot.Open(filepath.Join(dir, snapshotsDir), n.log); err != nil {
-		return identity{}, fmt.Errorf("cannot open the snapshot store; is another node using this directory? %w", err)
+		return identity{}, err
 	}
-	// Pebble's lock now guards the whole directory.
+	// The store's lock now guards the whole directory.
 	id, err := readIdentity(dir, n.config.NodeID)
 	if err != nil || id.Identity != "" {
 		return id, err
@@ -185,17 +198,12 @@ func (n *Node) openGroups(id identity) (err error) {
 		SnapshotEntries: n.config.SnapshotEntries,
 		Sleep:           shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.catalog.Memory, Never: catalogGroup},
 		Machine:         n.machine,
+		Inspect:         digestOf,
 	})
 	if err != nil || id.Cluster == "" {
 		return err
 	}
-	if !n.groups.Holds(catalogGroup) {
-		return errors.New("the catalog's log is missing; empty the directory to rejoin as a new member")
-	}
-	if _, err := n.groups.Await(n.ctx, catalogGroup); err != nil {
-		return fmt.Errorf("cannot load the catalog: %w", err)
-	}
-	return nil
+	return n.loadCatalog()
 }
 
 // ID returns the node's ID.

@@ -83,7 +83,7 @@ func (n *Node) confirmLost(names []string, known []peer.ID, alive statuses) (los
 func (n *Node) recoverInstances(ctx context.Context, alive statuses, dryRun bool) ([]wire.Casualty, error) {
 	instances := slices.DeleteFunc(n.catalog.Instances(), func(in catalog.Instance) bool {
 		return in.Phase != catalog.Ready ||
-			!slices.ContainsFunc(in.Electorates(), func(voters []peer.ID) bool { return !catalog.HasMajority(voters, alive.has) })
+			!slices.ContainsFunc(in.Electorates(), func(voters []peer.ID) bool { return !catalog.HasMajority(voters, alive.votes(in.ID)) })
 	})
 	sortByName(instances)
 	casualties := make([]wire.Casualty, len(instances))
@@ -130,6 +130,7 @@ func (n *Node) bestCopy(ctx context.Context, group string, holders []peer.ID, al
 	defer cancel()
 	// The first entry is only the list of the first members.
 	most := copyReport{Last: shard.Position{Term: 1, Index: 1}}
+	var spoilt []peer.ID
 	for _, id := range slices.Sorted(slices.Values(holders)) {
 		if !alive.has(id) {
 			continue
@@ -138,11 +139,13 @@ func (n *Node) bestCopy(ctx context.Context, group string, holders []peer.ID, al
 		if err != nil {
 			return "", false, wire.Errorf(wire.Unavailable, "cannot examine the copy on node %s: %v", id.Name(), err)
 		}
-		if report.Last.Compare(most.Last) > 0 {
+		if report.Spoilt {
+			spoilt = append(spoilt, id)
+		} else if report.Last.Compare(most.Last) > 0 {
 			best, most = id, report
 		}
 	}
-	return best, !catalog.HasMajority(most.Voters, alive.has), nil
+	return best, !catalog.HasMajority(most.Voters, func(id peer.ID) bool { return alive.has(id) && !slices.Contains(spoilt, id) }), nil
 }
 
 const (
@@ -153,6 +156,8 @@ const (
 type copyReport struct {
 	Last   shard.Position
 	Voters []peer.ID
+	// Spoilt marks a copy that is damaged or divergent, and so counts as lost.
+	Spoilt bool
 }
 
 func (n *Node) serveCopy(ctx context.Context, group string) (report copyReport, err error) {
@@ -160,7 +165,9 @@ func (n *Node) serveCopy(ctx context.Context, group string) (report copyReport, 
 		return report, nil
 	}
 	g, err := n.groups.Await(ctx, group)
-	if err != nil {
+	if report.Spoilt = isSpoilt(err); report.Spoilt {
+		return report, nil
+	} else if err != nil {
 		return report, err
 	}
 	g.Touch()

@@ -7,7 +7,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/gossip"
 	"github.com/otnode/otnode/internal/peer"
@@ -23,6 +22,9 @@ func (n *Node) Ready(ctx context.Context) error {
 	}
 	if n.isRemoved() {
 		return errRemoved
+	}
+	if fault := n.catalogFault(); fault != nil && n.entered.Load() {
+		return wire.Errorf(wire.Unavailable, "%v", fault)
 	}
 	if !n.catalog.Formed() {
 		return wire.Errorf(wire.Unavailable, "the cluster has not formed yet, or this node has not heard from it")
@@ -41,8 +43,10 @@ func (n *Node) Ready(ctx context.Context) error {
 const statusMethod = peer.Method[struct{}, nodeStatus]("cluster.status")
 
 type nodeStatus struct {
-	Leaders, Awake, Quarantined int
-	Memory                      int64
+	Leaders, Awake int
+	Memory         int64
+	// Faults gives the state of each replica that is not well.
+	Faults map[string]string
 }
 
 func (n *Node) status(ctx context.Context, of peer.ID) (nodeStatus, error) {
@@ -55,10 +59,9 @@ func (n *Node) serveStatus(context.Context, struct{}) (nodeStatus, error) { retu
 
 func (n *Node) ownStatus() nodeStatus {
 	// A group that sleeps counts for its first replica.
-	status := nodeStatus{Leaders: n.catalog.Load(n.self).Leads, Memory: n.groups.Stats().Memory}
+	status := nodeStatus{Leaders: n.catalog.Load(n.self).Leads, Memory: n.groups.Stats().Memory, Faults: n.faults()}
 	for _, g := range n.groups.Running() {
-		machine, ok := g.Machine().(*fsm.Machine)
-		if !ok {
+		if g.Name() == catalogGroup {
 			continue
 		}
 		status.Awake++
@@ -67,9 +70,6 @@ func (n *Node) ownStatus() nodeStatus {
 		}
 		if g.Leader() == n.self {
 			status.Leaders++
-		}
-		if _, _, err := machine.Current(); wire.CodeOf(err) == wire.Quarantined {
-			status.Quarantined++
 		}
 	}
 	status.Leaders = max(status.Leaders, 0) // the catalog may have changed meanwhile
@@ -82,6 +82,15 @@ type statuses map[peer.ID]nodeStatus
 func (s statuses) has(id peer.ID) bool {
 	_, ok := s[id]
 	return ok
+}
+
+// votes returns a test of whether a node answers, with a replica of the group that can
+// vote. A quarantined one can.
+func (s statuses) votes(group string) func(peer.ID) bool {
+	return func(id peer.ID) bool {
+		state := s[id].Faults[group]
+		return s.has(id) && (state == "" || state == wire.ReplicaQuarantined)
+	}
 }
 
 func (n *Node) poll(ctx context.Context, ids []peer.ID) statuses {
@@ -132,7 +141,7 @@ func (n *Node) Status(ctx context.Context) wire.Cluster {
 		}
 	}
 	answers := n.poll(ctx, slices.Collect(maps.Values(ids)))
-	view := n.health(answers.has)
+	view := n.health(answers)
 	for _, name := range slices.Sorted(maps.Keys(ids)) {
 		id, member := ids[name], n.catalog.Member(name)
 		node := wire.Node{
@@ -160,21 +169,22 @@ func (n *Node) losesVote(id peer.ID, voters []peer.ID, answers statuses) bool {
 	return !slices.Contains(placement.Voters(n.nodes(answers.has), voters, ""), id)
 }
 
-// health is the part of Status that follows from the catalog and who is alive.
-func (n *Node) health(alive func(peer.ID) bool) wire.Cluster {
+// health is the part of Status that follows from the catalog and who is alive and well.
+func (n *Node) health(answers statuses) wire.Cluster {
 	view := wire.Cluster{Node: n.ID(), Nodes: []wire.Node{}, Rebalancing: n.catalog.Rebalance().Index != 0}
 	if g, err := n.groups.Group(catalogGroup); err == nil {
 		view.Leader = g.Leader().Name()
 	}
-	nodes, instances := n.nodes(alive), n.catalog.Instances()
+	nodes, instances := n.nodes(answers.has), n.catalog.Instances()
 	for _, in := range instances {
 		if in.Phase != catalog.Ready {
 			continue
 		}
 		view.Instances++
-		if !catalog.HasMajority(in.Replicas, alive) {
+		unwell := func(id peer.ID) bool { return !answers.has(id) || answers[id].Faults[in.ID] != "" }
+		if !catalog.HasMajority(in.Replicas, answers.votes(in.ID)) {
 			view.Unavailable++
-		} else if len(in.Replicas) < min(in.Copies, len(nodes)) || slices.ContainsFunc(in.Replicas, func(id peer.ID) bool { return !alive(id) }) {
+		} else if len(in.Replicas) < min(in.Copies, len(nodes)) || slices.ContainsFunc(in.Replicas, unwell) {
 			view.Degraded++
 		}
 	}

@@ -38,16 +38,25 @@ type Instance struct {
 const (
 	ReplicaReady       = "ready"
 	ReplicaStarting    = "starting"
-	ReplicaQuarantined = "quarantined"
 	ReplicaUnreachable = "unreachable"
+	// ReplicaStalled waits for its node's disk to work and have room.
+	ReplicaStalled = "stalled"
+	// A replica in one of these states is rebuilt if a healthy one leads. It has
+	// failed to apply an entry, or its files are bad, or it differs from the majority.
+	ReplicaQuarantined = "quarantined"
+	ReplicaDamaged     = "damaged"
+	ReplicaDivergent   = "divergent"
 )
 
 // Replica is one node's copy of an instance. The version and digests are set
 // only when State is "ready".
 type Replica struct {
 	Node string `json:"node"`
-	// State is "ready", "starting", "quarantined" or "unreachable".
-	State   string `json:"state"`
+	// State is "ready", "starting", "unreachable", "stalled", "quarantined",
+	// "damaged" or "divergent".
+	State string `json:"state"`
+	// Fault says what is wrong, if anything is known to be.
+	Fault   string `json:"fault,omitempty"`
 	Version uint64 `json:"version"`
 	// Digest covers the problem. Replicas at one version have the same one.
 	Digest string `json:"digest"`
