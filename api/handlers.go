@@ -14,6 +14,8 @@ const (
 	maxKeyBytes = 256
 	defaultPage = 100
 	maxPage     = 1000
+	// bytesPerSummary is the memory that a page takes for each instance.
+	bytesPerSummary = 512
 )
 
 // key returns the request's idempotency key, or "" for none.
@@ -131,6 +133,9 @@ func (s *server) list(x *exchange) error {
 		if limit, err = strconv.Atoi(x.query.Get("limit")); err != nil || limit < 1 || limit > maxPage {
 			return invalid("limit is %.40q; use a whole number from 1 to %d", x.query.Get("limit"), maxPage)
 		}
+	}
+	if err := x.hold(int64(limit) * bytesPerSummary); err != nil {
+		return err
 	}
 	page, err := s.node.List(x.r.Context(), x.name.Tenant, x.query.Get("after"), limit, x.stale)
 	if err != nil {

@@ -87,11 +87,11 @@ func (s *server) restore(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	// Restore takes any failure within the first line for a file of another kind.
-	checked := &payload{Reader: backup.Limit(b, s.node.Limits(), s.MaxCreateBytes, guard.HoldOf(x.r))}
+	checked := backup.Limit(b, s.node.Limits(), s.MaxCreateBytes, guard.HoldOf(x.r))
 	report, err := s.node.Restore(x.r.Context(), checked, skipExisting)
 	if err != nil {
-		return cmp.Or(checked.failure, err)
+		// Restore takes any failure within the first line for a file of another kind.
+		return cmp.Or(b.failure, err)
 	}
 	return x.reply(http.StatusOK, report)
 }

@@ -18,9 +18,9 @@ const (
 	maxDescription = 64 << 10
 	// jsonSwell bounds the bytes that a byte of a record decodes to.
 	jsonSwell = 32
-	// ImagesAtOnce is the most images that a backup or a restore has in memory:
+	// imagesAtOnce is the most images that a restore has in memory:
 	// those in progress, and the next.
-	ImagesAtOnce = 5
+	imagesAtOnce = 5
 )
 
 // Limit passes a backup through, and fails at the first record that is over the
@@ -47,7 +47,7 @@ type limiter struct {
 	// header is the bytes of the header, and largest those of the largest images,
 	// in rising order.
 	header  int64
-	largest [ImagesAtOnce]int64
+	largest [imagesAtOnce]int64
 	// err stays, since a buffered reader may read on after it.
 	err error
 }
@@ -57,7 +57,7 @@ func (l *limiter) Read(p []byte) (int, error) {
 		return 0, l.err
 	}
 	n, err := l.source.Read(p)
-	for data := p[:n]; len(data) > 0 && l.kind != kindEnd && l.err == nil; {
+	for data := p[:n]; len(data) > 0 && l.kind != kindEnd; {
 		var taken int
 		if l.left == 0 {
 			taken = min(len(data), headBytes-len(l.head))
@@ -66,10 +66,10 @@ func (l *limiter) Read(p []byte) (int, error) {
 			taken = int(min(int64(len(data)), l.left))
 			l.err = l.take(data[:taken])
 		}
+		if l.err != nil {
+			return n - len(data), l.err
+		}
 		data = data[taken:]
-	}
-	if l.err != nil {
-		return 0, l.err
 	}
 	return n, err
 }
