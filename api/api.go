@@ -134,6 +134,9 @@ func (s *server) serve(x *exchange) (err error) {
 		if err := wire.CheckName("tenant", x.name.Tenant); err != nil {
 			return err
 		}
+		if err := x.admit(); err != nil {
+			return err
+		}
 	}
 	if x.name.Instance != "" {
 		if err := wire.CheckName("instance name", x.name.Instance); err != nil {

@@ -2,6 +2,7 @@ package api
 
 import (
 	"cmp"
+	"net/url"
 	"strings"
 	"time"
 
@@ -31,7 +32,8 @@ func (s *server) record(x *exchange, err error) {
 	// The query is left out unless it has been checked: a client may keep a token there.
 	target := x.r.URL.Path
 	if x.query != nil && x.route.action != "" && x.r.URL.RawQuery != "" {
-		target += "?" + x.r.URL.RawQuery
+		query, _ := url.QueryUnescape(x.r.URL.RawQuery) // it has been parsed
+		target += "?" + query
 	}
 	r := audit.Record{
 		Time: time.Now().UTC(), Node: s.node.ID(), Actor: cmp.Or(x.caller.token.ID, "anonymous"), ActorTenant: x.caller.token.Tenant,
