@@ -1,10 +1,27 @@
-# Three nodes on one Linux machine, at http://127.0.0.1:7410, :7420 and :7430.
-# A node listens on loopback only, so the containers share the host's network.
-# LOOPBACK picks another loopback address.
+# Three nodes with TLS and tokens, at https://127.0.0.1:7410, :7420 and :7430.
+# They talk over a network of their own, and publish no peer port.
+# LOOPBACK picks another loopback address. First, in this folder:
+#
+#   ./otnode certs n1 n2 n3
+#   chmod -R g+rX otnode-certs/n?
+#   echo "CERTS_GROUP=$(id -g)" > .env
 
 x-node: &node
   build: .
-  network_mode: host
+  networks: [cluster]
+  # Nodes look up only each other. This keeps the name of one that is down from
+  # being asked of an outside server.
+  dns: 127.0.0.1
+  # The nodes read their keys through the files' group.
+  group_add: ["${CERTS_GROUP:?run the three commands at the top of compose.yaml}"]
+  environment:
+    OTNODE_DATA_DIR: /data/node
+    OTNODE_TLS_DIR: /certs
+    OTNODE_ADMIN_TOKEN_FILE: /certs/admin.token
+    OTNODE_LISTEN: ":7400"
+    OTNODE_PEER_LISTEN: ":7401"
+    OTNODE_JOIN: n1:7401,n2:7401,n3:7401
+    OTNODE_BOOTSTRAP_EXPECT: "3"
   restart: unless-stopped
   read_only: true
   cap_drop: [ALL]
@@ -15,25 +32,23 @@ x-node: &node
 services:
   n1:
     <<: *node
-    volumes: [n1:/data]
-    command: >
-      serve --node-id n1 --data-dir /data/node --bootstrap-expect 3
-      --listen ${LOOPBACK:-127.0.0.1}:7410 --peer-listen ${LOOPBACK:-127.0.0.1}:7411
-      --join ${LOOPBACK:-127.0.0.1}:7411,${LOOPBACK:-127.0.0.1}:7421,${LOOPBACK:-127.0.0.1}:7431
+    command: serve --peer-advertise n1 --advertise https://${LOOPBACK:-127.0.0.1}:7410
+    ports: ["${LOOPBACK:-127.0.0.1}:7410:7400"]
+    volumes: [n1:/data, ./otnode-certs/n1:/certs:ro]
   n2:
     <<: *node
-    volumes: [n2:/data]
-    command: >
-      serve --node-id n2 --data-dir /data/node --bootstrap-expect 3
-      --listen ${LOOPBACK:-127.0.0.1}:7420 --peer-listen ${LOOPBACK:-127.0.0.1}:7421
-      --join ${LOOPBACK:-127.0.0.1}:7411,${LOOPBACK:-127.0.0.1}:7421,${LOOPBACK:-127.0.0.1}:7431
+    command: serve --peer-advertise n2 --advertise https://${LOOPBACK:-127.0.0.1}:7420
+    ports: ["${LOOPBACK:-127.0.0.1}:7420:7400"]
+    volumes: [n2:/data, ./otnode-certs/n2:/certs:ro]
   n3:
     <<: *node
-    volumes: [n3:/data]
-    command: >
-      serve --node-id n3 --data-dir /data/node --bootstrap-expect 3
-      --listen ${LOOPBACK:-127.0.0.1}:7430 --peer-listen ${LOOPBACK:-127.0.0.1}:7431
-      --join ${LOOPBACK:-127.0.0.1}:7411,${LOOPBACK:-127.0.0.1}:7421,${LOOPBACK:-127.0.0.1}:7431
+    command: serve --peer-advertise n3 --advertise https://${LOOPBACK:-127.0.0.1}:7430
+    ports: ["${LOOPBACK:-127.0.0.1}:7430:7400"]
+    volumes: [n3:/data, ./otnode-certs/n3:/certs:ro]
+
+networks:
+  cluster:
+    driver: bridge
 
 volumes:
   n1:

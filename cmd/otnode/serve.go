@@ -10,7 +10,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/KimMachineGun/automemlimit/memlimit"
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/api"
@@ -177,12 +176,6 @@ func nodeConfig(c *cli.Context) (cluster.Config, error) {
 // defaultMemoryBudget leaves half of the machine, or of the container, to
 // requests, snapshots and the garbage collector.
 func defaultMemoryBudget() (int64, error) {
-	total, err := memlimit.FromSystem()
-	if err != nil {
-		return 0, fmt.Errorf("cannot tell how much memory there is; give --memory-budget: %w", err)
-	}
-	if limit, err := memlimit.FromCgroup(); err == nil {
-		total = min(total, limit)
-	}
-	return int64(total / 2), nil
+	total, err := machineMemory()
+	return total / 2, err
 }

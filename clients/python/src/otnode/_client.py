@@ -22,10 +22,12 @@ from ._watch import follow
 class Client:
     """A cluster's client. Threads may share one; a forked process needs its own.
 
-    `servers` is a list of URLs, or one string of them with commas. It, `tenant`
-    and `token` default to OTNODE_SERVER, OTNODE_TENANT and OTNODE_TOKEN, and then
-    to a local `otnode serve`. A call goes on trying the servers in turn for
-    `retry_for` seconds after its first failure.
+    `servers` is a list of URLs, or one string of them with commas. It, `tenant`,
+    `token` and `ca_file` default to OTNODE_SERVER, OTNODE_TENANT, OTNODE_TOKEN and
+    OTNODE_CA_FILE, and then to a local `otnode serve`. `ca_file` holds the CAs to
+    trust in place of the system's; with it, a bare host:port means HTTPS. A call
+    goes on trying the servers in turn for `retry_for` seconds after its first
+    failure.
 
     A write applies once however often it is tried, because it carries an
     idempotency key: a random one, or `key`. A read with `stale=True` needs no
@@ -33,15 +35,18 @@ class Client:
     """
 
     def __init__(self, servers: str | Sequence[str] | None = None, *, tenant: str | None = None,
-                 token: str | None = None, retry_for: float = 15) -> None:
+                 token: str | None = None, ca_file: str | os.PathLike[str] | None = None,
+                 retry_for: float = 15) -> None:
         if servers is None:
-            servers = os.environ.get("OTNODE_SERVER") or "http://127.0.0.1:7400"
+            servers = os.environ.get("OTNODE_SERVER") or "127.0.0.1:7400"
+        if ca_file is None:
+            ca_file = os.environ.get("OTNODE_CA_FILE")
         if token is None:
             token = os.environ.get("OTNODE_TOKEN")
         if tenant is None:
             tenant = os.environ.get("OTNODE_TENANT") or "default"
         self._transport = Transport(
-            servers.split(",") if isinstance(servers, str) else servers, token, retry_for)
+            servers.split(",") if isinstance(servers, str) else servers, token, retry_for, ca_file)
         self._instances = f"/v1/tenants/{_segment(tenant)}/instances"
 
     def __enter__(self) -> "Client":

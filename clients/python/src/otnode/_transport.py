@@ -1,7 +1,9 @@
 """One request, over all its attempts and servers."""
 
 import json
+import os
 import selectors
+import ssl
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -23,6 +25,17 @@ _OVERLOAD_PAUSE = 1.0
 
 _IDLE_CONNECTIONS = 16
 
+# OpenSSL's codes for a certificate that is not yet valid or has expired, and for one
+# that is for another name or another IP address.
+_BAD_DATES = (9, 10)
+_WRONG_HOST = (62, 64)
+
+
+class _Throttled(Error):
+    """A refusal that waiting will cure: the tenant is over its update rate."""
+
+    wait = _OVERLOAD_PAUSE
+
 
 def header_value(name: str, value: str) -> str:
     if not (value and value.isascii() and value.isprintable()):
@@ -30,17 +43,42 @@ def header_value(name: str, value: str) -> str:
     return value
 
 
+def _trusting(ca_file: str | os.PathLike[str]) -> ssl.SSLContext:
+    # OpenSSL would skip a certificate that follows a byte-order mark.
+    with open(ca_file, encoding="ascii", errors="ignore") as file:
+        text = file.read()
+    with suppress(ssl.SSLError):
+        if text:
+            return ssl.create_default_context(cadata=text)
+    raise ValueError(f"the CA file {os.fspath(ca_file)!r} holds no certificate in PEM")
+
+
+def _tls_fix(failure: BaseException) -> str | None:
+    """Return the fix for a failure of TLS that waiting will not mend."""
+    if isinstance(failure, ssl.SSLCertVerificationError):
+        if failure.verify_code in _BAD_DATES:
+            return "check this machine's clock, or renew the certificate with otnode certs"
+        if failure.verify_code in _WRONG_HOST:
+            return "dial a host that the certificate names, or add this one with otnode certs"
+        return "give the cluster's ca.pem as ca_file= or OTNODE_CA_FILE"
+    if isinstance(failure, ssl.SSLError) and failure.reason in (
+            "WRONG_VERSION_NUMBER", "RECORD_LAYER_FAILURE"):
+        return "use http://, or start the node with --tls-dir"
+    return None
+
+
 class _Server:
     """An address, with the connections to it that are not in use."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, trust: ssl.SSLContext | None) -> None:
         self.url = url.strip()
-        parts = urlsplit(self.url if "://" in self.url else "http://" + self.url)
+        scheme = "" if "://" in self.url else "https://" if trust else "http://"
+        parts = urlsplit(scheme + self.url)
         if (parts.scheme not in ("http", "https") or not parts.hostname
                 or parts.query or parts.fragment or parts.username):
             raise ValueError(f"server {url!r} is not a URL such as http://127.0.0.1:7400")
         self.prefix = parts.path.rstrip("/")
-        self._kind = HTTPSConnection if parts.scheme == "https" else HTTPConnection
+        self._trust = (trust or ssl.create_default_context()) if parts.scheme == "https" else None
         self._address = parts.hostname, parts.port or (443 if parts.scheme == "https" else 80)
         self._idle: list[HTTPConnection] = []
 
@@ -54,7 +92,11 @@ class _Server:
                     if not selector.select(0):
                         return connection
                 connection.close()
-        connection = self._kind(*self._address, timeout=_CONNECT_PATIENCE)
+        if self._trust:
+            connection = HTTPSConnection(
+                *self._address, timeout=_CONNECT_PATIENCE, context=self._trust)
+        else:
+            connection = HTTPConnection(*self._address, timeout=_CONNECT_PATIENCE)
         connection.connect()
         return connection
 
@@ -85,6 +127,10 @@ def _take_stream(connection: HTTPConnection,
 def _refusal(server: _Server, response: HTTPResponse) -> Exception:
     with suppress(ValueError, KeyError, TypeError):
         problem = json.loads(response.read(1 << 20))
+        if response.status == 429 and problem["code"] == "quota_exceeded":
+            throttled = _Throttled(problem["code"], problem["detail"])
+            throttled.wait = max(int(response.getheader("Retry-After", "1")), 1)
+            return throttled
         return Error(problem["code"], problem["detail"])
     # Not from otnode. A proxy's 5xx says nothing about what lies behind it.
     answered = f"{server.url} answered {response.status} {response.reason}"
@@ -94,10 +140,12 @@ def _refusal(server: _Server, response: HTTPResponse) -> Exception:
 
 
 class Transport:
-    def __init__(self, servers: Sequence[str], token: str | None, retry_for: float) -> None:
+    def __init__(self, servers: Sequence[str], token: str | None, retry_for: float,
+                 ca_file: str | os.PathLike[str] | None) -> None:
         if not servers:
             raise ValueError("give at least one server")
-        self._servers = [_Server(url) for url in servers]
+        trust = _trusting(ca_file) if ca_file else None
+        self._servers = [_Server(url, trust) for url in servers]
         self._headers = {"Authorization": "Bearer " + header_value("token", token)} if token else {}
         self._retry_for = retry_for
         # The index of the server that last answered.
@@ -121,13 +169,14 @@ class Transport:
         """Try the servers in turn until one gives a definite answer."""
         key, count = headers.get("Idempotency-Key"), len(self._servers)
         give_up, pause, uncertain = None, 0.01, False
-        first = self._current
+        first, reached, tls_fault = self._current, False, None
         while True:
-            overloaded = False
+            overloaded, throttled = False, None
             for index in [(first + step) % count for step in range(count)]:
                 server, connection = self._servers[index], None
                 try:
                     connection = server.connect()
+                    reached = True
                     response = self._send(server, connection, method, path, headers, body)
                     if response.status // 100 != 2:
                         raise _refusal(server, response)
@@ -135,7 +184,9 @@ class Transport:
                 except BaseException as failure:
                     if connection is not None:
                         connection.close()
-                    if isinstance(failure, Error):
+                    if isinstance(failure, _Throttled):
+                        throttled = failure
+                    elif isinstance(failure, Error):
                         if failure.code not in ("unavailable", "overloaded", "outcome_unknown"):
                             self._current = index
                             raise
@@ -143,24 +194,34 @@ class Transport:
                         overloaded |= failure.code == "overloaded"
                     elif isinstance(failure, (OSError, HTTPException, json.JSONDecodeError)):
                         uncertain |= connection is not None
+                        if fix := _tls_fix(failure):
+                            tls_fault = f"{server.url}: {failure}; {fix}"
                     else:
                         raise
                     last = f"{server.url}: {failure}"
                     give_up = give_up or time.monotonic() + self._retry_for
+                    if throttled:
+                        # Every server leads to the same quota.
+                        break
                     continue
                 if response.isclosed():
                     server.release(connection)
                 self._current = index
                 return answer
-            if give_up is not None and time.monotonic() >= give_up:
+            if tls_fault and not reached:
+                raise Error("unavailable", tls_fault, key)
+            wait = throttled.wait if throttled else 0
+            if give_up is not None and time.monotonic() + wait >= give_up:
                 break
-            time.sleep(_OVERLOAD_PAUSE if overloaded else pause)
+            time.sleep(wait or (_OVERLOAD_PAUSE if overloaded else pause))
             pause = min(2 * pause, 0.25)
         # Once one attempt at a write may have landed, no later failure can promise
         # that nothing was applied.
         if key is not None and uncertain:
             raise Error("outcome_unknown",
                         f"the write may have been applied; repeat it with key={key!r}: {last}", key)
+        if throttled:
+            raise Error(throttled.code, throttled.detail, key)
         raise Error("overloaded" if overloaded else "unavailable",
                     f"no server could answer; the last was {last}", key)
 
@@ -171,6 +232,6 @@ class Transport:
             headers["Content-Length"] = str(sum(map(len, body)))
         connection.sock.settimeout(_CREATE_PATIENCE if method == "PUT" else _PATIENCE)
         # A server that refuses a large body hangs up on it, and has said why.
-        with suppress(ConnectionError):
+        with suppress(ConnectionError, ssl.SSLEOFError, ssl.SSLZeroReturnError):
             connection.request(method, server.prefix + path, body or None, headers)
         return connection.getresponse()
