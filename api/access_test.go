@@ -9,9 +9,10 @@ import (
 	"net/http/httptest"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/otnode/otnode/client"
 	"github.com/otnode/otnode/internal/eventually"
@@ -101,21 +102,23 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 		m.with(token.New(writer.ID), "GET /v1/tenants/acme", "").refuses(t, 401, wire.Unauthorized, "not known")
 	}
 	each := func(allowed bool, try func(m member, r route, want expectation, name string)) {
-		var calls sync.WaitGroup
+		var calls errgroup.Group
+		calls.SetLimit(16)
 		for _, m := range nodes {
 			for name := range callers {
-				calls.Go(func() {
-					for _, r := range routes() {
-						want := expectations[r.method+" "+r.pattern]
-						may := want.callers == "*" || slices.Contains(strings.Fields(want.callers), name) && (name != "admin" || m.node != flagless.node)
-						if may == allowed {
+				for _, r := range routes() {
+					want := expectations[r.method+" "+r.pattern]
+					may := want.callers == "*" || slices.Contains(strings.Fields(want.callers), name) && (name != "admin" || m.node != flagless.node)
+					if may == allowed {
+						calls.Go(func() error {
 							try(m, r, want, name)
-						}
+							return nil
+						})
 					}
-				})
+				}
 			}
 		}
-		calls.Wait()
+		_ = calls.Wait()
 	}
 	for _, r := range routes() {
 		if _, ok := expectations[r.method+" "+r.pattern]; !ok || r.rule == 0 {

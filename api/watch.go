@@ -18,8 +18,8 @@ const (
 	lastEventHeader = "Last-Event-ID"
 	// keepAlive is the longest silence on a healthy stream.
 	keepAlive = 5 * time.Second
-	// writeTimeout drops a watcher that has stopped reading.
-	writeTimeout = 30 * time.Second
+	// A watch that resumes holds up to maxBacklog results, of resultBytes with their text.
+	maxBacklog, resultBytes = 10_000, 256
 )
 
 func (s *server) watch(x *exchange) error {
@@ -48,6 +48,9 @@ func (s *server) watch(x *exchange) error {
 	}
 	var results []engine.Result
 	if after < current.Version {
+		if err := x.hold(int64(min(current.Version-after, maxBacklog)) * resultBytes); err != nil {
+			return err
+		}
 		if results, err = s.node.Results(ctx, current.Instance, after, x.stale); err != nil {
 			return err
 		}
@@ -75,6 +78,7 @@ func (s *server) watch(x *exchange) error {
 		if !out.flush() || err != nil {
 			return nil
 		}
+		_ = x.hold(0) // giving back cannot fail
 	}
 }
 
@@ -139,9 +143,7 @@ func (s *stream) flush() bool {
 		}
 		s.pending = append(s.pending, ": waiting\n\n"...)
 	}
-	control := http.NewResponseController(s.w)
-	_ = control.SetWriteDeadline(time.Now().Add(writeTimeout))
 	_, err := s.w.Write(s.pending)
-	s.pending, s.sent = s.pending[:0], time.Now()
-	return err == nil && control.Flush() == nil
+	s.pending, s.sent = nil, time.Now()
+	return err == nil && http.NewResponseController(s.w).Flush() == nil
 }

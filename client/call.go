@@ -2,6 +2,7 @@ package client
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
 	"encoding/json"
@@ -102,9 +103,12 @@ func (c *Client) do(ctx context.Context, call *call) error {
 	var (
 		giveUp    time.Time
 		uncertain bool
-		servers   = c.config.Servers
-		first     = int(c.current.Load())
-		pause     = 10 * time.Millisecond
+		// reached is set once any server has taken a request, and fault by one that TLS rules out.
+		reached bool
+		fault   error
+		servers = c.config.Servers
+		first   = int(c.current.Load())
+		pause   = 10 * time.Millisecond
 	)
 	for attempt := 0; ; attempt++ {
 		server := (first + attempt) % len(servers)
@@ -120,6 +124,7 @@ func (c *Client) do(ctx context.Context, call *call) error {
 		if call.method != http.MethodGet && sent && (!answered || answer.Code == OutcomeUnknown) {
 			uncertain = true
 		}
+		reached, fault = reached || sent, cmp.Or(tlsFault(err), fault)
 		if attempt == 0 {
 			giveUp = time.Now().Add(c.config.RetryFor)
 		}
@@ -130,6 +135,9 @@ func (c *Client) do(ctx context.Context, call *call) error {
 			}
 			sleep(ctx, min(call.retryAfter, time.Until(giveUp)))
 		} else if (attempt+1)%len(servers) == 0 {
+			if fault != nil && !reached {
+				return failure(call, uncertain, fault)
+			}
 			if time.Now().After(giveUp) {
 				return failure(call, uncertain, err)
 			}

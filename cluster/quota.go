@@ -37,13 +37,17 @@ type holding struct {
 func (h holding) hasSpare() bool { return !h.Room.SameSize(h.filled) }
 
 func (n *Node) measure(ctx context.Context, instances []catalog.Instance) []holding {
-	holdings := make([]holding, len(instances))
+	holdings, asleep := make([]holding, len(instances)), n.sleepingShapes(ctx, instances)
 	var reads errgroup.Group
 	reads.SetLimit(measuredAtOnce)
 	for i, in := range instances {
 		h := &holdings[i]
 		*h = holding{Instance: in, filled: in.Room}
 		if in.Phase != catalog.Ready {
+			continue
+		}
+		if shape, ok := asleep[in.ID]; ok {
+			h.filled = exactRoom(shape)
 			continue
 		}
 		reads.Go(func() error {
@@ -108,17 +112,17 @@ func (n *Node) reclaim(ctx context.Context, tenant, id string, needs engine.Shap
 	brief, cancel := context.WithTimeout(ctx, measureFor)
 	defer cancel()
 	var unsure error
-	for wave := range slices.Chunk(instances, measuredAtOnce) {
-		if t.CheckSize(total) == nil {
-			break
-		}
+	// Waves that double wake few instances if a few will do, and take few calls if not.
+	for count := measuredAtOnce; len(instances) > 0 && t.CheckSize(total) != nil; count *= 2 {
+		wave := instances[:min(count, len(instances))]
+		instances = instances[len(wave):]
 		for _, h := range n.measure(brief, wave) {
 			switch {
 			case errors.Is(h.err, errGone):
 				total = catalog.Tally(total, h.Room, -1)
 			case wire.Passing(wire.CodeOf(h.err)):
 				unsure = h.err
-			case h.hasSpare():
+			case h.hasSpare() && t.CheckSize(total) != nil:
 				spare = append(spare, h)
 				total = catalog.Tally(catalog.Tally(total, h.Room, -1), h.filled, +1)
 			}

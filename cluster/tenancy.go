@@ -8,12 +8,14 @@ type tenancy struct {
 	guard   atomic.Pointer[bool]
 	lease   lease
 	buckets buckets
+	sizes   sizes
 }
 
 func (n *Node) startTenancy() {
 	n.tenancy.lease.wake = make(chan struct{}, 1)
 	awaitMethod.Handle(n.network, n.serveAwait)
 	guardedMethod.Handle(n.network, n.serveGuarded)
+	sizesMethod.Handle(n.network, n.serveSizes)
 	spendMethod.Handle(n.network, n.serveSpend)
 	receiptMethod.Handle(n.network, n.serveReceipt)
 	n.workers.Go(n.renewLeases)

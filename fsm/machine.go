@@ -59,6 +59,7 @@ type Machine struct {
 	history []engine.Result // consecutive versions, ending with the current one
 	fault   *engine.Error   // set while quarantined
 	changed chan struct{}   // closed and replaced when any of these changes
+	observe func(uint64, engine.Shape)
 }
 
 const exclusive = math.MaxInt64
@@ -226,10 +227,17 @@ func (m *Machine) quarantine(index uint64, cause any, attrs ...any) Outcome {
 	return Outcome{Refusal: fault}
 }
 
+// Observe has the machine report each version that it reaches, with its shape. Observe
+// must come before any other use, and observe must not call the machine.
+func (m *Machine) Observe(observe func(version uint64, shape engine.Shape)) { m.observe = observe }
+
 func (m *Machine) publish(change func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	change()
+	if m.observe != nil && len(m.history) > 0 {
+		m.observe(m.history[len(m.history)-1].Version, m.shape)
+	}
 	close(m.changed)
 	m.changed = make(chan struct{})
 }

@@ -1,7 +1,11 @@
 """The console, in headless Chromium."""
 # mypy: allow-untyped-calls
 
+import os
+import subprocess
 from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +14,7 @@ from selenium.webdriver import ActionChains, Chrome, ChromeOptions, Keys
 from selenium.webdriver.chrome.service import Service
 
 import otnode
-from harness import Cluster, Proxy, wait_for
+from harness import Cluster, wait_for
 
 MARKUP = "<img src=x onerror=alert(1)><b>&amp;"
 
@@ -107,31 +111,52 @@ def test_north_is_up(console: Console, client: otnode.Client, server: str) -> No
     wait_for("a shorter way north", lambda: (client.cost("x").cost or 0) < 0.8 * before)
 
 
-def test_tokens(console: Console, client: otnode.Client, proxy: Proxy) -> None:
-    create(client)
-    proxy.guarded = True
-    console.open(proxy.url)
-    console.shows("#token-note", "needs a token")
-    console.give_token("wrong")
-    console.shows("#token-note", "was refused")
+def test_tokens(console: Console, tmp_path: Path) -> None:
+    admin = "an-admin-token-for-this-test"
+    (tmp_path / "admin.token").write_text(admin)
+    flags = "--admin-token-file", str(tmp_path / "admin.token")
+    with closing(Cluster(tmp_path, 1, *flags)) as cluster:
+        server = cluster.servers[0]
 
-    console.give_token("reader")
-    console.shows("#nodes-note", "may not see the nodes")
-    console.choose(MARKUP)
-    home = console.find("#marker").location
-    console.drag(200, 0)
-    console.shows("#hint", "read-only")
-    wait_for("the point to go back", lambda: console.find("#marker").location == home)
-    assert client.cost("x").version == 1
+        def run(line: str) -> str:
+            return subprocess.check_output([
+                os.environ["OTNODE_BINARY"], *line.split(),
+                "--server", server, "--tenant", "acme", "--token", admin], text=True).strip()
 
-    console.find("#token-button").click()
-    console.give_token("writer")
-    console.shows("#nodes", "n1")
-    console.choose(MARKUP)
-    console.drag(200, 0)
-    wait_for("the move", lambda: client.cost("x").version > 1)
-    assert ("GET", "/v1/tenants/default/instances/x/watch", "Bearer writer") in proxy.seen
-    assert not any("writer" in path for _, path, _ in proxy.seen)
+        run("tenant create acme")
+        reader, writer = run("token create --role read"), run("token create --role write")
+        with otnode.Client(server, tenant="acme", token=writer) as client:
+            create(client)
+            console.open(server)
+            console.shows("#token-note", "needs a token")
+            console.give_token("wrong")
+            console.shows("#token-note", "was refused")
+
+            console.give_token(reader)
+            console.shows("#instances-note", "may not read this tenant")
+            console.find("#tenant").clear()
+            console.find("#tenant").send_keys("acme", Keys.ENTER)
+            console.choose(MARKUP)
+            console.shows("#nodes-note", "may not see the nodes")
+            console.shows("#replicas", "n1")
+            home = console.find("#marker").location
+            console.drag(200, 0)
+            console.shows("#hint", "read-only")
+            wait_for("the point to go back", lambda: console.find("#marker").location == home)
+            assert client.cost("x").version == 1
+
+            console.find("#token-button").click()
+            console.give_token(writer)
+            console.choose(MARKUP)
+            console.drag(200, 0)
+            wait_for("the move", lambda: client.cost("x").version > 1)
+            wait_for("the watch", lambda: console.text("#version") == str(client.cost("x").version))
+
+        run(f"token revoke {writer}")
+        console.shows("#token-note", "was refused")
+        assert console.text("#cost") == ""
+        console.give_token(admin)
+        console.shows("#nodes", "n1")
 
 
 def test_a_large_instance_is_projected_sampled_and_live(

@@ -130,7 +130,8 @@ export function watch(instance, after, signal, receive) {
 export const pause = milliseconds => new Promise(resolve => setTimeout(resolve, milliseconds));
 
 /**
- * Runs step until the signal aborts, resting after each run.
+ * Runs step until the signal aborts, resting after each run. It stops at a 403, which
+ * only another token can cure, and which is a line in the audit log each time.
  * @param {AbortSignal} signal
  * @param {number} rest milliseconds
  * @param {() => Promise<void>} step
@@ -142,6 +143,7 @@ export async function repeat(signal, rest, step, failed) {
       await step();
     } catch (error) {
       if (!signal.aborted) failed(failure(error));
+      if (failure(error).status === 403) return;
     }
     await pause(rest);
   }

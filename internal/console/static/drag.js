@@ -56,7 +56,7 @@ export function enableDragging(path, plot, signal) {
       }
     } catch (error) {
       const problem = failure(error);
-      readOnly = problem.status === 403;
+      readOnly = problem.code === "forbidden";
       refusal = problem.status ? problem.message : "The node did not answer, so the move may not have been made.";
       if (readOnly) refusal = "This token is read-only, so the point stays where it was.";
       next = press = plot.held = null;
