@@ -1,8 +1,9 @@
 // Package localcluster runs a cluster of real "otnode serve" processes on
-// loopback, for the demo and for tests.
+// loopback, for the demo, for chaos runs and for tests.
 package localcluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,8 @@ type Config struct {
 	Flags []string
 	// Env holds KEY=VALUE entries added to every node's environment.
 	Env []string
+	// Place, unless nil, may change a new node's addresses and its Launcher.
+	Place func(*Node) error
 }
 
 // Cluster is a set of nodes, each running or not.
@@ -69,29 +72,30 @@ func New(cfg Config) (*Cluster, error) {
 	if err := os.MkdirAll(cfg.Dir, 0o700); err != nil {
 		return nil, err
 	}
-	addrs, err := freeAddrs(2 * cfg.Nodes)
-	if err != nil {
-		return nil, err
-	}
-	listen, peers := addrs[:cfg.Nodes], addrs[cfg.Nodes:]
 	c := &Cluster{config: cfg}
-	for i := range cfg.Nodes {
-		c.add(listen[i], peers[i])
+	for range cfg.Nodes {
+		if _, err := c.add(); err != nil {
+			return nil, err
+		}
 	}
 	if cfg.Nodes > 1 {
 		for _, n := range c.Nodes {
-			n.join, n.flags = peers, slices.Concat([]string{"--bootstrap-expect", strconv.Itoa(cfg.Nodes)}, n.flags)
+			n.join, n.flags = c.peers(), slices.Concat([]string{"--bootstrap-expect", strconv.Itoa(cfg.Nodes)}, n.flags)
 		}
 	}
 	return c, nil
 }
 
-func (c *Cluster) add(listen, peer string, flags ...string) *Node {
+func (c *Cluster) add(flags ...string) (*Node, error) {
+	addrs, err := freeAddrs(2)
+	if err != nil {
+		return nil, err
+	}
 	id := "n" + strconv.Itoa(len(c.Nodes)+1)
 	n := &Node{
 		ID:        id,
-		URL:       "http://" + listen,
-		PeerAddr:  peer,
+		URL:       "http://" + addrs[0],
+		PeerAddr:  addrs[1],
 		DataDir:   filepath.Join(c.config.Dir, id),
 		LogPath:   filepath.Join(c.config.Dir, id+".log"),
 		binary:    c.config.Binary,
@@ -100,12 +104,20 @@ func (c *Cluster) add(listen, peer string, flags ...string) *Node {
 		readyPath: "/readyz",
 	}
 	n.args = n.serveArgs
+	if c.config.Place != nil {
+		if err := c.config.Place(n); err != nil {
+			return nil, err
+		}
+	}
 	c.Nodes = append(c.Nodes, n)
-	return n
+	return n, nil
 }
 
 func (n *Node) serveArgs() []string {
 	args := []string{"serve", "--data-dir", n.DataDir, "--listen", strings.TrimPrefix(n.URL, "http://"), "--peer-listen", n.PeerAddr, "--node-id", n.ID}
+	if n.Advertise != "" {
+		args = append(args, "--peer-advertise", n.Advertise)
+	}
 	if len(n.join) > 0 {
 		args = append(args, "--join", strings.Join(n.join, ","))
 	}
@@ -115,12 +127,11 @@ func (n *Node) serveArgs() []string {
 // Add prepares one more node, which joins the others once it is started. It must
 // not run beside another call on the cluster.
 func (c *Cluster) Add(flags ...string) (*Node, error) {
-	addrs, err := freeAddrs(2)
+	join := c.peers()
+	n, err := c.add(flags...)
 	if err != nil {
 		return nil, err
 	}
-	join := c.peers()
-	n := c.add(addrs[0], addrs[1], flags...)
 	n.join = join
 	return n, nil
 }
@@ -139,7 +150,7 @@ func (c *Cluster) Readdress(host func(node int) string) {
 
 func (c *Cluster) peers() (addrs []string) {
 	for _, n := range c.Nodes {
-		addrs = append(addrs, n.PeerAddr)
+		addrs = append(addrs, cmp.Or(n.Advertise, n.PeerAddr))
 	}
 	return addrs
 }

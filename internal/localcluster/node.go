@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -20,6 +21,10 @@ type Node struct {
 	// URL is the base of the HTTP API, with no trailing slash.
 	URL      string
 	PeerAddr string
+	// Advertise, unless empty, is where the other nodes are told to find this one.
+	Advertise string
+	// Launcher, unless empty, is a command that replaces itself with the node's.
+	Launcher []string
 	DataDir  string
 	// LogPath collects the standard output and error of every run.
 	LogPath string
@@ -55,7 +60,8 @@ func (n *Node) Start() error {
 	}
 	defer log.Close()
 
-	p := &process{cmd: exec.Command(n.binary, n.args()...), exited: make(chan struct{})}
+	words := slices.Concat(n.Launcher, []string{n.binary}, n.args())
+	p := &process{cmd: exec.Command(words[0], words[1:]...), exited: make(chan struct{})}
 	p.cmd.Stdout, p.cmd.Stderr = log, log
 	p.cmd.Env = append(os.Environ(), n.env...)
 	p.cmd.SysProcAttr = childAttributes()
