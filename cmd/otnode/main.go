@@ -32,7 +32,7 @@ func newApp() *cli.App {
 			nodeCommands(),
 			[]*cli.Command{instanceCommand()},
 			operatorCommands(),
-			[]*cli.Command{benchCommand(), versionCommand()},
+			[]*cli.Command{chaosCommand(), benchCommand(), versionCommand()},
 			completionCommands(),
 		),
 	}
