@@ -45,6 +45,10 @@ type gathering struct {
 type pulses struct {
 	mu   sync.Mutex
 	next map[peer.ID]*gathering
+	// vigils holds the nodes for which keepVigil is running, and hosting makes this
+	// node answer vigils from its first pulse on.
+	vigils  sync.Map
+	hosting sync.Once
 }
 
 var errNotFollowing = errors.New("the follower does not answer, or is in a later term")
@@ -80,6 +84,7 @@ func (s *Store) gather(to peer.ID, t *transport, term uint64) *gathering {
 }
 
 func (s *Store) send(to peer.ID, g *gathering) {
+	s.pulses.hosting.Do(func() { vigilMethod.Handle(s.config.Network, serveVigil) })
 	pause(s.ctx, gatherFor)
 	s.pulses.mu.Lock()
 	delete(s.pulses.next, to)
@@ -133,6 +138,7 @@ func (s *Store) servePulse(_ context.Context, p pulse) ([]bool, error) {
 	if len(p.Terms) != len(p.Groups) {
 		return nil, errors.New("the pulse is malformed")
 	}
+	s.watch(p.From)
 	from := []byte(p.From)
 	header := raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: from, Addr: from}
 	taken := make([]bool, len(p.Groups))
