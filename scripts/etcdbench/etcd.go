@@ -14,14 +14,15 @@ import (
 	"github.com/otnode/otnode/internal/localcluster"
 )
 
+func etcdSystem(cluster *localcluster.Cluster) system {
+	leader := func(ctx context.Context) (string, error) { return etcdLeader(ctx, cluster) }
+	return system{name: "etcd", cluster: cluster, leader: leader, writer: etcdWriter}
+}
+
 // etcdWriter calls etcd's Put over gRPC, as its own client does; its JSON
 // gateway is slower. One call is simple enough to spare the module etcd's
 // client and all that it imports.
-func etcdWriter(ctx context.Context, cluster *localcluster.Cluster) (writer, error) {
-	leader, err := etcdLeader(ctx, cluster)
-	if err != nil {
-		return nil, err
-	}
+func etcdWriter(url string) writer {
 	transport := &http.Transport{Protocols: new(http.Protocols)}
 	transport.Protocols.SetUnencryptedHTTP2(true)
 	return func(ctx context.Context, b engine.Batch) error {
@@ -37,7 +38,7 @@ func etcdWriter(ctx context.Context, cluster *localcluster.Cluster) (writer, err
 			message = append(binary.AppendUvarint(message, uint64(len(field))), field...)
 		}
 		frame := append(binary.BigEndian.AppendUint32([]byte{0}, uint32(len(message))), message...)
-		request, err := http.NewRequestWithContext(ctx, http.MethodPost, leader+"/etcdserverpb.KV/Put", bytes.NewReader(frame))
+		request, err := http.NewRequestWithContext(ctx, http.MethodPost, url+"/etcdserverpb.KV/Put", bytes.NewReader(frame))
 		if err != nil {
 			return err
 		}
@@ -47,7 +48,7 @@ func etcdWriter(ctx context.Context, cluster *localcluster.Cluster) (writer, err
 			err = fmt.Errorf("etcd refused a put: %v %v", response.Header, response.Trailer)
 		}
 		return err
-	}, nil
+	}
 }
 
 func etcdLeader(ctx context.Context, cluster *localcluster.Cluster) (string, error) {

@@ -5,9 +5,13 @@
 // that update's JSON, over gRPC. Both go to the leader. The two systems take
 // turns, for several rounds, and the figures are over all rounds.
 //
+// With -failovers it instead kills each system's leader that many times, and
+// measures the time from the SIGKILL to the first acknowledged write.
+//
 // It needs Debian's etcd-server. In the repository:
 //
 //	go run ./scripts/etcdbench [-time 3s] [-rounds 3]
+//	go run ./scripts/etcdbench -failovers 100
 package main
 
 import (
@@ -32,10 +36,11 @@ import (
 )
 
 var (
-	turn   = flag.Duration("time", 3*time.Second, "length of one turn")
-	rounds = flag.Int("rounds", 3, "turns for each system and number of clients")
-	otnode = flag.String("otnode", "", "otnode executable (default: build one)")
-	etcd   = flag.String("etcd", "etcd", "etcd executable")
+	turn      = flag.Duration("time", 3*time.Second, "length of one turn")
+	rounds    = flag.Int("rounds", 3, "turns for each system and number of clients")
+	failovers = flag.Int("failovers", 0, "kill each leader this many times, and measure that instead")
+	otnode    = flag.String("otnode", "", "otnode executable (default: build one)")
+	etcd      = flag.String("etcd", "etcd", "etcd executable")
 )
 
 const instance = "bench"
@@ -45,8 +50,8 @@ type writer func(context.Context, engine.Batch) error
 
 func main() {
 	flag.Parse()
-	if *turn <= 0 || *rounds < 1 || flag.NArg() > 0 {
-		fmt.Fprintln(os.Stderr, "etcdbench: -time and -rounds must be positive, and there are no arguments")
+	if *turn <= 0 || *rounds < 1 || *failovers < 0 || flag.NArg() > 0 {
+		fmt.Fprintln(os.Stderr, "etcdbench: -time and -rounds must be positive, -failovers not negative, and there are no arguments")
 		os.Exit(2)
 	}
 	if err := run(); err != nil {
@@ -84,38 +89,54 @@ func run() (err error) {
 	if err != nil {
 		return err
 	}
-	update, err := otnodeWriter(starting, ours, stream.Problem())
+	subject, err := otnodeSystem(starting, ours, stream.Problem())
 	if err != nil {
 		return err
 	}
-	put, err := etcdWriter(starting, theirs)
-	if err != nil {
-		return err
+	systems := [2]system{subject, etcdSystem(theirs)}
+	if *failovers > 0 {
+		return compareFailovers(ctx, stream.Next(workload.Nudge), systems)
 	}
-	return compare(ctx, stream, [2]writer{update, put})
+	var writers [2]writer
+	for i, s := range systems {
+		leader, err := s.leader(starting)
+		if err != nil {
+			return err
+		}
+		writers[i] = s.writer(leader)
+	}
+	return compare(ctx, stream, writers)
 }
 
-func otnodeWriter(ctx context.Context, cluster *localcluster.Cluster, problem engine.Problem) (writer, error) {
+func otnodeSystem(ctx context.Context, cluster *localcluster.Cluster, problem engine.Problem) (system, error) {
 	c, err := client.New(client.Config{Servers: cluster.URLs()})
 	if err != nil {
-		return nil, err
+		return system{}, err
 	}
-	if _, err := c.Create(ctx, instance, problem); err != nil {
-		return nil, err
+	leader := func(ctx context.Context) (string, error) {
+		described, err := c.Describe(ctx, instance)
+		if err != nil {
+			return "", err
+		}
+		node, err := cluster.Node(described.Leader)
+		if err != nil {
+			return "", err
+		}
+		return node.URL, nil
 	}
-	described, err := c.Describe(ctx, instance)
-	if err != nil {
-		return nil, err
-	}
-	leader, err := cluster.Node(described.Leader)
-	if err != nil {
-		return nil, err
-	}
-	c, err = client.New(client.Config{Servers: []string{leader.URL}})
+	_, err = c.Create(ctx, instance, problem)
+	return system{name: "otnode", cluster: cluster, leader: leader, writer: otnodeWriter}, err
+}
+
+func otnodeWriter(url string) writer {
+	c, invalid := client.New(client.Config{Servers: []string{url}, RetryFor: -1})
 	return func(ctx context.Context, b engine.Batch) error {
+		if invalid != nil {
+			return invalid
+		}
 		_, err := c.Update(ctx, instance, b)
 		return err
-	}, err
+	}
 }
 
 func compare(ctx context.Context, stream *workload.Stream, writers [2]writer) error {
