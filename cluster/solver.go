@@ -27,5 +27,5 @@ func (n *Node) machine(ctx context.Context, group string) raft.FSM {
 		}
 		return tenant
 	})
-	return fsm.New(ctx, n.log.With("group", group))
+	return n.tracked(group, fsm.New(ctx, n.log.With("group", group)))
 }
