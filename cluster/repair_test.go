@@ -1,0 +1,188 @@
+package cluster
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/hashicorp/raft"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/eventually"
+	"github.com/otnode/otnode/internal/wire"
+	"github.com/otnode/otnode/snapshot"
+)
+
+func TestADamagedLogIsRebuiltWithNoSpareNode(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	flipped, torn, forgetful := newPatient(a, "flipped", 2), newPatient(a, "torn", 2), newPatient(a, "forgetful", 2)
+	all := []*patient{flipped, torn, forgetful}
+	for _, p := range all {
+		p.recovers(a, 3)
+	}
+	c.stop()
+	flipBits(t, c.logOf(flipped.id), flipped.mark)
+	want(t, os.Truncate(c.logOf(torn.id), 2*4096+100), "")
+	// Bolt alone would go back to the commit before.
+	log := must(os.ReadFile(c.logOf(forgetful.id)))
+	log[4096+64] ^= 1
+	want(t, os.WriteFile(c.logOf(forgetful.id), log, 0o600), "")
+	c.start(a)
+	for _, p := range all {
+		p.write(c)
+	}
+	for _, p := range all {
+		p.recovers(c, 3)
+	}
+	c.reports(`replica_faults_total{state="damaged"}`, 3)
+	c.reports("replicas_quarantined", 0)
+	// The new replicas vote, and hold all that was acknowledged.
+	a.stop()
+	for _, p := range all {
+		p.write(b)
+	}
+}
+
+func TestAFlippedBitInASnapshotIsRebuilt(t *testing.T) {
+	t.Parallel()
+	a, _, c := three(t)
+	// A new snapshot is in Pebble's log, and moves to a table when the store is opened.
+	for _, place := range []string{"log", "table"} {
+		p := newPatient(a, place, 30)
+		p.recovers(a, 3)
+		eventually.True(t, "there is a snapshot", func() bool { return len(must(c.snapshots.Group(p.id).List())) > 0 })
+		c.stop()
+		dir := filepath.Join(c.config.DataDir, snapshotsDir)
+		if place == "table" {
+			want(t, must(snapshot.Open(dir, c.config.Log)).Close(), "")
+		}
+		flipBits(t, dir, p.mark[4:20])
+		c.start(a)
+		p.write(c)
+		p.recovers(c, 3)
+		eventually.True(t, "the replica was rebuilt", func() bool { return c.metric("rebuilds_total") > 0 })
+		ready(c)
+	}
+}
+
+func TestADamagedCatalogIsRebuiltOrRefused(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	p := newPatient(a, "x", 1)
+	p.recovers(a, 3)
+	for _, damage := range []func(string) error{func(path string) error { return os.Truncate(path, 5000) }, os.Remove} {
+		c.stop()
+		want(t, damage(c.logOf(catalogGroup)), "")
+		if err := c.try(); err == nil || !strings.Contains(err.Error(), "start the node with --join") {
+			t.Fatalf("alone, it got %v", err)
+		}
+		ready(c.start(a))
+		eventually.True(t, "it votes again", func() bool {
+			voters, _ := must(c.groups.Group(catalogGroup)).Members()
+			return len(voters) == 3 && c.metric("rebuilds_total") == 1
+		})
+	}
+	p.recovers(c, 3)
+	a.stop()
+	newPatient(b, "y", 0)
+}
+
+func TestALeaderThatPanicsHandsOverAndIsRebuilt(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	p, bystander := newPatient(a, "x", 1), newPatient(a, "y", 0)
+	p.recovers(a, 3)
+	sick := p.leaderFirst(a, b, c)[0]
+	p.corrupt(sick, func(in *engine.Instance) { *in = engine.Instance{} })
+	p.write(sick)
+	bystander.write(sick)
+	p.recovers(sick, 3)
+	sick.reports(`replica_faults_total{state="quarantined"}`, 1)
+}
+
+func TestTwoQuarantinedReplicasAreRebuiltFromTheThird(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	p := newPatient(a, "x", 1)
+	p.recovers(a, 3)
+	for _, n := range p.leaderFirst(a, b, c)[:2] {
+		p.group(n).Machine().Apply(&raft.Log{Data: []byte{99}})
+	}
+	p.write(a)
+	p.recovers(a, 3)
+}
+
+func TestAnEntryThatQuarantinesEveryReplicaRebuildsNone(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	p := newPatient(a, "x", 1)
+	_, err := a.ask(t.Context(), a.catalog.Instance(p.id), request{Op: opPropose, Entry: []byte{99}})
+	want(t, err, wire.Quarantined)
+	for _, n := range []*testNode{a, b, c} {
+		n.reports("replicas_quarantined", 1)
+		want(t, n.persist(func(string) error { return notYet((&repairer{Node: n.Node}).giveUp(p.id)) }), wire.Quarantined)
+	}
+	if in := a.catalog.Instance(p.id); in.Epoch != 0 {
+		t.Fatalf("the replicas have changed: %+v", in)
+	}
+}
+
+// notYet makes an error that is no refusal a passing one.
+func notYet(err error) error {
+	if wire.CodeOf(err) == wire.Internal {
+		return wire.Errorf(wire.Unavailable, "%v", err)
+	}
+	return err
+}
+
+func TestWithMostReplicasDamagedAllAreKeptUntilARecovery(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	p := newPatient(a, "x", 2)
+	p.recovers(a, 3)
+	b.stop()
+	c.stop()
+	for _, n := range []*testNode{b, c} {
+		flipBits(t, n.logOf(p.id), p.mark)
+		n.start(a)
+	}
+	ready(a, b, c)
+	eventually.Holds(t, func() error {
+		in, err := a.Describe(t.Context(), named("x"), true)
+		if err != nil || in.Replicas[0].State != wire.ReplicaReady || in.Replicas[1].State != wire.ReplicaDamaged ||
+			!strings.Contains(in.Replicas[2].Fault, "checksum") || a.Status(t.Context()).Unavailable != 1 {
+			return fmt.Errorf("the replicas are %+v (%w)", in.Replicas, err)
+		}
+		return nil
+	})
+	if in := a.catalog.Instance(p.id); in.Epoch != 0 {
+		t.Fatalf("the replicas have changed: %+v", in)
+	}
+	eventually.Holds(t, func() error {
+		_, err := a.Recover(t.Context(), nil, false)
+		return err
+	})
+	p.write(b)
+	p.recovers(b, 3)
+}
+
+func TestAnOnlyReplicaThatIsDamagedIsKeptAndNeverServed(t *testing.T) {
+	t.Parallel()
+	a := one(t)
+	p, bystander := newPatient(a, "x", 2), newPatient(a, "y", 0)
+	a.stop()
+	good := must(os.ReadFile(a.logOf(p.id)))
+	flipBits(t, a.logOf(p.id), p.mark)
+	ready(a.start())
+	for _, stale := range []bool{false, true} {
+		_, err := a.Read(t.Context(), named("x"), Query{View: Cost, Stale: stale})
+		want(t, err, wire.Quarantined)
+	}
+	bystander.write(a)
+	if (&repairer{Node: a.Node}).giveUp(p.id) == nil || len(must(os.ReadFile(a.logOf(p.id)))) != len(good) {
+		t.Fatal("the only replica was given up")
+	}
+}
