@@ -49,6 +49,8 @@ type response struct {
 	Uncertain bool
 	// Full marks a miss for want of memory.
 	Full bool
+	// Faulty marks a miss by a replica that is damaged, divergent or stalled.
+	Faulty bool
 	// Refusal is a final answer.
 	Refusal *engine.Error
 	Leader  peer.ID
@@ -82,7 +84,7 @@ func (n *Node) answer(ctx context.Context, req request) (resp response, _ error)
 			err = answerCatalog(ctx, g, machine, req, &resp)
 		}
 	}
-	if isSpoilt(err) {
+	if resp.Faulty = stateOf(err) != wire.ReplicaStarting; isSpoilt(err) {
 		if in := n.catalog.Instance(req.Group); in != nil && len(in.Holders()) == 1 && !resp.Uncertain {
 			err = wire.Errorf(wire.Quarantined, "%v; there is no other, so delete the instance and restore it from a backup", err)
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/peer"
+	"github.com/otnode/otnode/internal/wire"
 	"github.com/otnode/otnode/shard"
 )
 
@@ -38,27 +39,34 @@ type digest struct {
 	// Cost is zero for a matrix, where costs of both signs can cancel and leave
 	// nothing but rounding.
 	Cost float64
+	// Panicked marks a replica that could not be read. It agrees with none.
+	Panicked bool
 }
 
 func (d digest) agrees(e digest) bool {
 	near := math.Abs(d.Cost-e.Cost) <= 1e-6*max(math.Abs(d.Cost), math.Abs(e.Cost)) || d.Cost == e.Cost
-	return near && d.Version == e.Version && d.Problem == e.Problem && d.Status == e.Status
+	return near && !d.Panicked && !e.Panicked && d.Version == e.Version && d.Problem == e.Problem && d.Status == e.Status
 }
 
 // digestOf returns nil for a machine that has nothing to compare.
-func digestOf(machine raft.FSM) (found any) {
-	if m, ok := machine.(*fsm.Machine); ok {
-		_ = m.Read(context.Background(), func(in *engine.Instance) error {
-			result := in.Result()
-			d := digest{Version: result.Version, Problem: in.Digest().Problem, Status: result.Status}
-			if result.Cost != nil && in.Shape().Metric != engine.Matrix {
-				d.Cost = *result.Cost
-			}
-			found = d
-			return nil
-		})
+func digestOf(machine raft.FSM) any {
+	m, ok := machine.(*fsm.Machine)
+	if !ok {
+		return nil
 	}
-	return found
+	var d digest
+	err := m.Read(context.Background(), func(in *engine.Instance) error {
+		result := in.Result()
+		d = digest{Version: result.Version, Problem: in.Digest().Problem, Status: result.Status}
+		if result.Cost != nil && in.Shape().Metric != engine.Matrix {
+			d.Cost = *result.Cost
+		}
+		return nil
+	})
+	if d.Panicked = wire.CodeOf(err) == wire.Internal; err != nil && !d.Panicked {
+		return nil
+	}
+	return d
 }
 
 // auditor compares the replicas of the instances that are awake and led by this node.

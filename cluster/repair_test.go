@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"testing"
 
@@ -96,7 +97,14 @@ func TestALeaderThatPanicsHandsOverAndIsRebuilt(t *testing.T) {
 	p, bystander := newPatient(a, "x", 1), newPatient(a, "y", 0)
 	p.recovers(a, 3)
 	sick := p.leaderFirst(a, b, c)[0]
-	p.corrupt(sick, func(in *engine.Instance) { *in = engine.Instance{} })
+	p.corrupt(sick, func(in *engine.Instance) {
+		// Without its solver and its costs, the engine panics at the next update.
+		for _, field := range reflect.ValueOf(in).Elem().Fields() {
+			if field.Kind() == reflect.Pointer {
+				reflect.NewAt(field.Type(), field.Addr().UnsafePointer()).Elem().SetZero()
+			}
+		}
+	})
 	p.write(sick)
 	bystander.write(sick)
 	p.recovers(sick, 3)

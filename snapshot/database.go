@@ -56,8 +56,7 @@ func (s *Store) openDatabase(name string) (*database, error) {
 		s.log.Error("cannot write the snapshot store; it takes no snapshot until the disk works and has room", "error", err.Error())
 		s.alarm()
 	}}
-	var err error
-	d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), &pebble.Options{
+	options := &pebble.Options{
 		FS:                 d.fuse,
 		FormatMajorVersion: pebble.FormatVirtualSSTables,
 		Logger:             logger{s.log},
@@ -69,7 +68,13 @@ func (s *Store) openDatabase(name string) (*database, error) {
 			}
 			time.Sleep(50 * time.Millisecond) // Pebble tries again at once
 		}},
-	})
+	}
+	var err error
+	if d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), options); err != nil && d.fuse.err() != nil {
+		// It has failed to write a table. Now that goes to memory, and reads can be served.
+		d.fuse.spill = vfs.NewMem()
+		d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), options)
+	}
 	return d, err
 }
 

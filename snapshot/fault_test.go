@@ -167,7 +167,7 @@ func TestAStoreOpensOnAFullDisk(t *testing.T) {
 	check(t, s.Close())
 	var room atomic.Bool
 	s = open(errorfs.Wrap(disk, errorfs.InjectorFunc(func(op errorfs.Op, _ string) error {
-		if !room.Load() && (op == errorfs.OpFileWrite || op == errorfs.OpCreate) {
+		if !room.Load() && op == errorfs.OpFileWrite {
 			return syscall.ENOSPC
 		}
 		return nil

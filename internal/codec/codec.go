@@ -82,6 +82,9 @@ func NewReader(data []byte) *Reader { return &Reader{data: data} }
 
 func (r *Reader) fail() { r.data, r.failed = nil, true }
 
+// Failed reports whether there has been a fault, so that a long loop can end early.
+func (r *Reader) Failed() bool { return r.failed }
+
 // Finish reports a fault, or data left over.
 func (r *Reader) Finish() error {
 	if r.failed || len(r.data) > 0 {
@@ -173,9 +176,15 @@ func ReadList[T any](r *Reader, read func() T) []T {
 	if !r.Bool() {
 		return nil
 	}
-	list := make([]T, r.Length())
-	for i := range list {
-		list[i] = read()
+	// An item can be a hundred times larger in memory than the byte that it is sure to
+	// take, so a long list grows as its items are read.
+	count := r.Length()
+	list := make([]T, 0, min(count, 8192))
+	for len(list) < count && !r.failed {
+		if len(list) == cap(list) {
+			list = append(make([]T, 0, min(count, 4*len(list))), list...)
+		}
+		list = append(list, read())
 	}
 	return list
 }

@@ -150,7 +150,7 @@ func (b *Book) Write(w *codec.Writer) {
 // ReadBook decodes a book.
 func ReadBook(r *codec.Reader) Book {
 	var b Book
-	for range r.Length() {
+	for count := r.Length(); count > 0 && !r.Failed(); count-- {
 		rec := &record{Ticket: ReadTicket(r)}
 		if r.Bool() {
 			rec.Refusal = &engine.Error{Code: engine.Code(r.Text()), Detail: r.Text()}

@@ -1,0 +1,102 @@
+package fsm
+
+import (
+	"bytes"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/codec"
+	"github.com/otnode/otnode/internal/frugal"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+func imageOf(t testing.TB, m *Machine) []byte {
+	t.Helper()
+	image, err := m.Snapshot()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return image.(codec.Image)
+}
+
+var fuzzMatrix = engine.Problem{
+	Metric: engine.Matrix, Mass: engine.Partial,
+	Sources: make([]engine.Point, 2), Targets: make([]engine.Point, 2), Costs: [][]engine.Cost{{1, 2}, {-3, 5}},
+}
+
+// survives applies an entry, and wants an answer or a clean refusal to read it. A
+// machine that goes on must come back from its snapshot as it was.
+func survives(t *testing.T, m *Machine, data []byte) {
+	t.Helper()
+	out := apply(m, 1, data)
+	if out.Refusal != nil && out.Refusal.Code == wire.Quarantined {
+		if strings.Contains(out.Refusal.Detail, "runtime error") {
+			t.Fatal(out.Refusal)
+		}
+	} else if !bytes.Equal(imageOf(t, restored(t, m)), imageOf(t, m)) {
+		t.Fatal("the snapshot does not bring the machine back")
+	}
+}
+
+func FuzzEntry(f *testing.F) {
+	for _, seed := range [][]byte{
+		CreateEntry(small), CreateEntry(fuzzMatrix), RestoreEntry(imageOf(f, created(f))), FenceEntry(1),
+		entry("k", change(engine.Move, "0", 3)), entry("k", change(engine.Insert, "new", 3)),
+		append([]byte{entryFormat, kindPart, 0, 3}, FenceEntry(1)...),
+	} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		for _, m := range []*Machine{blank(), created(t)} {
+			frugal.Check(t, len(data), func() { survives(t, m, data) })
+		}
+	})
+}
+
+func FuzzSnapshot(f *testing.F) {
+	busy, matrix := created(f), blank()
+	apply(busy, 1, entry("k", change(engine.Insert, "new", 3)))
+	apply(busy, 1, entry("refused", change(engine.Move, "none", 3)))
+	apply(busy, 1, []byte{entryFormat, kindPart, 0, 9, 1})
+	apply(matrix, 1, CreateEntry(fuzzMatrix))
+	for _, m := range []*Machine{blank(), busy, matrix} {
+		f.Add(imageOf(f, m))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		frugal.Check(t, len(data), func() {
+			m := blank()
+			if err := m.Restore(io.NopCloser(bytes.NewReader(data))); err != nil {
+				if strings.HasPrefix(err.Error(), "panic") {
+					t.Fatal(err)
+				}
+				return
+			}
+			// A watch finds a version by its distance from the oldest.
+			for i, result := range m.history {
+				if result.Version != m.history[0].Version+uint64(i) {
+					t.Fatalf("the history has version %d at place %d", result.Version, i)
+				}
+			}
+			survives(t, m, entry("k", change(engine.Move, "0", 3)))
+		})
+	})
+}
+
+func TestAClaimedLengthTakesNoMemory(t *testing.T) {
+	// A list of updates that claims one for each byte that follows, and has none.
+	const size = 1 << 20
+	w := codec.Writer{Data: bytes.TrimSuffix(entry("k", engine.Batch{}), []byte{0, 0})}
+	w.Bool(true)
+	w.Size(size)
+	w.Raw(bytes.Repeat([]byte{0xff}, size))
+	receipts := codec.Writer{Data: []byte{snapshotFormat}}
+	receipts.Size(size)
+	receipts.Raw(bytes.Repeat([]byte{0xff}, size))
+	frugal.Check(t, 0, func() {
+		if _, _, err := Check(receipts.Data); err == nil || apply(blank(), 1, w.Data).Refusal.Code != wire.Quarantined {
+			t.Fatal("the data was taken")
+		}
+	})
+}
