@@ -1,0 +1,217 @@
+package cluster
+
+import (
+	"archive/tar"
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/eventually"
+	"github.com/otnode/otnode/internal/wire"
+)
+
+// Each folder testdata/format-N holds what the release that brought format N wrote, and
+// is never made again. Its data directory is packed, since Bolt's files are mostly zeros.
+var makeFixture = flag.Bool("make-fixture", false, "write the fixture of the current format, if there is none")
+
+const (
+	fixtureData   = "data.tar.gz"
+	fixtureBackup = "all.backup"
+	// fixtureToken holds the secret of a token that works in the fixture alone.
+	fixtureToken = "token.txt"
+)
+
+// specimen is an instance of the fixture, with costs that are worked out by hand.
+type specimen struct {
+	name    Name
+	problem string
+	// update gives the batch that makes a version, from 2 on, and cost that version's.
+	update  func(version int) string
+	cost    func(version float64) float64
+	version int
+}
+
+func moveTo(format string) func(int) string {
+	return func(version int) string {
+		return fmt.Sprintf(`{"updates": [{"op": "move", "side": "source", "id": "a", `+format+`}]}`, version)
+	}
+}
+
+var specimens = []specimen{
+	{
+		// Half of the mass goes from (0, -v) to (3, 4), and half stays at (100, 100).
+		Name{"default", "squares"},
+		`{"sources": [{"id": "a", "position": [0, -1]}, {"position": [100, 100]}], "targets": [{"position": [3, 4]}, {"position": [100, 100]}]}`,
+		moveTo(`"position": [0, -%d]`), func(v float64) float64 { return (9 + (4+v)*(4+v)) / 2 }, 21,
+	},
+	{
+		Name{"default", "blocks"},
+		`{"metric": "manhattan", "mass": "balanced", "sources": [{"id": "a", "position": [1, 0], "weight": 3}],
+		  "targets": [{"position": [0, 1], "weight": 1}, {"position": [0, 2], "weight": 2}]}`,
+		moveTo(`"position": [%d, 0]`), func(v float64) float64 { return 3*v + 5 }, 3,
+	},
+	{
+		// The nearer driver is v degrees along the equator from the rider.
+		Name{"acme", "rides"},
+		`{"metric": "haversine", "mass": "partial", "sources": [{"id": "a", "position": [0, 1]}, {"position": [0, 90]}], "targets": [{"position": [0, 0]}]}`,
+		moveTo(`"position": [0, %d]`), func(v float64) float64 { return 111.1950802335329 * v }, 2,
+	},
+	{
+		// The forbidden pair leaves one plan.
+		Name{"acme", "table"},
+		`{"metric": "matrix", "mass": "balanced", "sources": [{"id": "a"}, {"id": "b"}], "targets": [{"id": "x"}, {"id": "y"}], "costs": [[1, null], [0, -7]]}`,
+		moveTo(`"costs": {"x": %d}`), func(v float64) float64 { return v - 7 }, 4,
+	},
+}
+
+func parsed[T any](text string) (value T) {
+	if err := json.Unmarshal([]byte(text), &value); err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func (s specimen) is(t *testing.T, version int, got engine.Result, err error) {
+	t.Helper()
+	if cost := s.cost(float64(version)); err != nil || got.Version != uint64(version) || math.Abs(*got.Cost-cost) > 1e-9*math.Abs(cost) {
+		t.Fatalf("%v: got %s, want version %d at cost %v: %v", s.name, must(json.Marshal(got)), version, cost, err)
+	}
+}
+
+// write sends the request that makes a version, under the key that it always has.
+func (s specimen) write(n *testNode, version int) {
+	n.t.Helper()
+	var got engine.Result
+	err := n.persist(func(string) (err error) {
+		if key := fmt.Sprint("key-", version); version == 1 {
+			got, err = n.Create(n.t.Context(), s.name, parsed[engine.Problem](s.problem), key)
+		} else {
+			got, err = n.Update(n.t.Context(), s.name, parsed[engine.Batch](s.update(version)), key)
+		}
+		return err
+	})
+	s.is(n.t, version, got, err)
+}
+
+func (s specimen) isAt(n *testNode, version int) {
+	n.t.Helper()
+	var in wire.Instance
+	err := n.persist(func(string) (err error) {
+		in, err = n.Describe(n.t.Context(), s.name, false)
+		return err
+	})
+	s.is(n.t, version, in.Result, err)
+}
+
+func writeFixture(t *testing.T, dir string) {
+	n := one(t)
+	must(n.PutTenant(t.Context(), "acme", wire.TenantSettings{Quota: wire.Quota{Instances: new(int64(2)), Points: new(int64(100))}}, ""))
+	token := must(n.CreateToken(t.Context(), "acme", wire.TokenRequest{Role: "write"}, ""))
+	for _, s := range specimens {
+		for version := 1; version < s.version; version++ {
+			s.write(n, version)
+		}
+	}
+	first := must(n.catalog.Lookup("default", "squares")).ID
+	for _, group := range []string{first, catalogGroup} {
+		eventually.True(t, "there is a snapshot", func() bool { return len(must(n.snapshots.Group(group).List())) > 0 })
+	}
+	// A restart moves those to a table, and what follows is left in the logs.
+	n.stop()
+	n.config.SnapshotEntries = 1000
+	ready(n.start())
+	for _, s := range specimens {
+		s.write(n, s.version)
+	}
+	must(must(n.groups.Group(first)).Checkpoint(t.Context()))
+	var saved, packed bytes.Buffer
+	want(t, n.Backup(t.Context(), &saved, "", false), "")
+	n.stop()
+
+	zip := gzip.NewWriter(&packed)
+	archive := tar.NewWriter(zip)
+	want(t, errors.Join(archive.AddFS(os.DirFS(n.config.DataDir)), archive.Close(), zip.Close(), os.MkdirAll(dir, 0o755)), "")
+	for name, data := range map[string][]byte{fixtureData: packed.Bytes(), fixtureBackup: saved.Bytes(), fixtureToken: []byte(token.Secret)} {
+		want(t, os.WriteFile(filepath.Join(dir, name), data, 0o644), "")
+	}
+}
+
+func unpack(t *testing.T, packed []byte, dir string) {
+	archive := tar.NewReader(must(gzip.NewReader(bytes.NewReader(packed))))
+	for {
+		header, err := archive.Next()
+		if errors.Is(err, io.EOF) {
+			return
+		}
+		want(t, err, "")
+		if path := filepath.Join(dir, header.Name); header.Typeflag == tar.TypeDir {
+			want(t, os.Mkdir(path, 0o700), "")
+		} else {
+			want(t, os.WriteFile(path, must(io.ReadAll(archive)), 0o600), "")
+		}
+	}
+}
+
+// goesOn checks the fixture's content, repeats its requests from a version on, and
+// writes more.
+func goesOn(n *testNode, from int) {
+	t := n.t
+	for _, s := range specimens {
+		s.isAt(n, s.version)
+		for version := from; version <= s.version; version++ {
+			s.write(n, version)
+		}
+		s.isAt(n, s.version)
+		s.write(n, s.version+1)
+	}
+	if quota := must(n.Tenant(t.Context(), "acme", false)).Quota; *quota.Instances != 2 || *quota.Points != 100 {
+		t.Fatalf("the quota is %s", must(json.Marshal(quota)))
+	}
+	_, err := n.Create(t.Context(), Name{"acme", "third"}, line(1), "")
+	want(t, err, wire.QuotaExceeded)
+	n.stop()
+	ready(n.start())
+	for _, s := range specimens {
+		s.isAt(n, s.version+1)
+	}
+}
+
+func TestEveryReleasedFormatOpens(t *testing.T) {
+	t.Parallel()
+	current := filepath.Join("testdata", fmt.Sprint("format-", dataFormat))
+	if _, err := os.Stat(current); err != nil && *makeFixture {
+		writeFixture(t, current)
+	} else if err != nil {
+		t.Fatalf("%v; run this test with -make-fixture", err)
+	}
+	for _, dir := range must(filepath.Glob(filepath.Join("testdata", "format-*"))) {
+		read := func(name string) []byte { return must(os.ReadFile(filepath.Join(dir, name))) }
+		t.Run(filepath.Base(dir)+" data", func(t *testing.T) {
+			n := newNode(t, "a", 0)
+			unpack(t, read(fixtureData), n.config.DataDir)
+			ready(n.start())
+			if token, err := n.Authenticate(t.Context(), string(read(fixtureToken))); err != nil || token.Tenant != "acme" || token.Role != "write" {
+				t.Fatalf("the token is %+v: %v", token, err)
+			}
+			if len(must(n.snapshots.Group(must(n.catalog.Lookup("default", "squares")).ID).List())) == 0 {
+				t.Fatal("the fixture has no snapshot")
+			}
+			goesOn(n, 1)
+		})
+		t.Run(filepath.Base(dir)+" backup", func(t *testing.T) {
+			n := one(t)
+			must(n.Restore(t.Context(), bytes.NewReader(read(fixtureBackup)), false))
+			// The keys of creates are the catalog's, and are not saved.
+			goesOn(n, 2)
+		})
+	}
+}
