@@ -35,9 +35,9 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 		req.Group = in.ID
 	}
 	var (
-		waiting         = time.Now() // since when no leader has been found
-		uncertain, full bool
-		reason          = "no leader has been elected; a majority of the replicas must be running"
+		waiting                 = time.Now() // since when no leader has been found
+		uncertain, full, faulty bool
+		reason                  = "no leader has been elected; a majority of the replicas must be running"
 	)
 	for {
 		for _, to := range n.candidates(in, req, time.Since(waiting)) {
@@ -58,8 +58,8 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 			if err != nil {
 				resp.Miss = err.Error()
 			}
-			if resp.Full || !full {
-				reason, full = resp.Miss, resp.Full
+			if resp.Full || resp.Faulty || !full && !faulty {
+				reason, full, faulty = resp.Miss, resp.Full, resp.Faulty
 			}
 			if req.Op == opPropose && (resp.Uncertain || err != nil && !errors.Is(err, peer.ErrNotSent)) {
 				uncertain, waiting = true, time.Now()
@@ -87,6 +87,9 @@ func (n *Node) ask(ctx context.Context, in *catalog.Instance, req request) (resp
 		case full:
 			return response{}, wire.Errorf(wire.Overloaded, "instance %q cannot wake: %s", in.Name, reason)
 		case in == nil:
+			if fault := n.catalogFault(); fault != nil && n.entered.Load() {
+				reason = fault.Error()
+			}
 			return response{}, wire.Errorf(wire.Unavailable, "the cluster's catalog is unavailable: %s", reason)
 		default:
 			return response{}, wire.Errorf(wire.Unavailable, "instance %q is unavailable: %s", in.Name, reason)
