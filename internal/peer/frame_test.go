@@ -3,7 +3,7 @@ package peer
 import (
 	"bytes"
 	"encoding/binary"
-	"runtime"
+	"runtime/metrics"
 	"testing"
 	"time"
 
@@ -17,6 +17,13 @@ type everything struct {
 	Rows   [][]float64
 	Cost   *float64
 	At     time.Time
+}
+
+// memory does not stop the world, as runtime.ReadMemStats would for every input.
+func memory() (allocated, stacks uint64) {
+	samples := []metrics.Sample{{Name: "/gc/heap/allocs:bytes"}, {Name: "/memory/classes/heap/stacks:bytes"}}
+	metrics.Read(samples)
+	return samples[0].Value.Uint64(), samples[1].Value.Uint64()
 }
 
 // FuzzFrame takes a frame's body, and tries the same bytes as a whole frame too.
@@ -44,20 +51,19 @@ func FuzzFrame(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		for _, frame := range [][]byte{body, append(binary.BigEndian.AppendUint32(nil, uint32(len(body))), body...)} {
-			var before, after runtime.MemStats
-			runtime.ReadMemStats(&before)
+			allocated, stacks := memory()
 			other, err := readGreeting(bytes.NewReader(frame))
 			_ = readFrame(bytes.NewReader(frame), largeFrame, new(call[everything]))
-			runtime.ReadMemStats(&after)
+			nowAllocated, nowStacks := memory()
 			if err == nil && (other.Protocol != protocol || other.ID == "" || other.Addr == "") {
 				t.Errorf("took %+v for a greeting", other)
 			}
 			// One byte can stand for an empty struct, or an entry of a map.
-			if used := after.TotalAlloc - before.TotalAlloc; used > uint64(4<<20+256*len(frame)) {
+			if used := nowAllocated - allocated; used > uint64(4<<20+256*len(frame)) {
 				t.Errorf("%d bytes took %d of memory", len(frame), used)
 			}
-			if after.StackInuse > before.StackInuse+1<<20 {
-				t.Errorf("%d bytes took %d of stack", len(frame), after.StackInuse-before.StackInuse)
+			if nowStacks > stacks+1<<20 {
+				t.Errorf("%d bytes took %d of stack", len(frame), nowStacks-stacks)
 			}
 		}
 	})
