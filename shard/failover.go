@@ -3,6 +3,7 @@ package shard
 import (
 	"context"
 	"errors"
+	"io"
 	"slices"
 	"sync"
 	"time"
@@ -19,15 +20,25 @@ import (
 // lost its own link disturbs nobody. The timers run on regardless, and cover the
 // deaths that close nothing.
 const (
-	// turnLength keeps two followers from standing at once and splitting the vote.
+	// turnLength is about the time that an election takes.
 	turnLength = electionTimeout / 10
 	// successionsAtOnce bounds the elections that one death starts on a node. Many
 	// at once would slow each other's syncs.
 	successionsAtOnce = 8
 )
 
-// vigilMethod is a call that lasts as long as its link.
-const vigilMethod = peer.Method[struct{}, struct{}]("raft.vigil")
+const (
+	// vigilMethod is a call that lasts as long as its link.
+	vigilMethod = peer.Method[struct{}, struct{}]("raft.vigil")
+	// canvassMethod asks for a pre-vote and a pledge.
+	canvassMethod = peer.Method[addressed[raft.RequestPreVoteRequest], raft.RequestPreVoteResponse]("raft.canvass")
+)
+
+// serveFailover is called at the first pulse that a node sends or takes.
+func (s *Store) serveFailover() {
+	vigilMethod.Handle(s.config.Network, serveVigil)
+	route(s, canvassMethod, receiveCanvass)
+}
 
 func serveVigil(ctx context.Context, none struct{}) (struct{}, error) {
 	<-ctx.Done()
@@ -36,6 +47,7 @@ func serveVigil(ctx context.Context, none struct{}) (struct{}, error) {
 
 // watch starts a vigil for a node that leads groups here, unless one is running.
 func (s *Store) watch(node peer.ID) {
+	s.pulses.hosting.Do(s.serveFailover)
 	if _, running := s.pulses.vigils.LoadOrStore(node, true); running {
 		return
 	}
@@ -100,9 +112,10 @@ func (g *Group) forget(node peer.ID) bool {
 func (g *Group) succeed(dead peer.ID) {
 	voters, _ := g.Members()
 	self, term := g.transport.network.Self(), g.raft.CurrentTerm()
-	heirs := slices.DeleteFunc(slices.Clone(voters), func(id peer.ID) bool { return id == dead })
+	heirs := slices.DeleteFunc(slices.Sorted(slices.Values(voters)), func(id peer.ID) bool { return id == dead })
 	place := slices.Index(heirs, self)
-	if place < 0 {
+	// One that would decline the order to stand must take no pledges.
+	if place < 0 || g.transport.store.Leaving() || g.Solving() || g.queueIsLong() {
 		return
 	}
 	ctx, cancel := context.WithTimeout(g.ctx, electionTimeout)
@@ -112,9 +125,9 @@ func (g *Group) succeed(dead peer.ID) {
 	// The first turn leaves the others a moment to notice the death too.
 	wait := turnLength/4 + time.Duration(place)*turnLength
 	for ; vacant() && pause(ctx, wait) && vacant(); wait = time.Duration(len(heirs)) * turnLength {
-		if g.canvass(ctx, heirs, len(voters)/2, term+1) && vacant() {
+		if g.canvass(ctx, heirs, len(voters)/2, term+1) && vacant() && g.transport.pledge(term+1, self) {
 			order := raft.TimeoutNowRequest{RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax}}
-			_, _ = g.transport.store.receiveTimeoutNow(ctx, g, &order, nil) // if it declines, another has a turn
+			_, _ = g.transport.store.receiveTimeoutNow(ctx, g, &order, nil) // if it declines, the timers take over
 			return
 		}
 	}
@@ -139,7 +152,7 @@ func (g *Group) canvass(ctx context.Context, voters []peer.ID, needed int, term 
 	granted := make(chan bool, len(others))
 	for _, id := range others {
 		calls.Go(func() {
-			reply, err := preVoteMethod.Call(ctx, g.transport.network, id, request)
+			reply, err := canvassMethod.Call(ctx, g.transport.network, id, request)
 			granted <- err == nil && reply.Granted
 		})
 	}
@@ -151,4 +164,29 @@ func (g *Group) canvass(ctx context.Context, voters []peer.ID, needed int, term 
 		}
 	}
 	return false
+}
+
+func receiveCanvass(ctx context.Context, g *Group, args *raft.RequestPreVoteRequest, _ io.Reader) (raft.RequestPreVoteResponse, error) {
+	reply, err := receivePreVote(ctx, g, args, nil)
+	reply.Granted = reply.Granted && g.transport.pledge(args.Term, peer.ID(args.ID))
+	return reply, err
+}
+
+// pledged is the first heir in order whom a replica has backed for a term.
+type pledged struct {
+	term uint64
+	heir peer.ID
+}
+
+// pledge reports whether this replica may back an heir, itself included. On a busy
+// machine turns overlap, and two that stood at once would split the vote. So one
+// that has stood backs no other, and one that has backed an earlier heir does not stand.
+func (t *transport) pledge(term uint64, heir peer.ID) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if p := t.pledged; term < p.term || term == p.term && (p.heir < heir || p.heir == t.network.Self()) {
+		return false
+	}
+	t.pledged = pledged{term, heir}
+	return true
 }

@@ -73,3 +73,26 @@ func TestOneFollowersSuspicionDeposesNobody(t *testing.T) {
 		t.Errorf("the term went from %d to %d", term, now)
 	}
 }
+
+func TestOfTwoHeirsThatCanvassAtOnceExactlyOneStands(t *testing.T) {
+	nodes := startNodes(t, 2, 1000)
+	// A step is an heir's canvass of the other, or its standing, which comes second.
+	for _, order := range [][4]int{{0, 0, 1, 1}, {0, 1, 0, 1}, {0, 1, 1, 0}, {1, 0, 0, 1}, {1, 0, 1, 0}, {1, 1, 0, 0}} {
+		heirs := [2]*transport{newTransport(t.Context(), "g", nodes[0].Store), newTransport(t.Context(), "g", nodes[1].Store)}
+		var asked, backed [2]bool
+		stood := 0
+		for _, i := range order {
+			if !asked[i] {
+				asked[i], backed[i] = true, heirs[1-i].pledge(7, nodes[i].id)
+			} else if backed[i] && heirs[i].pledge(7, nodes[i].id) {
+				stood++
+			}
+		}
+		if stood != 1 {
+			t.Errorf("in the order %v, %d stood", order, stood)
+		}
+		if !heirs[0].pledge(8, nodes[1].id) || !heirs[1].pledge(8, nodes[1].id) {
+			t.Errorf("in the order %v, a pledge outlived its term", order)
+		}
+	}
+}

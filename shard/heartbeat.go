@@ -45,8 +45,8 @@ type gathering struct {
 type pulses struct {
 	mu   sync.Mutex
 	next map[peer.ID]*gathering
-	// vigils holds the nodes for which keepVigil is running, and hosting makes this
-	// node answer vigils from its first pulse on.
+	// vigils holds the nodes for which keepVigil is running, and hosting guards
+	// serveFailover.
 	vigils  sync.Map
 	hosting sync.Once
 }
@@ -84,7 +84,7 @@ func (s *Store) gather(to peer.ID, t *transport, term uint64) *gathering {
 }
 
 func (s *Store) send(to peer.ID, g *gathering) {
-	s.pulses.hosting.Do(func() { vigilMethod.Handle(s.config.Network, serveVigil) })
+	s.pulses.hosting.Do(s.serveFailover)
 	pause(s.ctx, gatherFor)
 	s.pulses.mu.Lock()
 	delete(s.pulses.next, to)

@@ -52,6 +52,7 @@ type transport struct {
 
 	mu        sync.Mutex
 	followers map[raft.ServerID]follower
+	pledged   pledged
 }
 
 // follower is what a leader knows of another member.
