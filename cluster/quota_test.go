@@ -11,6 +11,7 @@ import (
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/eventually"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -267,4 +268,30 @@ func TestABucket(t *testing.T) {
 			t.Errorf("step %d waits %v, want %v", i, wait, step.wait)
 		}
 	}
+}
+
+func TestCountingWakesNothing(t *testing.T) {
+	t.Parallel()
+	n := newNode(t, "a", 0)
+	n.config.SleepAfter = 200 * time.Millisecond
+	ready(n.start())
+	n.setQuota(wire.Quota{Points: new(int64(12))})
+	want(t, n.create("x", line(5)), "")
+	want(t, n.update("x", remove(engine.Source, "0")), "")
+	count := func() (woken uint64) {
+		t.Helper()
+		eventually.True(t, "the instance sleeps", func() bool { return len(n.groups.Running()) == 1 })
+		before := n.groups.Stats().Wakes
+		if usage := must(n.Tenant(t.Context(), wire.DefaultTenant, true)).Usage; usage.Points != 9 || usage.Unmeasured != 0 {
+			t.Errorf("got %+v", usage)
+		}
+		want(t, n.create("y", line(2)), wire.QuotaExceeded)
+		return uint64(n.groups.Stats().Wakes - before)
+	}
+	if woken := count(); woken != 0 {
+		t.Errorf("counting woke %d replicas", woken)
+	}
+	n.stop()
+	ready(n.start())
+	count()
 }
