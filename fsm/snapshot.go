@@ -103,6 +103,11 @@ func readState(ctx context.Context, data []byte) (s state, err error) {
 	}
 	s.receipts = receipt.ReadBook(r)
 	s.history = codec.ReadList(r, r.Result)
+	for i, result := range s.history {
+		if result.Version != s.history[0].Version+uint64(i) {
+			return s, codec.ErrMalformed
+		}
+	}
 	s.upload = upload{term: r.Uint(), data: bytes.Clone(r.Bytes())}
 	s.fence = r.Uint()
 	created, rest := r.Bool(), r.Rest()

@@ -56,13 +56,16 @@ func (c *Catalog) Apply(entry *raft.Log) any {
 
 // decode refuses unknown fields: to ignore what a later release wrote would
 // part this copy from the others.
-func decode(data []byte, v any) error {
+func decode(data []byte, v interface{ check() error }) error {
 	if len(data) == 0 || data[0] != format {
 		return fmt.Errorf("it has format %v and this release reads format %d", data[:min(len(data), 1)], format)
 	}
 	decoder := json.NewDecoder(bytes.NewReader(data[1:]))
 	decoder.DisallowUnknownFields()
-	return decoder.Decode(v)
+	if err := decoder.Decode(v); err != nil {
+		return err
+	}
+	return v.check()
 }
 
 func (c *Catalog) announce() {

@@ -66,6 +66,9 @@ type Reply struct {
 
 // Encode returns the log entry: the format, then JSON.
 func (c Command) Encode() ([]byte, error) {
+	if err := c.check(); err != nil {
+		return nil, err
+	}
 	data, err := json.Marshal(c)
 	return append([]byte{format}, data...), err
 }
