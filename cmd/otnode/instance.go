@@ -114,6 +114,9 @@ func showInstance(c *cli.Context, remote *client.Client) error {
 	replicas := [][]any{{"REPLICA", "STATE", "VERSION", "DIGEST"}}
 	for _, r := range in.Replicas {
 		replicas = append(replicas, []any{r.Node, r.State, r.Version, r.Digest})
+		if r.Fault != "" {
+			note(c, fmt.Sprintf("replica %s: %s", r.Node, r.Fault))
+		}
 	}
 	return report(c, in, func(w io.Writer) error {
 		err := display.Table(w, [][]any{
