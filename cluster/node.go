@@ -43,7 +43,8 @@ type Config struct {
 	Peers net.Listener
 	// URL is where the node serves HTTP.
 	URL string
-	// Join holds the peer addresses, as IP:port, through which to find a cluster.
+	// Join holds the peer addresses, as HOST:PORT, through which to find a cluster.
+	// Names are looked up at each try.
 	Join []string
 	// BootstrapExpect is the number of blank nodes that together found a cluster.
 	// Zero means 1 without Join, and never to found one with it.

@@ -35,7 +35,7 @@ type repairer struct {
 }
 
 type repairCase struct {
-	// open is set from the sight of a fault until its replica is gone.
+	// open is set while the fault is in sight, and has been counted.
 	open, busy         bool
 	failures, rebuilds int
 	next               time.Time
@@ -83,13 +83,14 @@ func isQuarantined(g *shard.Group) bool {
 }
 
 func (r *repairer) step() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	faults := r.faults()
 	if !r.groups.Holds(catalogGroup) {
 		faults[catalogGroup] = wire.ReplicaDamaged
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
 	maps.DeleteFunc(r.cases, func(group string, c *repairCase) bool {
+		c.open = c.open && (c.busy || faults[group] != "")
 		return !c.busy && faults[group] == "" && time.Since(c.next) > lastRelapsePause
 	})
 	var due []string

@@ -84,7 +84,7 @@ func (s *Store) awaitDisk(slot *slot) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if slot.ctx.Err() == nil {
-		slot.set(nil, ErrStarting)
+		slot.set(nil, errStarting)
 		delete(s.faults, slot.name)
 	}
 }

@@ -149,6 +149,21 @@ func TestALeaderReplacesItsDamagedSnapshotFromMemory(t *testing.T) {
 	converge(t, nodes, 20)
 }
 
+func TestAnOnlyReplicaReplacesALostSnapshotBeforeItNeedsIt(t *testing.T) {
+	t.Parallel()
+	nodes := startNodes(t, 1, 8)
+	n := nodes[0]
+	check(t, n.Create("g", []peer.ID{"n0@1"}))
+	commit(t, nodes, 20)
+	eventually.Holds(t, n.group(t).takeSnapshot)
+	check(t, n.config.Snapshots.Delete("g"))
+	n.lookForSnapshots()
+	eventually.True(t, "there is a snapshot again", func() bool { return len(must(n.config.Snapshots.Group("g").List())) > 0 })
+	n.Close()
+	n.open()
+	converge(t, nodes, 20)
+}
+
 func TestACrashAtEachStepOfAnInstall(t *testing.T) {
 	t.Parallel()
 	const image = `["a","b","c"]`

@@ -129,7 +129,7 @@ func (s *Store) openGroup(ctx context.Context, name string, forced *raft.Configu
 	g.workers.Go(g.runBarriers)
 	g.workers.Go(g.runSnapshots)
 	if voters, _ := g.Members(); len(voters) == 1 {
-		g.Campaign()
+		g.campaign()
 	}
 	return g, nil
 }
@@ -207,9 +207,9 @@ func (g *Group) Leader() peer.ID {
 // Installs counts the snapshots taken from a leader since the group was opened.
 func (g *Group) Installs() int { return int(g.installs.Load()) }
 
-// Campaign has a replica that has heard from no leader stand for election now,
+// campaign has a replica that has heard from no leader stand for election now,
 // which spares a new group the wait for a timeout.
-func (g *Group) Campaign() {
+func (g *Group) campaign() {
 	// Raft has no call for this, but checks its timer when the timeout is lowered.
 	g.reload(func(c *raft.ReloadableConfig) { c.HeartbeatTimeout++; c.ElectionTimeout++ })
 	g.reload(func(c *raft.ReloadableConfig) { c.HeartbeatTimeout--; c.ElectionTimeout-- })

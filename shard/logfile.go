@@ -100,6 +100,8 @@ func openBolt(file *os.File, h head, creating bool, failed func(error)) (*logFil
 func damagedLog(cause any) error { return fmt.Errorf("%w: its log: %v", ErrDamaged, cause) }
 
 func (l *logFile) close() error {
+	// A request that is still under way is refused, and that is no fault of the disk's.
+	l.failing.Do(func() { l.failure.Store(new(fs.ErrClosed)) })
 	if l.panicked.Load() {
 		// The mapping stays, and would keep the lock.
 		return errors.Join(syscall.Flock(int(l.file.Fd()), syscall.LOCK_UN), l.file.Close())

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"syscall"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -40,6 +41,16 @@ func (s snapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, error) {
 		return nil, nil, s.note(err)
 	}
 	return meta, &snapshotSource{ReadCloser: source, store: s}, nil
+}
+
+const lookTick = 10 * time.Second
+
+// lookForSnapshots finds the running replicas whose snapshot the store has dropped,
+// while their memory can still replace it.
+func (s *Store) lookForSnapshots() {
+	for _, g := range s.Running() {
+		_, _ = g.snapshots.List()
+	}
 }
 
 type snapshotSource struct {

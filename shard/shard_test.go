@@ -221,7 +221,7 @@ func TestADamagedLogStopsOnlyItsGroup(t *testing.T) {
 		t.Fatal(err)
 	}
 	f.open()
-	if _, err := f.Await(t.Context(), "damaged"); err == nil || errors.Is(err, ErrStarting) {
+	if _, err := f.Await(t.Context(), "damaged"); err == nil || errors.Is(err, errStarting) {
 		t.Fatalf("got %v", err)
 	}
 	f.append(1, 0, 0, 1, "a")

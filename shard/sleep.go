@@ -269,7 +269,7 @@ func (s *Store) repay() {
 // snapshotForSleep leaves no entry to solve again on waking. If it fails, as it
 // does for a quarantined machine, the log is still whole.
 func (g *Group) snapshotForSleep() {
-	if g.backlog.bytes.Load() == 0 && !g.backlog.lost.Load() {
+	if _, err := g.snapshots.List(); err == nil && g.backlog.bytes.Load() == 0 && !g.backlog.lost.Load() {
 		return
 	}
 	if err := g.takeSnapshot(); err != nil {

@@ -28,8 +28,8 @@ import (
 var (
 	// ErrNoGroup reports a group that this node does not hold.
 	ErrNoGroup = errors.New("the node holds no such group")
-	// ErrStarting reports a group that is still being loaded.
-	ErrStarting = errors.New("the replica is starting")
+	// errStarting reports a group that is still being loaded.
+	errStarting = errors.New("the replica is starting")
 	// ErrAsleep reports a group that is on disk only.
 	ErrAsleep = errors.New("the replica is asleep")
 	// ErrFull marks a refusal for want of room, in a leader's queue or in the
@@ -121,6 +121,7 @@ func Open(config Config) (*Store, error) {
 	s.serve()
 	s.every(sleepTick, func() bool { return len(s.awake) > 1 || len(s.waiting) > 0 }, s.lullIdle)
 	s.every(repayTick, func() bool { return len(s.owed) > 0 }, s.repay)
+	s.every(lookTick, func() bool { return true }, s.lookForSnapshots)
 	return s, nil
 }
 
@@ -228,7 +229,7 @@ func (s *Store) Names() []string {
 }
 
 // Group returns a running group, and wakes none. Its error is ErrNoGroup,
-// ErrAsleep, ErrStarting, or a fault: see Faults.
+// ErrAsleep, one that says that it is starting, or a fault: see Faults.
 func (s *Store) Group(name string) (*Group, error) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()

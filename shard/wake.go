@@ -37,7 +37,7 @@ type slot struct {
 	// Store.mu guards the rest. Exactly one of group and err is nil.
 	group *Group
 	err   error
-	// loaded closes when err stops being ErrStarting.
+	// loaded closes when err stops being errStarting.
 	loaded chan struct{}
 	// kept is nil unless keep is running, and closes when it returns.
 	kept chan struct{}
@@ -64,7 +64,7 @@ func (slot *slot) set(g *Group, err error) {
 		close(slot.loaded)
 		slot.loaded = nil
 	}
-	if slot.group, slot.err = g, err; errors.Is(err, ErrStarting) {
+	if slot.group, slot.err = g, err; errors.Is(err, errStarting) {
 		slot.loaded = make(chan struct{})
 	}
 }
@@ -81,7 +81,7 @@ func (s *Store) wake(name string, term uint64) (first bool, loaded <-chan struct
 	}
 	if errors.Is(slot.err, ErrAsleep) && slot.ctx.Err() == nil && (term == 0 || term > slot.retired) {
 		first = true
-		if slot.set(nil, ErrStarting); slot.kept == nil {
+		if slot.set(nil, errStarting); slot.kept == nil {
 			slot.kept = make(chan struct{})
 			s.workers.Go(func() { s.keep(slot) })
 		}
@@ -131,7 +131,7 @@ func (s *Store) Rouse(ctx context.Context, name string) (*Group, error) {
 		return nil, err
 	}
 	if woke {
-		g.Campaign()
+		g.campaign()
 	}
 	for g.Leader() == "" && time.Since(g.opened) < electionTimeout && pause(ctx, 2*time.Millisecond) {
 	}
@@ -146,7 +146,7 @@ func (s *Store) keep(slot *slot) {
 			s.awaitDisk(slot)
 		}
 		s.mu.Lock()
-		if again = errors.Is(slot.err, ErrStarting) && slot.ctx.Err() == nil; !again {
+		if again = errors.Is(slot.err, errStarting) && slot.ctx.Err() == nil; !again {
 			if slot.ctx.Err() != nil {
 				slot.set(nil, ErrNoGroup)
 			}
@@ -193,7 +193,7 @@ func (s *Store) run(slot *slot) (fault error) {
 			g.snapshotForSleep()
 		}
 	default:
-		publish(nil, ErrStarting)
+		publish(nil, errStarting)
 	}
 	g.close()
 	if fault == nil && g.failure() != nil {
