@@ -139,7 +139,7 @@ func cheapest(sources, targets []float64) float64 {
 	}
 	best := math.Inf(1)
 	for i, target := range targets {
-		best = min(best, math.Pow(sources[0]-target, 2)+cheapest(sources[1:], slices.Delete(slices.Clone(targets), i, i+1)))
+		best = min(best, (sources[0]-target)*(sources[0]-target)+cheapest(sources[1:], slices.Delete(slices.Clone(targets), i, i+1)))
 	}
 	return best
 }
