@@ -3,6 +3,7 @@ package api
 import (
 	"bufio"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 	"testing"
@@ -120,7 +121,7 @@ func TestASlowBodyDoesNotOutlastItsToken(t *testing.T) {
 	}()
 	response := m.open(doomed.Secret, "POST "+acmeX+"/updates", body, "Expect", "100-continue")
 	defer response.Body.Close()
-	if result := decoded[engine.Result](m.with(adminToken, "GET "+acmeX+"/cost", "").body); response.StatusCode != 401 || result.Version != 1 {
+	if result := decoded[engine.Result](m.with(adminToken, "GET "+acmeX+"/cost", "").body); response.StatusCode != http.StatusUnauthorized || result.Version != 1 {
 		t.Errorf("got %s, and version %d", response.Status, result.Version)
 	}
 }

@@ -124,10 +124,10 @@ func TestWatchesAreBounded(t *testing.T) {
 	line := func(tenant string) string { return "GET /v1/tenants/" + tenant + "/instances/x/watch" }
 	hold := func(tenant string) (response *http.Response) {
 		eventually.True(t, "a watch opens", func() bool {
-			if response = m.open(secrets[tenant], line(tenant), nil); response.StatusCode != 200 {
+			if response = m.open(secrets[tenant], line(tenant), nil); response.StatusCode != http.StatusOK {
 				_ = response.Body.Close()
 			}
-			return response.StatusCode == 200
+			return response.StatusCode == http.StatusOK
 		})
 		return response
 	}

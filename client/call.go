@@ -48,6 +48,8 @@ type call struct {
 	answered http.Header
 	// retryAfter is the pause that the last refusal asked for.
 	retryAfter time.Duration
+	// resent is set once net/http has repeated an attempt on its own.
+	resent atomic.Bool
 }
 
 func newCall(method, path string) *call {
@@ -121,7 +123,7 @@ func (c *Client) do(ctx context.Context, call *call) error {
 		}
 		// Once one attempt at a write may have landed, no later failure can
 		// promise that nothing was applied.
-		if call.method != http.MethodGet && sent && (!answered || answer.Code == OutcomeUnknown) {
+		if call.method != http.MethodGet && sent && (!answered || answer.Code == OutcomeUnknown || call.resent.Load()) {
 			uncertain = true
 		}
 		reached, fault = reached || sent, cmp.Or(tlsFault(err), fault)
@@ -183,7 +185,11 @@ func (c *Client) attempt(ctx context.Context, server string, call *call) (sent b
 	var sought, connected atomic.Bool
 	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{
 		GetConn: func(string) { sought.Store(true) },
-		GotConn: func(httptrace.GotConnInfo) { connected.Store(true) },
+		GotConn: func(httptrace.GotConnInfo) {
+			if connected.Swap(true) {
+				call.resent.Store(true)
+			}
+		},
 	})
 	target := server + call.path
 	if len(call.query) > 0 {
@@ -198,7 +204,7 @@ func (c *Client) attempt(ctx context.Context, server string, call *call) (sent b
 	}
 	request.Header = call.header.Clone()
 	// Without this net/http resends a keyed write on its own, which would hide
-	// an attempt that may have landed.
+	// an attempt that may have landed. One with no body it resends regardless.
 	request.GetBody = nil
 	if c.config.Token != "" {
 		request.Header.Set("Authorization", "Bearer "+c.config.Token)

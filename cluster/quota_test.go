@@ -131,7 +131,7 @@ func TestQuotasHoldUnderConcurrency(t *testing.T) {
 		moves.Updates = append(moves.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: "0", Position: engine.Position{1}})
 	}
 	elections := func() uint64 {
-		return uint64(a.groups.Stats().Elections + b.groups.Stats().Elections + c.groups.Stats().Elections)
+		return a.groups.Stats().Elections + b.groups.Stats().Elections + c.groups.Stats().Elections
 	}
 	began, before := time.Now(), elections()
 	passed := race(t, nodes, 30, func(n *testNode, i int) error { return n.update(names[i/3%len(names)], moves) })
@@ -286,7 +286,7 @@ func TestCountingWakesNothing(t *testing.T) {
 			t.Errorf("got %+v", usage)
 		}
 		want(t, n.create("y", line(2)), wire.QuotaExceeded)
-		return uint64(n.groups.Stats().Wakes - before)
+		return n.groups.Stats().Wakes - before
 	}
 	if woken := count(); woken != 0 {
 		t.Errorf("counting woke %d replicas", woken)
