@@ -19,7 +19,15 @@ func (s *server) guarded(next http.HandlerFunc) http.Handler {
 
 // admit counts the request against its tenant's share of the node. It must follow
 // authentication, or a stranger could use that share up, and learn of it.
-func (x *exchange) admit() error { return guard.HoldOf(x.r).Admit(x.name.Tenant) }
+//
+// The admin has a share apart, so that a tenant cannot hold off its own revocation.
+func (x *exchange) admit() error {
+	tenant := x.name.Tenant
+	if x.caller.admin || x.route.rule == admins {
+		tenant = ""
+	}
+	return guard.HoldOf(x.r).Admit(tenant)
+}
 
 // hold makes the request's part of the node's memory so many bytes, until it ends.
 func (x *exchange) hold(bytes int64) error {

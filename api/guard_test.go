@@ -85,6 +85,24 @@ func TestAHalfSentBodyHoldsMemoryUntilItsCallerGoes(t *testing.T) {
 	})
 }
 
+func TestATenantAtItsShareKeepsOutNeitherAnotherNorTheAdmin(t *testing.T) {
+	s := start(t, engine.DefaultLimits(), Config{Guard: guard.Config{Requests: 16}})
+	s.do("PUT "+x, tiny).is(t, 201, "")
+	for open := 0; ; open++ {
+		response := must(http.DefaultTransport.RoundTrip(must(http.NewRequestWithContext(t.Context(), http.MethodGet, s.url+x+"/watch", nil))))
+		defer response.Body.Close()
+		if response.StatusCode != http.StatusOK {
+			answer{response.StatusCode, response.Header, string(must(io.ReadAll(response.Body)))}.refuses(t, 429, wire.Overloaded, "its share")
+			break
+		} else if open == 12 {
+			t.Fatal("the tenant has more than three quarters")
+		}
+	}
+	s.do("PUT /v1/tenants/default", `{"quota": {"instances": 1}}`).is(t, 200, "")
+	s.do("PUT /v1/tenants/other", `{}`).is(t, 200, "")
+	s.do("PUT /v1/tenants/other/instances/x", tiny).is(t, 201, "")
+}
+
 func TestAnInstanceFromBeforeALimitCanStillBeChanged(t *testing.T) {
 	t.Parallel()
 	member := cluster.Config{NodeID: "only", DataDir: t.TempDir(), MemoryBudget: 1 << 30, SnapshotEntries: 16, Log: slog.New(slog.DiscardHandler)}

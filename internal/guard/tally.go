@@ -92,7 +92,8 @@ func (s *scanner) ended(l *level) {
 
 // checkCount follows each value that begins in l.
 func (s *scanner) checkCount(l *level) error {
-	limit, what, flag := s.Limits.Points, "", "--max-points"
+	var what string
+	limit, flag := s.Limits.Points, "--max-points"
 	switch l.role {
 	case sources:
 		what, s.shape.Sources = "points", max(s.shape.Sources, l.count)
