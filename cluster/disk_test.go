@@ -56,7 +56,7 @@ func TestFullDisksLoseNothingAndTheClusterGoesOnWhenThereIsRoom(t *testing.T) {
 		t.Fatalf("the snapshot store gave %v", err)
 	}
 	batch := shift(100)
-	if _, err := a.Update(t.Context(), named("x"), batch, "key"); !wire.Passing(wire.CodeOf(err)) {
+	if _, err := a.Update(t.Context(), named("x"), batch, "key"); !wire.Passing(wire.CodeOf(err)) || !strings.Contains(err.Error(), cause) {
 		t.Fatalf("the update gave %v", err)
 	}
 	// A node starts on a full disk too, and says why it is not ready.

@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/hashicorp/raft"
-	"go.etcd.io/bbolt"
 
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/peer"
@@ -21,29 +20,16 @@ func createLog(path string, voters []peer.ID, floor Position) error {
 	}
 	defer os.Remove(file.Name())
 	h := head{term: floor.Term, floor: floor}
+	var entries []*raft.Log
 	if len(voters) > 0 {
 		h = head{term: 1, first: 1, last: Position{Term: 1, Index: 1}}
+		entries = append(entries, &raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: raft.EncodeConfiguration(configuration(voters, nil))})
 	}
 	l, err := openBolt(file, h, true, func(error) {})
 	if err != nil {
 		return err
 	}
-	err = l.transact(true, func(tx *bbolt.Tx) error {
-		entries, err := tx.CreateBucket(entriesBucket)
-		if err == nil && len(voters) > 0 {
-			members := raft.EncodeConfiguration(configuration(voters, nil))
-			err = entries.Put(entryKey(1), encodeEntry(&raft.Log{Index: 1, Term: 1, Type: raft.LogConfiguration, Data: members}))
-		}
-		if err != nil {
-			return err
-		}
-		heads, err := tx.CreateBucket(headBucket)
-		if err != nil {
-			return err
-		}
-		return heads.Put(headKey, h.encode())
-	})
-	if err := cmp.Or(err, file.Sync(), l.close()); err != nil {
+	if err := cmp.Or(l.store(h, entries...), file.Sync(), l.close()); err != nil {
 		return err
 	}
 	return durable.Finish(path)

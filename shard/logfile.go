@@ -14,14 +14,15 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 )
 
-// logFile is a replica's entries, term and vote, in a Bolt file that is synced at
-// every change. It is a raft.LogStore. After its first failure it does nothing more:
-// a sync that is tried again may succeed without having written anything.
+// logFile is a replica's entries, term and vote, in raft-boltdb, synced at every
+// change. It is a raft.LogStore. After its first failure it does nothing more: a
+// sync that is tried again may succeed without having written anything.
 type logFile struct {
-	db   *bbolt.DB
+	bolt *raftboltdb.BoltStore
 	file *os.File
 	// failed hears of the first failure, which is ErrDamaged or ErrDisk, before any
 	// caller does.
@@ -84,15 +85,15 @@ func prepareLog(file *os.File, resync bool) (head, error) {
 // rewritten at every commit (hashicorp/consul#12141). Only a file that is being
 // created, and is no log until it is renamed, goes without syncs.
 func openBolt(file *os.File, h head, creating bool, failed func(error)) (*logFile, error) {
-	db, err := bbolt.Open(file.Name(), 0o600, &bbolt.Options{
-		NoSync: creating, NoGrowSync: creating, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType,
+	bolt, err := raftboltdb.New(raftboltdb.Options{Path: file.Name(), NoSync: creating, MsgpackUseNewTimeFormat: true, BoltOptions: &bbolt.Options{
+		NoGrowSync: creating, NoFreelistSync: true, FreelistType: bbolt.FreelistMapType,
 		PageSize: pageSize, Timeout: time.Second,
 		OpenFile: func(string, int, os.FileMode) (*os.File, error) { return file, nil },
-	})
+	}})
 	if err != nil {
 		return nil, diskFailure(err)
 	}
-	l := &logFile{db: db, file: file, failed: failed}
+	l := &logFile{bolt: bolt, file: file, failed: failed}
 	l.head.Store(&h)
 	return l, nil
 }
@@ -106,7 +107,7 @@ func (l *logFile) close() error {
 		// The mapping stays, and would keep the lock.
 		return errors.Join(syscall.Flock(int(l.file.Fd()), syscall.LOCK_UN), l.file.Close())
 	}
-	return l.db.Close()
+	return l.bolt.Close()
 }
 
 func (l *logFile) err() error {
@@ -124,8 +125,8 @@ func (l *logFile) fail(err error) error {
 	return l.err()
 }
 
-// transact turns what a file that is damaged while open does to Bolt into an error.
-func (l *logFile) transact(writable bool, do func(*bbolt.Tx) error) (err error) {
+// guard turns what a file that is damaged while open does to Bolt into an error.
+func (l *logFile) guard(do func() error) (err error) {
 	if err := l.err(); err != nil {
 		return err
 	}
@@ -142,40 +143,61 @@ func (l *logFile) transact(writable bool, do func(*bbolt.Tx) error) (err error) 
 			err = l.fail(err)
 		}
 	}()
-	tx, err := l.db.Begin(writable)
+	return do()
+}
+
+// record returns nil if there is none.
+func (l *logFile) record(index uint64) ([]byte, error) {
+	var stored raft.Log
+	if err := l.bolt.GetLog(index, &stored); err != nil && !errors.Is(err, raft.ErrLogNotFound) {
+		return nil, damagedLog(err)
+	}
+	return stored.Data, nil
+}
+
+func (l *logFile) read(index uint64, entry *raft.Log) error {
+	record, err := l.record(index)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = tx.Rollback() }() // after a commit it does nothing
-	if err := do(tx); err != nil || !writable {
-		return err
+	if *entry, err = decodeEntry(index, record); err != nil {
+		return damagedLog(err)
 	}
-	return tx.Commit()
+	return nil
 }
 
-// change alters the head and the entries in one commit.
-func (l *logFile) change(alter func(h *head, entries *bbolt.Bucket) error) error {
+// commit stores a head and entries together. It needs writing.
+func (l *logFile) commit(h head, entries ...*raft.Log) error {
+	// Bolt goes back a commit if the last one's page is damaged, even while it is open.
+	if old, err := l.record(headIndex); err != nil || !bytes.Equal(old, l.head.Load().encode()) {
+		return cmp.Or(err, damagedLog("it is not as it was last written"))
+	}
+	return l.store(h, entries...)
+}
+
+func (l *logFile) store(h head, entries ...*raft.Log) error {
+	records := make([]*raft.Log, 0, len(entries)+1)
+	for _, entry := range entries {
+		records = append(records, wrap(entry.Index, encodeEntry(entry)))
+	}
+	if err := l.bolt.StoreLogs(append(records, wrap(headIndex, h.encode()))); err != nil {
+		return err
+	}
+	l.head.Store(&h)
+	return nil
+}
+
+func (l *logFile) change(do func(head) error) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
-	h := *l.head.Load()
-	err := l.transact(true, func(tx *bbolt.Tx) error {
-		heads := tx.Bucket(headBucket)
-		if !bytes.Equal(heads.Get(headKey), h.encode()) {
-			return damagedLog("it is not as it was last written")
-		}
-		if err := alter(&h, tx.Bucket(entriesBucket)); err != nil {
-			return err
-		}
-		return heads.Put(headKey, h.encode())
-	})
-	if err == nil {
-		l.head.Store(&h)
-	}
-	return err
+	return l.guard(func() error { return do(*l.head.Load()) })
 }
 
 func (l *logFile) changeHead(alter func(*head)) error {
-	return l.change(func(h *head, _ *bbolt.Bucket) error { alter(h); return nil })
+	return l.change(func(h head) error {
+		alter(&h)
+		return l.commit(h)
+	})
 }
 
 func (l *logFile) FirstIndex() (uint64, error) { return l.head.Load().first, nil }
@@ -183,73 +205,62 @@ func (l *logFile) FirstIndex() (uint64, error) { return l.head.Load().first, nil
 func (l *logFile) LastIndex() (uint64, error) { return l.head.Load().last.Index, nil }
 
 func (l *logFile) GetLog(index uint64, entry *raft.Log) error {
-	for sure := false; l.head.Load().holds(index); sure = true {
-		found := false
-		err := l.transact(false, func(tx *bbolt.Tx) error {
-			record := tx.Bucket(entriesBucket).Get(entryKey(index))
-			if record == nil && !sure {
-				return nil
-			}
-			stored, err := decodeEntry(index, record)
-			if err != nil {
-				return damagedLog(err)
-			}
-			*entry, found = cloneEntry(stored), true
-			return nil
-		})
-		if found || err != nil {
-			return err
-		}
-		// It may just have been deleted. Look again, with the head held still.
-		l.writing.Lock()
-		defer l.writing.Unlock()
+	if !l.head.Load().holds(index) {
+		return raft.ErrLogNotFound
 	}
-	return raft.ErrLogNotFound
+	var miss error
+	if err := l.guard(func() error { miss = l.read(index, entry); return nil }); err != nil || miss == nil {
+		return err
+	}
+	// It may just have been deleted. Look again, with the head held still.
+	miss = raft.ErrLogNotFound
+	err := l.change(func(h head) error {
+		if !h.holds(index) {
+			return nil
+		}
+		miss = nil
+		return l.read(index, entry)
+	})
+	return cmp.Or(err, miss)
 }
 
 func (l *logFile) StoreLog(entry *raft.Log) error { return l.StoreLogs([]*raft.Log{entry}) }
 
 func (l *logFile) StoreLogs(entries []*raft.Log) error {
-	return l.change(func(h *head, bucket *bbolt.Bucket) error {
-		bucket.FillPercent = 1 // keys only rise
+	return l.change(func(h head) error {
 		for _, entry := range entries {
-			if h.first != 0 && entry.Index != h.last.Index+1 {
+			if h.first != 0 && entry.Index != h.last.Index+1 || entry.Index == 0 || entry.Index == headIndex {
 				return fmt.Errorf("entry %d cannot follow entry %d", entry.Index, h.last.Index)
-			}
-			if err := bucket.Put(entryKey(entry.Index), encodeEntry(entry)); err != nil {
-				return err
 			}
 			h.first, h.last = cmp.Or(h.first, entry.Index), Position{entry.Term, entry.Index}
 		}
-		return nil
+		return l.commit(h, entries...)
 	})
 }
 
-// DeleteRange takes entries from either end of the log.
+// DeleteRange takes entries from either end of the log. They are gone once the head
+// says so. Their records go next, with any that a crash has left beyond them.
 func (l *logFile) DeleteRange(from, to uint64) error {
-	return l.change(func(h *head, bucket *bbolt.Bucket) error {
-		from, to = max(from, h.first), min(to, h.last.Index)
+	return l.change(func(h head) error {
 		switch {
-		case h.first == 0 || from > to:
+		case h.first == 0 || from > to || to < h.first || from > h.last.Index:
 			return nil
-		case from == h.first && to == h.last.Index:
-			h.first, h.last = 0, Position{}
-		case from == h.first:
-			h.first = to + 1
-		case to == h.last.Index:
-			last, err := decodeEntry(from-1, bucket.Get(entryKey(from-1)))
-			if err != nil {
-				return damagedLog(err)
+		case from <= h.first && to >= h.last.Index:
+			h.first, h.last, from, to = 0, Position{}, 0, headIndex-1
+		case from <= h.first:
+			h.first, from = to+1, 0
+		case to >= h.last.Index:
+			var last raft.Log
+			if err := l.read(from-1, &last); err != nil {
+				return err
 			}
-			h.last = Position{last.Term, last.Index}
+			h.last, to = Position{last.Term, last.Index}, headIndex-1
 		default:
 			return fmt.Errorf("entries %d to %d are in the middle of the log", from, to)
 		}
-		for index := from; index <= to; index++ {
-			if err := bucket.Delete(entryKey(index)); err != nil {
-				return err
-			}
+		if err := l.commit(h); err != nil {
+			return err
 		}
-		return nil
+		return l.bolt.DeleteRange(from, to)
 	})
 }

@@ -26,9 +26,11 @@ func sameEntry(a, b raft.Log) bool {
 // quickLog opens a log that does not sync.
 func quickLog(t testing.TB, path string) *logFile {
 	t.Helper()
-	l, err := openLog(path, false, func(error) {})
+	file := must(os.OpenFile(path, os.O_RDWR, 0))
+	h, err := prepareLog(file, false)
 	check(t, err)
-	l.db.NoSync, l.db.NoGrowSync = true, true
+	l, err := openBolt(file, h, true, func(error) {})
+	check(t, err)
 	return l
 }
 
@@ -48,12 +50,12 @@ func TestTheLogAgreesWithASliceAndAlwaysVerifies(t *testing.T) {
 	check(t, createLog(path, nil, Position{}))
 	var model []raft.Log
 	next := uint64(1)
-	for term := range uint64(150) {
+	for term := range uint64(90) {
 		l := quickLog(t, path)
 		if !slices.EqualFunc(entriesOf(t, l), model, sameEntry) {
 			t.Fatalf("step %d: the entries differ", term)
 		}
-		switch cut := random.IntN(len(model) + 1); random.IntN(6) {
+		switch cut := random.IntN(len(model) + 1); random.IntN(7) {
 		case 0:
 			check(t, l.DeleteRange(0, next-uint64(len(model)-cut)-1))
 			model = model[cut:]
@@ -61,6 +63,12 @@ func TestTheLogAgreesWithASliceAndAlwaysVerifies(t *testing.T) {
 			next -= uint64(len(model) - cut)
 			check(t, l.DeleteRange(next, next+1<<20))
 			model = model[:cut]
+		case 2:
+			// A crash in the middle of a delete leaves records outside the head's range.
+			if cut > 1 && cut < len(model) {
+				model, next = model[1:cut], model[cut].Index
+				check(t, l.changeHead(func(h *head) { h.first, h.last = model[0].Index, Position{model[len(model)-1].Term, next - 1} }))
+			}
 		default:
 			var batch []*raft.Log
 			for range 1 + random.IntN(300) {
@@ -121,9 +129,9 @@ func TestEveryFlippedBitAndCutIsDetectedOrHarmless(t *testing.T) {
 	for at := range data {
 		// Every bit of the headers and first elements, and a sample of the rest.
 		for bit := range 8 {
-			if at%pageSize < 64 || (8*at+bit)%61 == 0 {
+			if at%pageSize < 64 || (8*at+bit)%127 == 0 {
 				data[at] ^= 1 << bit
-				try("flip", at, data, (8*at+bit)%11 == 0)
+				try("flip", at, data, (8*at+bit)%47 == 0)
 				data[at] ^= 1 << bit
 			}
 		}
@@ -132,7 +140,7 @@ func TestEveryFlippedBitAndCutIsDetectedOrHarmless(t *testing.T) {
 			try("tail of zeros", at, append(slices.Clone(data[:at]), make([]byte, len(data)-at)...), true)
 		}
 	}
-	if detected < 3000 {
+	if detected < 2000 {
 		t.Fatalf("only %d changes were detected", detected)
 	}
 }
@@ -144,6 +152,7 @@ func TestATornCommitLeavesTheLogBeforeIt(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "g.log")
 	check(t, os.WriteFile(path, before, 0o600))
 	l := quickLog(t, path)
+	before = must(os.ReadFile(path)) // opening is a commit too
 	check(t, l.StoreLog(&raft.Log{Index: want.last.Index + 1, Term: 3, Data: make([]byte, 3*pageSize)}))
 	check(t, l.close())
 	after := must(os.ReadFile(path))

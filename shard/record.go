@@ -1,33 +1,33 @@
 package shard
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"math"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/otnode/otnode/internal/codec"
 )
 
-// A log file has two buckets. One holds the entries by index, and the other one
-// record, the head, which is rewritten with every change. Each record is its format,
-// its fields, and a CRC-32C of its key and all that.
-const recordFormat = 1
-
-var (
-	entriesBucket = []byte("entries")
-	headBucket    = []byte("head")
-	headKey       = []byte("head")
+// A log file holds a record for each entry, under its index, and one more, the head,
+// which is rewritten with every change. A record is its format, its fields, and a
+// CRC-32C of its index and all that. raft-boltdb stores each as the data of an
+// otherwise empty entry, so the head can share a commit with the entries.
+const (
+	recordFormat = 1
+	headIndex    = math.MaxUint64
 )
+
+var headKey = entryKey(headIndex)
 
 // head is all that a replica must remember beside its entries. It also says which
 // entries and which snapshot there must be, so that none can go missing unseen.
 type head struct {
 	// first is the index of the oldest entry, and last the place of the newest. Both
-	// are zero in an empty log.
+	// are zero in an empty log. Records outside them are left over from a delete.
 	first uint64
 	last  Position
 	// snapshot is the index of a snapshot that stands in for entries which this
@@ -97,10 +97,7 @@ func decodeEntry(index uint64, record []byte) (raft.Log, error) {
 	return entry, nil
 }
 
-func cloneEntry(entry raft.Log) raft.Log {
-	entry.Extensions, entry.Data = bytes.Clone(entry.Extensions), bytes.Clone(entry.Data)
-	return entry
-}
+func wrap(index uint64, record []byte) *raft.Log { return &raft.Log{Index: index, Data: record} }
 
 func beginRecord(capacity int) *codec.Writer {
 	w := &codec.Writer{Data: make([]byte, 0, capacity)}

@@ -2,33 +2,15 @@ package shard
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"hash/fnv"
 	"io"
-)
+	"slices"
 
-// The layout of a Bolt file, whose numbers are in the machine's byte order.
-const (
-	pageSize = 4096
-	// A page begins with its number (8 bytes), its kind (2), the count of its elements
-	// (2), and that of the further pages that it takes up (4).
-	pageHeader = 16
-	branchPage = 1
-	leafPage   = 2
-	// A branch's element is its key's offset (4) and size (4), and a page number (8). A
-	// leaf's is its flags (4), its key's offset (4) and size (4), and its value's size (4).
-	elementSize = 16
-	bucketFlag  = 1
-	// A bucket's value is its root's page number (8) and a counter (8). If that number
-	// is zero, a leaf follows.
-	bucketHeader = 16
-	// Pages 0 and 1 each describe a commit, at these offsets after their header.
-	metaRoot, metaPages, metaCommit, metaChecksum = 16, 40, 48, 56
+	msgpack "github.com/hashicorp/go-msgpack/v2/codec"
 )
-
-var native = binary.NativeEndian
 
 // verifyLog checks every page and record of a log file, and returns its head.
 //
@@ -48,135 +30,83 @@ func verifyLog(file io.ReaderAt, size int64) (h head, err error) {
 	}); err != nil {
 		return h, err
 	}
-	if len(names) != 2 || !bytes.Equal(names[0], entriesBucket) || !bytes.Equal(names[1], headBucket) {
+	if len(names) != 2 || string(names[0]) != "conf" || string(names[1]) != "logs" {
 		return h, errors.New("its buckets are not those of a log")
 	}
-	heads := 0
-	if err := t.walkBucket(buckets[1], func(key, value []byte) (err error) {
-		if heads++; !bytes.Equal(key, headKey) {
-			value = nil
-		}
-		h, err = decodeHead(value)
-		return err
-	}); err != nil {
+	if err := t.walkBucket(buckets[0], func(_, _ []byte) error { return errors.New("it has a stray record") }); err != nil {
 		return h, err
 	}
-	if heads != 1 {
-		return h, errors.New("its term and vote are missing")
+	// The head comes last, so nothing is known of the entries until then.
+	type finding struct {
+		Position
+		err error
+	}
+	var found []finding
+	wrapping, headErr := newWrapping(), errors.New("its term and vote are missing")
+	if err := t.walkBucket(buckets[1], func(key, value []byte) error {
+		if len(key) != len(headKey) || len(found) > 0 && binary.BigEndian.Uint64(key) <= found[len(found)-1].Index {
+			return errors.New("its records are out of order")
+		}
+		index := binary.BigEndian.Uint64(key)
+		record := wrapping.unwrap(index, value)
+		if index == headIndex {
+			h, headErr = decodeHead(record)
+		}
+		entry, err := decodeEntry(index, record)
+		found = append(found, finding{Position{entry.Term, index}, err})
+		return nil
+	}); err != nil || headErr != nil {
+		return h, cmp.Or(err, headErr)
 	}
 	var last Position
-	next := h.first
-	err = t.walkBucket(buckets[0], func(key, value []byte) error {
-		if !bytes.Equal(key, entryKey(next)) {
-			value = nil
+	for _, f := range slices.DeleteFunc(found, func(f finding) bool { return !h.holds(f.Index) }) {
+		switch next := max(h.first, last.Index+1); {
+		case f.Index != next:
+			return h, fmt.Errorf("entry %d is missing", next)
+		case f.err != nil:
+			return h, f.err
+		case f.Term < last.Term:
+			return h, fmt.Errorf("entry %d is from an earlier term than the one before it", next)
 		}
-		entry, err := decodeEntry(next, value)
-		if err == nil && entry.Term < last.Term {
-			err = fmt.Errorf("entry %d is from an earlier term than the one before it", next)
-		}
-		last, next = Position{entry.Term, next}, next+1
-		return err
-	})
-	if err == nil && last != h.last {
-		err = fmt.Errorf("it ends at entry %d of term %d, and should at entry %d of term %d", last.Index, last.Term, h.last.Index, h.last.Term)
+		last = f.Position
 	}
-	return h, err
+	if last != h.last {
+		return h, fmt.Errorf("it ends at entry %d of term %d, and should at entry %d of term %d", last.Index, last.Term, h.last.Index, h.last.Term)
+	}
+	return h, nil
 }
 
-// tree reads the pages of a Bolt file.
-type tree struct {
-	file io.ReaderAt
-	// pages bounds the page numbers in use.
-	pages uint64
-	seen  map[uint64]bool
+// wrapping checks the MessagePack that raft-boltdb puts around a record, by writing it
+// again. A decoder would pass over some damage, and take memory for any length.
+type wrapping struct {
+	encoder *msgpack.Encoder
+	encoded []byte
 }
 
-// readMeta returns the root of the last commit. A description lies within one sector,
-// so no crash tears it. A bad one may be of a commit that was acknowledged.
-func (t *tree) readMeta(size int64) (root uint64, _ error) {
-	data := make([]byte, 2*pageSize)
-	if _, err := t.file.ReadAt(data, 0); err != nil {
-		return 0, fmt.Errorf("its first pages cannot be read: %w", err)
-	}
-	var newest uint64
-	for page := range 2 {
-		meta, sum := data[page*pageSize+pageHeader:], fnv.New64a()
-		if sum.Write(meta[:metaChecksum]); sum.Sum64() != native.Uint64(meta[metaChecksum:]) {
-			return 0, fmt.Errorf("the checksum of page %d is wrong", page)
-		}
-		if commit := native.Uint64(meta[metaCommit:]); commit >= newest {
-			newest, root = commit, native.Uint64(meta[metaRoot:])
-			t.pages = min(native.Uint64(meta[metaPages:]), uint64(size/pageSize))
-		}
-	}
-	return root, nil
+func newWrapping() *wrapping {
+	w := new(wrapping)
+	w.encoder = msgpack.NewEncoderBytes(&w.encoded, new(msgpack.MsgpackHandle))
+	return w
 }
 
-func (t *tree) walkBucket(value []byte, visit func(key, value []byte) error) error {
-	if len(value) < bucketHeader {
-		return errors.New("a bucket is cut short")
+// unwrap returns the record in a stored value, or nil.
+func (w *wrapping) unwrap(index uint64, value []byte) (record []byte) {
+	_, rest, _ := bytes.Cut(value, []byte("\xa4Data"))
+	var size uint64
+	switch {
+	case len(rest) < 5:
+		return nil
+	case rest[0] == 0xda:
+		size, rest = uint64(binary.BigEndian.Uint16(rest[1:])), rest[3:]
+	case rest[0] == 0xdb:
+		size, rest = uint64(binary.BigEndian.Uint32(rest[1:])), rest[5:]
+	default:
+		size, rest = uint64(rest[0]&0x1f), rest[1:]
 	}
-	if root := native.Uint64(value); root != 0 {
-		return t.walk(root, nil, 0, visit)
+	record = rest[:min(size, uint64(len(rest)))]
+	w.encoder.ResetBytes(&w.encoded)
+	if w.encoder.Encode(wrap(index, record)) != nil || !bytes.Equal(w.encoded, value) {
+		return nil
 	}
-	return t.walkElements(value[bucketHeader:], 0, nil, 0, visit)
-}
-
-// walk visits the records under a page, which must all have the flags. First, unless
-// nil, is the key that they must begin with.
-func (t *tree) walk(number uint64, first []byte, flags uint32, visit func(key, value []byte) error) error {
-	var page []byte
-	for at, end := number, number; at <= end; at++ {
-		if at < 2 || at >= t.pages || t.seen[at] {
-			return fmt.Errorf("page %d is past its end, or is used twice", at)
-		}
-		t.seen[at] = true
-		page = append(page, make([]byte, pageSize)...)
-		if _, err := t.file.ReadAt(page[len(page)-pageSize:], int64(at)*pageSize); err != nil {
-			return err
-		}
-		end = number + uint64(native.Uint32(page[12:]))
-	}
-	if native.Uint64(page) != number {
-		return malformed(number)
-	}
-	return t.walkElements(page, number, first, flags, visit)
-}
-
-func malformed(page uint64) error { return fmt.Errorf("page %d is malformed", page) }
-
-// walkElements takes number 0 for the leaf inside a bucket's value.
-func (t *tree) walkElements(page []byte, number uint64, first []byte, flags uint32, visit func(key, value []byte) error) error {
-	if len(page) < pageHeader {
-		return malformed(number)
-	}
-	kind, count := native.Uint16(page[8:]), int(native.Uint16(page[10:]))
-	branch := kind == branchPage && number != 0
-	if !branch && kind != leafPage || count == 0 && (branch || first != nil) || pageHeader+count*elementSize > len(page) {
-		return malformed(number)
-	}
-	for i := range count {
-		element := page[pageHeader+i*elementSize:]
-		field := func(n int) uint64 { return uint64(native.Uint32(element[4*n:])) }
-		offset, keySize, valueSize := field(1), field(2), field(3)
-		if branch {
-			offset, keySize, valueSize = field(0), field(1), 0
-		}
-		if offset+keySize+valueSize > uint64(len(element)) || keySize == 0 || !branch && field(0) != uint64(flags) {
-			return malformed(number)
-		}
-		var err error
-		switch key := element[offset:][:keySize]; {
-		case i == 0 && first != nil && !bytes.Equal(key, first):
-			err = malformed(number)
-		case branch:
-			err = t.walk(native.Uint64(element[8:]), key, flags, visit)
-		default:
-			err = visit(key, element[offset+keySize:][:valueSize])
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
+	return record
 }
