@@ -175,6 +175,8 @@ func (s *Store) run(slot *slot) (fault error) {
 	s.mu.Unlock()
 	g, err := s.openGroup(slot.ctx, slot.name, forced, resync)
 	if err != nil {
+		// A Remove may have taken the log, and not yet ended the slot.
+		s.changing.Lock(slot.name)()
 		s.report(slot, err)
 		return err
 	}
