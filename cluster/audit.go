@@ -23,7 +23,9 @@ const (
 	auditFirst = 5 * time.Second
 	auditBusy  = time.Minute
 	auditIdle  = 10 * time.Minute
-	// auditRest is how many times as long as an audit took its group is spared the
+	// auditRetry follows one that some replica had no part in, or that settled nothing.
+	auditRetry = 10 * time.Second
+	// auditRest is how many times as long as a digest took its group is spared the
 	// next. A digest reads every point, and no update is applied meanwhile.
 	auditRest = 100
 	// auditsPerStep bounds a node's audits in a second.
@@ -41,6 +43,8 @@ type digest struct {
 	Cost float64
 	// Panicked marks a replica that could not be read. It agrees with none.
 	Panicked bool
+	// Took is how long the digest took, and is not compared.
+	Took time.Duration
 }
 
 func (d digest) agrees(e digest) bool {
@@ -56,8 +60,9 @@ func digestOf(machine raft.FSM) any {
 	}
 	var d digest
 	err := m.Read(context.Background(), func(in *engine.Instance) error {
-		result := in.Result()
+		result, began := in.Result(), time.Now()
 		d = digest{Version: result.Version, Problem: in.Digest().Problem, Status: result.Status}
+		d.Took = time.Since(began)
 		if result.Cost != nil && in.Shape().Metric != engine.Matrix {
 			d.Cost = *result.Cost
 		}
@@ -96,7 +101,7 @@ func (a *auditor) step() {
 			began, writes := time.Now(), g.Writes()
 			if took, err := a.audit(a.ctx, g); err != nil {
 				a.log.Debug("cannot compare the replicas just now", "group", g.Name(), "error", err)
-				last = audited{next: began.Add(max(auditBusy/4, auditRest*took))}
+				last = audited{next: began.Add(max(auditRetry, auditRest*took))}
 			} else {
 				last = audited{next: began.Add(max(auditBusy, auditRest*took)), idle: began.Add(auditIdle), writes: writes}
 			}
@@ -146,7 +151,7 @@ func (n *Node) serveCondemn(_ context.Context, at checkpoint) (none struct{}, _ 
 }
 
 // audit has the voters take digests at one place in the log, and stops those that
-// differ from a majority, this one included. It returns how long the checkpoint took.
+// differ from a majority, this one included. It returns how long its own digest took.
 func (n *Node) audit(ctx context.Context, g *shard.Group) (took time.Duration, _ error) {
 	voters, _ := g.Members()
 	if len(voters) < 2 || isQuarantined(g) {
@@ -154,21 +159,21 @@ func (n *Node) audit(ctx context.Context, g *shard.Group) (took time.Duration, _
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	began := time.Now()
 	index, err := g.Checkpoint(ctx)
-	if took = time.Since(began); err != nil {
-		return took, err
+	if err != nil {
+		return 0, err
 	}
 	at := checkpoint{g.Name(), index}
 	digests := n.gatherDigests(ctx, g, voters, at)
 	n.metrics.audits.Inc()
+	took = digests[n.self].Took
+	if slices.ContainsFunc(voters, func(id peer.ID) bool { _, ok := digests[id]; return !ok && g.Answering(id) > 0 }) {
+		err = errors.New("a live replica gave no digest")
+	}
 	differing := func(from digest) []peer.ID {
 		return slices.DeleteFunc(slices.Clone(voters), func(id peer.ID) bool { d, ok := digests[id]; return !ok || d.agrees(from) })
 	}
-	attrs := []any{"group", at.Group, "index", index, "digests", digests}
-	if in := n.catalog.Instance(at.Group); in != nil {
-		attrs = append(attrs, "tenant", in.Tenant, "instance", in.Name)
-	}
+	log := n.logFor(at.Group).With("index", index, "digests", digests)
 	disputed := false
 	for _, d := range digests {
 		minority := differing(d)
@@ -177,7 +182,7 @@ func (n *Node) audit(ctx context.Context, g *shard.Group) (took time.Duration, _
 		}
 		n.disputes.Delete(at.Group)
 		for _, id := range minority {
-			n.log.Error("a replica differs from the majority; it is stopped and rebuilt", append(attrs, "peer", id.Name())...)
+			log.Error("a replica differs from the majority; it is stopped and rebuilt", "peer", id.Name())
 			_, failure := call(ctx, n, id, condemnMethod, n.serveCondemn, at)
 			err = errors.Join(err, failure)
 		}
@@ -187,7 +192,7 @@ func (n *Node) audit(ctx context.Context, g *shard.Group) (took time.Duration, _
 		return took, errors.New("too few replicas gave a digest")
 	}
 	if _, known := n.disputes.Swap(at.Group, true); !known {
-		n.log.Error("replicas differ and no majority agrees, so all are kept; export the right one with a stale read on its node, and create the instance again", attrs...)
+		log.Error("replicas differ and no majority agrees, so all are kept; export the right one with a stale read on its node, and create the instance again")
 	}
 	return took, errors.New("no majority agrees")
 }

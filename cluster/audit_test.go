@@ -77,12 +77,12 @@ func TestDigestsAgreeAcrossBasesAndNotAcrossCosts(t *testing.T) {
 	t.Parallel()
 	d := digest{Version: 3, Problem: "p", Status: engine.Optimal, Cost: 2}
 	for other, agrees := range map[digest]bool{
-		{3, "p", engine.Optimal, 2 + 4e-9, false}: true,
-		{3, "p", engine.Optimal, 2.001, false}:    false,
-		{3, "p", engine.Optimal, 2, true}:         false,
-		{4, "p", engine.Optimal, 2, false}:        false,
-		{3, "q", engine.Optimal, 2, false}:        false,
-		{3, "p", engine.Infeasible, 2, false}:     false,
+		{3, "p", engine.Optimal, 2 + 4e-9, false, 1}: true,
+		{3, "p", engine.Optimal, 2.001, false, 0}:    false,
+		{3, "p", engine.Optimal, 2, true, 0}:         false,
+		{4, "p", engine.Optimal, 2, false, 0}:        false,
+		{3, "q", engine.Optimal, 2, false, 0}:        false,
+		{3, "p", engine.Infeasible, 2, false, 0}:     false,
 	} {
 		if d.agrees(other) != agrees {
 			t.Errorf("%+v: want %v", other, agrees)

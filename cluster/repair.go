@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"maps"
 	"slices"
 	"sync"
@@ -39,6 +40,8 @@ type repairCase struct {
 	open, busy         bool
 	failures, rebuilds int
 	next               time.Time
+	// epoch is the instance's when the fault came in sight.
+	epoch uint64
 }
 
 // faults gives the state of each replica here that is not well.
@@ -90,7 +93,12 @@ func (r *repairer) step() {
 		faults[catalogGroup] = wire.ReplicaDamaged
 	}
 	maps.DeleteFunc(r.cases, func(group string, c *repairCase) bool {
-		c.open = c.open && (c.busy || faults[group] != "")
+		if c.open && !c.busy && faults[group] == "" {
+			// The director may have finished a drop that this node gave up waiting for.
+			if c.open = false; r.epochOf(group) > c.epoch {
+				r.givenUp(group)
+			}
+		}
 		return !c.busy && faults[group] == "" && time.Since(c.next) > lastRelapsePause
 	})
 	var due []string
@@ -103,7 +111,7 @@ func (r *repairer) step() {
 		}
 		c := r.cases[group]
 		if !c.open {
-			c.open = true
+			c.open, c.epoch = true, r.epochOf(group)
 			r.metrics.faults.WithLabelValues(state).Inc()
 		}
 		if !c.busy && time.Now().After(c.next) {
@@ -118,26 +126,49 @@ func (r *repairer) step() {
 	}
 }
 
+func (n *Node) epochOf(group string) uint64 {
+	if in := n.catalog.Instance(group); in != nil {
+		return in.Epoch
+	}
+	return 0
+}
+
+// logFor returns a log that names a group, and its instance if it has one.
+func (n *Node) logFor(group string) *slog.Logger {
+	if in := n.catalog.Instance(group); in != nil {
+		return n.log.With("group", group, "tenant", in.Tenant, "instance", in.Name)
+	}
+	return n.log.With("group", group)
+}
+
+// errNotItsTurn is no failure: the instance's replicas are changing already.
+var errNotItsTurn = errors.New("the instance is being created, moved or deleted")
+
 func (r *repairer) finish(group string, err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	c := r.cases[group]
 	c.busy = false
 	r.running--
-	attrs := []any{"group", group}
-	if in := r.catalog.Instance(group); in != nil {
-		attrs = append(attrs, "tenant", in.Tenant, "instance", in.Name)
+	switch {
+	case err == nil:
+		r.givenUp(group)
+	case errors.Is(err, errNotItsTurn):
+		c.next = time.Now()
+	default:
+		c.next = time.Now().Add(min(time.Second<<min(c.failures/4, 6), time.Minute))
+		if c.failures++; c.failures == 4 && r.ctx.Err() == nil {
+			r.logFor(group).Error("cannot rebuild a faulty replica yet, so it is kept; if this lasts, recover the cluster or restore from a backup", "error", err)
+		}
 	}
-	if err == nil {
-		r.log.Warn("a faulty replica is given up, and is rebuilt from a healthy one", attrs...)
-		r.metrics.rebuilds.Inc()
-		*c = repairCase{rebuilds: c.rebuilds + 1, next: time.Now().Add(min(firstRelapsePause<<min(c.rebuilds, 16), lastRelapsePause))}
-		return
-	}
-	c.next = time.Now().Add(min(time.Second<<min(c.failures/4, 6), time.Minute))
-	if c.failures++; c.failures == 4 && r.ctx.Err() == nil {
-		r.log.Error("cannot rebuild a faulty replica yet, so it is kept; if this lasts, restore from a backup", append(attrs, "error", err)...)
-	}
+}
+
+// givenUp needs mu.
+func (r *repairer) givenUp(group string) {
+	r.logFor(group).Warn("a faulty replica is given up, and is rebuilt from a healthy one")
+	r.metrics.rebuilds.Inc()
+	c := r.cases[group]
+	*c = repairCase{rebuilds: c.rebuilds + 1, next: time.Now().Add(min(firstRelapsePause<<min(c.rebuilds, 16), lastRelapsePause))}
 }
 
 func (r *repairer) giveUp(group string) error {
@@ -152,13 +183,13 @@ func (r *repairer) giveUp(group string) error {
 	in := r.catalog.Instance(group)
 	switch {
 	case in == nil || in.Phase != catalog.Ready || in.Move != nil || !slices.Contains(in.Replicas, r.self):
-		return errors.New("the instance is being created, moved or deleted")
+		return errNotItsTurn
 	case len(in.Replicas) == 1:
 		return errors.New("it is the only replica")
 	}
 	// A quarantined replica still stores entries, so they go one at a time.
 	if steps := placement.Plan(r.nodes(r.gossipsAlive()), []catalog.Instance{*in}, false); len(steps) > 0 && steps[0].Move.Drop == "" {
-		return errors.New("another replica is being added")
+		return errNotItsTurn
 	}
 	// The fault was seen before the record was read, and may be of an earlier replica.
 	if g, err := r.groups.Group(group); !isSpoilt(err) && (err != nil || !isQuarantined(g)) {
