@@ -102,10 +102,9 @@ func excesses() []excess {
 }
 
 // The control for the test below.
-func TestWithoutItsLimitsANodeDiesOfTheMemoryCap(t *testing.T) {
-	n := startCapped(t, "--max-dimensions", "0", "--request-memory", fmt.Sprint(1<<40), "--memory-budget", fmt.Sprint(1<<40))
-	status, text, _ := n.send("PUT "+cappedPath+"large", io.MultiReader(
-		io.LimitReader(endless(`{"sources":[{"position":[0`, `,0`)(), 200<<20), strings.NewReader("]}]}")))
+func TestWithoutItsBudgetANodeDiesOfTheMemoryCap(t *testing.T) {
+	n := startCapped(t, "--request-memory", fmt.Sprint(1<<40))
+	status, text, _ := n.send("PUT "+cappedPath+"large", io.LimitReader(endless(`{"seed":`, `1`)(), memoryCap))
 	eventually.Holds(t, func() error {
 		if log := string(must(os.ReadFile(n.LogPath))); n.Running() || !strings.Contains(log, "out of memory") && !strings.Contains(log, "cannot allocate memory") {
 			return fmt.Errorf("the node answered %d %s, and its log ends:\n%s", status, text, n.LogTail())
