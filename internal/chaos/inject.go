@@ -71,6 +71,13 @@ func (r *run) play(ctx context.Context, s Step) error {
 	killed := func(time.Time) {}
 	if timed {
 		led := r.ledBy(ctx, victims[0])
+		// A move may have just taken the lead elsewhere.
+		for try := 0; len(led) == 0 && try < 3; try++ {
+			if victims, others, err = r.cast(ctx, s); err != nil {
+				return err
+			}
+			led = r.ledBy(ctx, victims[0])
+		}
 		killed = func(at time.Time) { r.timeFailovers(ctx, at, victims[0], led) }
 	}
 	err = r.during(string(s.Fault), s.String(), victims, func() (bool, error) {

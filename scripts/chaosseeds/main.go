@@ -107,6 +107,8 @@ func tabulate(trials []*trial) error {
 		verdict, c, failovers, worst := "FAIL", t.report.Counts, 0, "-"
 		if t.err == nil && t.report.Passed {
 			verdict, passed = "pass", passed+1
+		} else if t.report.Checks == nil {
+			verdict = "none"
 		}
 		if f := t.report.Failover; f != nil {
 			failovers, worst = f.Count, display.Seconds(f.Worst)
