@@ -45,6 +45,9 @@ func entriesOf(t testing.TB, l *logFile) (entries []raft.Log) {
 }
 
 func TestTheLogAgreesWithASliceAndAlwaysVerifies(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is long, and has one goroutine")
+	}
 	t.Parallel()
 	path, random := filepath.Join(t.TempDir(), "g.log"), rand.New(rand.NewPCG(1, 2))
 	check(t, createLog(path, nil, Position{}))
@@ -110,6 +113,9 @@ func useLog(t *testing.T, path string, data []byte) (head, []raft.Log) {
 }
 
 func TestEveryFlippedBitAndCutIsDetectedOrHarmless(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it is long, and has one goroutine")
+	}
 	t.Parallel()
 	data, want, entries := sampleLog(t)
 	path, detected := filepath.Join(t.TempDir(), "g.log"), 0

@@ -86,9 +86,17 @@ func (tr *trial) crash(t *testing.T, acknowledged bool) {
 	}
 }
 
+// stride is the distance between the steps that are tried.
+func stride() int32 {
+	if testing.Short() {
+		return 13
+	}
+	return 1
+}
+
 func TestACrashAtEachStepLeavesTheOldSnapshotOrTheNew(t *testing.T) {
 	t.Parallel()
-	for step, struck := int32(1), true; struck; step++ {
+	for step, struck := int32(1), true; struck; step += stride() {
 		var count atomic.Int32
 		tr := newTrial(t, func(tr *trial, _ errorfs.Op) error {
 			if count.Add(1) == step {
@@ -109,7 +117,7 @@ func TestACrashAtEachStepLeavesTheOldSnapshotOrTheNew(t *testing.T) {
 func TestAFailureAtEachStepAcknowledgesNothingThatIsLost(t *testing.T) {
 	t.Parallel()
 	refusals := 0
-	for step, struck := int32(1), true; struck; step++ {
+	for step, struck := int32(1), true; struck; step += stride() {
 		var count atomic.Int32
 		// Only one call fails, so a second try at a sync would seem to work.
 		tr := newTrial(t, func(*trial, errorfs.Op) error {
@@ -128,7 +136,7 @@ func TestAFailureAtEachStepAcknowledgesNothingThatIsLost(t *testing.T) {
 		tr.armed.Store(false)
 		tr.crash(t, err == nil)
 	}
-	if refusals < 10 {
+	if refusals*int(stride()) < 10 {
 		t.Fatalf("only %d failures were reported", refusals)
 	}
 }
