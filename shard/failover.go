@@ -34,12 +34,6 @@ const (
 	canvassMethod = peer.Method[addressed[raft.RequestPreVoteRequest], raft.RequestPreVoteResponse]("raft.canvass")
 )
 
-// serveFailover is called at the first pulse that a node sends or takes.
-func (s *Store) serveFailover() {
-	vigilMethod.Handle(s.config.Network, serveVigil)
-	route(s, canvassMethod, receiveCanvass)
-}
-
 func serveVigil(ctx context.Context, none struct{}) (struct{}, error) {
 	<-ctx.Done()
 	return none, nil
@@ -47,7 +41,6 @@ func serveVigil(ctx context.Context, none struct{}) (struct{}, error) {
 
 // watch starts a vigil for a node that leads groups here, unless one is running.
 func (s *Store) watch(node peer.ID) {
-	s.pulses.hosting.Do(s.serveFailover)
 	if _, running := s.pulses.vigils.LoadOrStore(node, true); running {
 		return
 	}

@@ -19,7 +19,7 @@ import (
 
 const (
 	// electionTimeout is the silence after which a follower stands for election.
-	// Raft's timers are random and not reset by contact, so replacing a dead
+	// Raft's timers are random and not reset by contact, so replacing a silent
 	// leader takes from one to three of these, or five if the first try fails.
 	electionTimeout = 400 * time.Millisecond
 	// appendEntries is the most entries in one request, and in one batch of

@@ -45,10 +45,8 @@ type gathering struct {
 type pulses struct {
 	mu   sync.Mutex
 	next map[peer.ID]*gathering
-	// vigils holds the nodes for which keepVigil is running, and hosting guards
-	// serveFailover.
-	vigils  sync.Map
-	hosting sync.Once
+	// vigils holds the nodes for which keepVigil is running.
+	vigils sync.Map
 }
 
 var errNotFollowing = errors.New("the follower does not answer, or is in a later term")
@@ -84,7 +82,6 @@ func (s *Store) gather(to peer.ID, t *transport, term uint64) *gathering {
 }
 
 func (s *Store) send(to peer.ID, g *gathering) {
-	s.pulses.hosting.Do(s.serveFailover)
 	pause(s.ctx, gatherFor)
 	s.pulses.mu.Lock()
 	delete(s.pulses.next, to)

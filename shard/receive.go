@@ -25,6 +25,8 @@ func (s *Store) serve() {
 	route(s, timeoutNowMethod, s.receiveTimeoutNow)
 	route(s, appendMethod, receiveAppend)
 	route(s, installMethod, receiveInstall)
+	route(s, canvassMethod, receiveCanvass)
+	vigilMethod.Handle(s.config.Network, serveVigil)
 	pulseMethod.Handle(s.config.Network, s.servePulse)
 	leadsMethod.Handle(s.config.Network, s.serveLeads)
 	sleepMethod.Handle(s.config.Network, s.serveSleep)
