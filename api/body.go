@@ -81,7 +81,7 @@ func decodeEither[T any](x *exchange, binary func(io.Reader, *guard.Decoder) (T,
 	if err != nil {
 		return v, err
 	}
-	d := &guard.Decoder{Limits: limits, Hold: guard.HoldOf(x.r)}
+	d := &guard.Decoder{Limits: limits, Hold: guard.HoldOf(x.r), Tenant: x.name.Tenant}
 	if b.mediaType == binarybody.MediaType {
 		return binary(b, d)
 	}

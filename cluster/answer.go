@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"time"
@@ -157,7 +156,7 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 			}
 		}
 		if req.Op == opRead {
-			return render(ctx, machine, req.Query, resp)
+			return render(ctx, machine, n.tenantOf(req.Group), req.Query, resp)
 		}
 		var err error
 		resp.Image, resp.Shape, resp.Result, err = machine.Export(ctx)
@@ -173,7 +172,7 @@ func (n *Node) answerInstance(ctx context.Context, g *shard.Group, machine *fsm.
 }
 
 // render copies a view out of the engine, and encodes it after letting go.
-func render(ctx context.Context, machine *fsm.Machine, q Query, resp *response) (err error) {
+func render(ctx context.Context, machine *fsm.Machine, tenant string, q Query, resp *response) (err error) {
 	var view any
 	if q.View == Cost {
 		resp.Shape, resp.Result, err = machine.Current()
@@ -199,7 +198,10 @@ func render(ctx context.Context, machine *fsm.Machine, q Query, resp *response) 
 	if err != nil {
 		return err
 	}
-	if resp.JSON, err = json.Marshal(view); err != nil {
+	if q.View == Cost || q.Side != "" {
+		tenant = "" // too little to wait a turn for
+	}
+	if resp.JSON, err = marshalFor(tenant, func() any { return view }); err != nil {
 		return wire.Errorf(wire.Internal, "the %s cannot be written as JSON: %v", q.View, err)
 	}
 	return nil

@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"slices"
 
@@ -91,7 +90,7 @@ func (n *Node) serveDerive(ctx context.Context, req deriveRequest) (resp deriveR
 		return nil
 	})
 	if err == nil && resp.Refusal == nil {
-		resp.JSON, err = json.Marshal(finish())
+		resp.JSON, err = marshalFor(n.tenantOf(req.ID), finish)
 	}
 	return resp, err
 }

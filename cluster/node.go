@@ -79,7 +79,6 @@ type Node struct {
 	catalog   *catalog.Catalog
 	metrics   *metrics
 	tenancy   tenancy
-	solver    solver
 
 	ctx     context.Context
 	cancel  context.CancelFunc

@@ -66,7 +66,7 @@ func (m *Machine) encode(pending upload) ([]byte, error) {
 		return w.Data, nil
 	}
 	buffer := bytes.NewBuffer(w.Data)
-	err := m.instance.WriteSnapshot(buffer)
+	err := m.paced(buffer, m.instance.WriteSnapshot)
 	return buffer.Bytes(), err
 }
 
@@ -78,13 +78,13 @@ func (m *Machine) Restore(source io.ReadCloser) (err error) {
 	if err != nil {
 		return err
 	}
-	s, err := readState(m.ctx, data)
-	if err != nil {
-		return err
-	}
+	// The old instance and the new share a pacer, which has one user at a time.
 	defer m.lock()()
-	m.adopt(s)
-	return nil
+	s, err := readState(m.ctx, data)
+	if err == nil {
+		m.adopt(s)
+	}
+	return err
 }
 
 // state is the content of a snapshot.

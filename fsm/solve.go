@@ -3,9 +3,12 @@ package fsm
 import (
 	"bytes"
 	"context"
+	"io"
+	"time"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/fair"
+	"github.com/otnode/otnode/internal/pace"
 )
 
 // All of an engine's long work passes through here, to run in its tenant's time.
@@ -22,4 +25,23 @@ func (m *Machine) solveFirst(problem engine.Problem) (*engine.Instance, error) {
 
 func restoreInstance(ctx context.Context, image []byte) (*engine.Instance, error) {
 	return fair.Run(ctx, func() (*engine.Instance, error) { return engine.RestoreContext(ctx, bytes.NewReader(image)) })
+}
+
+// Waited returns how long the machine's solves have waited for a core, in all.
+func (m *Machine) Waited() time.Duration { return fair.Waited(m.ctx) }
+
+// paced has write run in the tenant's time, with a checkpoint before each piece that
+// it writes.
+func (m *Machine) paced(w io.Writer, write func(io.Writer) error) error {
+	return fair.Do(fair.Tenant(m.ctx), func(pacer pace.Pacer) error { return write(pacedWriter{w, pacer}) })
+}
+
+type pacedWriter struct {
+	w     io.Writer
+	pacer pace.Pacer
+}
+
+func (w pacedWriter) Write(p []byte) (int, error) {
+	w.pacer.Checkpoint()
+	return w.w.Write(p)
 }

@@ -69,7 +69,7 @@ func (m meter) Apply(entry *raft.Log) any {
 		m.group.applied.Store(entry.Index)
 		return nil
 	}
-	b, start := &m.group.backlog, time.Now()
+	b, start, waited := &m.group.backlog, time.Now(), m.waited()
 	m.group.applying.Store(start.UnixNano())
 	outcome := m.FSM.Apply(entry)
 	m.group.applying.Store(0)
@@ -77,11 +77,20 @@ func (m meter) Apply(entry *raft.Log) any {
 	if machine, ok := m.FSM.(interface{ Gathering() bool }); ok {
 		b.gathering.Store(machine.Gathering())
 	}
-	b.work.Add(int64(time.Since(start)))
+	b.work.Add(int64(max(time.Since(start)-(m.waited()-waited), 0)))
 	if b.bytes.Add(int64(len(entry.Data))); b.due() {
 		signal(b.wake)
 	}
 	return outcome
+}
+
+// waited is the time that the machine has spent waiting for a core. A replay need not
+// spend it again, and counting it would have a busy node take the most snapshots.
+func (m meter) waited() time.Duration {
+	if machine, ok := m.FSM.(interface{ Waited() time.Duration }); ok {
+		return machine.Waited()
+	}
+	return 0
 }
 
 func (m meter) Snapshot() (raft.FSMSnapshot, error) {

@@ -44,7 +44,8 @@ type Config struct {
 	Snapshots *snapshot.Store
 	Network   *peer.Network
 	// Machine gives a group its state machine, each time that it is opened. The
-	// context ends when the group is removed or the store closed.
+	// context ends when the group is removed or the store closed, and otherwise once
+	// the machine is no longer in use.
 	Machine func(ctx context.Context, group string) raft.FSM
 	// Inspect, unless nil, is called between two entries, at each checkpoint.
 	Inspect func(raft.FSM) any

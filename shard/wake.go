@@ -173,7 +173,9 @@ func (s *Store) run(slot *slot) (fault error) {
 	forced, resync := slot.forced, !slot.synced
 	slot.forced, slot.synced = nil, true
 	s.mu.Unlock()
-	g, err := s.openGroup(slot.ctx, slot.name, forced, resync)
+	ctx, cancel := context.WithCancel(slot.ctx)
+	defer cancel()
+	g, err := s.openGroup(ctx, slot.name, forced, resync)
 	if err != nil {
 		// A Remove may have taken the log, and not yet ended the slot.
 		s.changing.Lock(slot.name)()

@@ -15,6 +15,7 @@ import (
 	"github.com/otnode/otnode/api"
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/internal/cmdline"
+	"github.com/otnode/otnode/internal/fair"
 	"github.com/otnode/otnode/internal/peer"
 	"github.com/otnode/otnode/internal/wire"
 )
@@ -87,6 +88,7 @@ func serve(c *cli.Context) error {
 	}
 	config.Peers, config.URL = port, addrs.publicURL(certs.scheme(), listener)
 	defer certs.watch(config.Log)()
+	fair.SpareThreads()
 	node, err := cluster.Start(config)
 	if err != nil {
 		return err

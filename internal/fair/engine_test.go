@@ -52,19 +52,19 @@ func TestTakingTurnsChangesNoPivot(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &Scheduler{cores: 3}
+	s := newScheduler(3)
 	var all errgroup.Group
 	for i := range 4 {
 		all.Go(func() error {
-			got, err := history(s.Context(t.Context(), func() string { return fmt.Sprint(i % 2) }))
+			got, err := history(s.context(t.Context(), func() string { return fmt.Sprint(i % 2) }))
 			if err == nil && got != want {
 				err = fmt.Errorf("digest %v, want %v", got, want)
 			}
 			return err
 		})
 	}
-	if err := all.Wait(); err != nil || s.running != 0 {
-		t.Errorf("error %v, with %d slots left", err, s.running)
+	if err := all.Wait(); err != nil || len(s.busy) != 0 {
+		t.Errorf("error %v, with %d tenants left busy", err, len(s.busy))
 	}
 }
 
@@ -75,7 +75,7 @@ func TestAnUpdateEndsWithItsContext(t *testing.T) {
 			t.Fatal(err)
 		}
 		ctx, cancel := context.WithCancel(t.Context())
-		ctx = new(Scheduler).Context(ctx, func() string { return "only" })
+		ctx = Context(ctx, func() string { return "only" })
 		in, err := engine.NewContext(ctx, stream.Problem())
 		cancel()
 		if err != nil {

@@ -1,14 +1,14 @@
-// Package fair shares a node's cores between the solves of its tenants.
+// Package fair shares a node's cores between the work of its tenants.
 //
 // Each goroutine of a solve holds one slot, and offers it back at the engine's
 // checkpoints. A slot goes to the tenant that has had the least time, and within
 // a tenant to each solve in turn. So tenants get equal time however many
 // instances they keep busy, and a short solve never waits for a long one to end.
+// A tenant that is alone on the node never waits.
 package fair
 
 import (
 	"context"
-	"math"
 	"runtime"
 	"slices"
 	"sync"
@@ -19,131 +19,144 @@ const (
 	// quantum is how long a solve keeps a slot against an equal. Shorter turns
 	// would spend their time refilling the caches.
 	quantum = 5 * time.Millisecond
-	// credit is how far ahead of the others a tenant is when it has been idle. It
-	// cannot save up more.
+	// credit bounds how much less time a tenant is taken to have had than another. One
+	// that is idle, or wants less than its share, cannot save up more.
 	credit = 4 * quantum
+	// spareThreads is how many more threads than cores may run Go code.
+	spareThreads = 2
 )
 
-// Scheduler holds the slots of one node. Its zero value is ready to use, and has
-// one slot for each processor.
-type Scheduler struct {
-	// cores and clock are set by tests.
+// process is the scheduler of all that runs in this process.
+var process = newScheduler(runtime.GOMAXPROCS(0))
+
+// SpareThreads lets Go run more threads than solves will take. With none idle, it looks
+// at the network only every 10 ms, and a request takes several such hops.
+func SpareThreads() { runtime.GOMAXPROCS(process.cores + spareThreads) }
+
+type scheduler struct {
 	cores int
-	clock func() time.Duration
+	epoch time.Time
 
 	mu sync.Mutex
-	// accounts holds every tenant that has solved here, and busy those that are
-	// running or waiting.
+	// accounts holds the tenants that have an instance awake or work in hand, and busy
+	// those that are running or waiting.
 	accounts map[string]*account
 	busy     []*account
-	running  int
-	// tenants counts the accounts, but for that of solves whose tenant is not known.
-	tenants int
-	// floor is the least time that a busy tenant has had, and never falls.
-	floor   time.Duration
+	// most is the most time that any tenant has had.
+	most    time.Duration
 	charged time.Duration // when the accounts were last brought up to date
+	// armed is set while a timer is to look at those that wait.
+	armed bool
+}
+
+func newScheduler(cores int) *scheduler {
+	return &scheduler{cores: cores, epoch: time.Now(), accounts: map[string]*account{}}
 }
 
 // account is one tenant's use of the cores.
 type account struct {
+	users   int
 	served  time.Duration
 	running int
 	waiting []chan struct{}
 }
 
-var epoch = time.Now()
+func (a *account) idle() bool { return a.running == 0 && len(a.waiting) == 0 }
 
-func (s *Scheduler) now() time.Duration {
-	if s.clock != nil {
-		return s.clock()
-	}
-	return time.Since(epoch)
-}
+func (s *scheduler) now() time.Duration { return time.Since(s.epoch) }
 
-// shared reports whether the node solves for more than one tenant.
-func (s *Scheduler) shared() bool { return s.tenants > 1 }
+func (s *scheduler) shared() bool { return len(s.accounts) > 1 }
 
-// slots leaves a shared node one processor for requests and Raft. With all of them
-// solving, Go looks at the network only every 10 ms.
-func (s *Scheduler) slots() int {
-	if s.cores == 0 {
-		s.cores = runtime.GOMAXPROCS(0)
-	}
-	if s.shared() {
-		return max(s.cores-1, 1)
-	}
-	return s.cores
-}
+// slots leaves a shared node one core for requests and Raft.
+func (s *scheduler) slots() int { return max(s.cores-1, 1) }
 
 // lock also charges the time since the last change, and returns the present.
-func (s *Scheduler) lock() time.Duration {
+func (s *scheduler) lock() time.Duration {
 	s.mu.Lock()
 	now := s.now()
-	least := time.Duration(math.MaxInt64)
 	for _, a := range s.busy {
 		a.served += time.Duration(a.running) * (now - s.charged)
-		least = min(least, a.served)
+		s.most = max(s.most, a.served)
 	}
-	if len(s.busy) > 0 {
-		s.floor = max(s.floor, least)
+	for _, a := range s.busy {
+		a.served = max(a.served, s.most-credit)
 	}
 	s.charged = now
 	return now
 }
 
-// begin gives a slot at once, even one too many: most solves end before their
-// first checkpoint is due, and the next checkpoint of any solve evens it out.
-func (s *Scheduler) begin(tenant string) (*account, time.Duration) {
-	now := s.lock()
+// open returns a tenant's account, which lasts until each user has closed it.
+func (s *scheduler) open(tenant string) (_ *account, closeIt func()) {
+	s.mu.Lock()
 	defer s.mu.Unlock()
 	a := s.accounts[tenant]
 	if a == nil {
-		if s.accounts == nil {
-			s.accounts = map[string]*account{}
-		}
 		a = new(account)
 		s.accounts[tenant] = a
-		if tenant != "" {
-			s.tenants++
+	}
+	a.users++
+	return a, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		if a.users--; a.users == 0 {
+			delete(s.accounts, tenant)
 		}
 	}
+}
+
+// begin gives a slot at once, even one too many: most solves end before their
+// first checkpoint is due, and the next checkpoint of any solve evens it out.
+func (s *scheduler) begin(a *account) time.Duration {
+	now := s.lock()
+	defer s.mu.Unlock()
 	if a.idle() {
-		a.served = max(a.served, s.floor-credit)
+		a.served = max(a.served, s.most-credit)
 		s.busy = append(s.busy, a)
 	}
-	s.take(a, +1)
-	return a, now
+	a.running++
+	return now
 }
 
-func (a *account) idle() bool { return a.running == 0 && len(a.waiting) == 0 }
-
-func (s *Scheduler) take(a *account, slots int) {
-	a.running += slots
-	s.running += slots
-}
-
-// recruit gives a running solve another slot, if one is free.
-func (s *Scheduler) recruit(a *account) bool {
+// recruit gives a running solve another slot, if a core is free.
+func (s *scheduler) recruit(a *account) bool {
 	s.lock()
 	defer s.mu.Unlock()
-	free := s.running < s.slots()
-	if free {
-		s.take(a, +1)
+	free := s.cores
+	if s.shared() {
+		free = s.slots()
 	}
-	return free
+	for _, b := range s.busy {
+		free -= b.running
+	}
+	if free > 0 {
+		a.running++
+	}
+	return free > 0
 }
 
-func (s *Scheduler) end(a *account) {
+func (s *scheduler) end(a *account) {
 	s.lock()
 	defer s.mu.Unlock()
-	if s.take(a, -1); a.idle() {
+	if a.running--; a.idle() {
 		s.busy = slices.DeleteFunc(s.busy, func(b *account) bool { return b == a })
 	}
 	s.dispatch()
 }
 
+// ahead counts the slots that a tenant must respect. Those of a tenant that has had
+// more than its share do not count: it gives them up at its next checkpoint, and
+// nobody waits for that, since some work has none.
+func (s *scheduler) ahead(a *account) (slots int) {
+	for _, b := range s.busy {
+		if b.served <= a.served+quantum {
+			slots += b.running
+		}
+	}
+	return slots
+}
+
 // neediest returns the waiting tenant that has had the least time, or nil.
-func (s *Scheduler) neediest() (first *account) {
+func (s *scheduler) neediest() (first *account) {
 	for _, a := range s.busy {
 		if len(a.waiting) > 0 && (first == nil || a.served < first.served) {
 			first = a
@@ -152,28 +165,38 @@ func (s *Scheduler) neediest() (first *account) {
 	return first
 }
 
-func (s *Scheduler) dispatch() {
-	for a := s.neediest(); a != nil && s.running < s.slots(); a = s.neediest() {
+func (s *scheduler) dispatch() {
+	a := s.neediest()
+	for ; a != nil && (s.ahead(a) < s.slots() || !s.shared()); a = s.neediest() {
 		close(a.waiting[0])
 		a.waiting = a.waiting[1:]
-		s.take(a, +1)
+		a.running++
+	}
+	if a != nil && !s.armed {
+		s.armed = true
+		time.AfterFunc(quantum, func() {
+			s.lock()
+			defer s.mu.Unlock()
+			s.armed = false
+			s.dispatch()
+		})
 	}
 }
 
 // offer gives up a slot that has been held for so long, if another has the better
 // claim, and waits to get one back or for the context to end. Either way the
 // caller holds a slot again.
-func (s *Scheduler) offer(ctx context.Context, a *account, held time.Duration) (waited, shared bool) {
+func (s *scheduler) offer(ctx context.Context, a *account, held time.Duration) (waited, shared bool) {
 	s.lock()
+	s.dispatch()
 	shared = s.shared()
-	rival := s.neediest()
-	if s.running <= s.slots() && (rival == nil || held < quantum && rival.served+quantum > a.served) {
+	if !shared || s.ahead(a) <= s.slots() && (held < quantum || len(a.waiting) == 0) {
 		s.mu.Unlock()
 		return false, shared
 	}
 	turn := make(chan struct{})
 	a.waiting = append(a.waiting, turn)
-	s.take(a, -1)
+	a.running--
 	s.dispatch()
 	s.mu.Unlock()
 	select {
@@ -183,8 +206,8 @@ func (s *Scheduler) offer(ctx context.Context, a *account, held time.Duration) (
 		defer s.mu.Unlock()
 		if i := slices.Index(a.waiting, turn); i >= 0 {
 			a.waiting = slices.Delete(a.waiting, i, i+1)
-			s.take(a, +1)
+			a.running++
 		}
 	}
-	return true, shared
+	return true, true
 }

@@ -4,6 +4,8 @@ import (
 	"io"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/fair"
+	"github.com/otnode/otnode/internal/pace"
 	"github.com/otnode/otnode/internal/wire"
 )
 
@@ -11,11 +13,16 @@ import (
 // entry, as that entry's parts, in the log, and gathered and decoded to be applied.
 const Copies = 6
 
+// smallJSON is a length that is parsed in less time than a turn is worth waiting for.
+const smallJSON = 8 << 10
+
 // Decoder reads one body. It refuses what is over a limit as soon as that shows,
 // and charges a Hold for what has arrived and all that will be made of it.
 type Decoder struct {
 	Limits engine.Limits
 	Hold   *Hold
+	// Tenant is the one in whose time JSON is parsed.
+	Tenant string
 	// text is the bytes of JSON so far, and values those of what it decodes to.
 	text, values int64
 }
@@ -48,7 +55,14 @@ func (d *Decoder) JSON(in io.Reader, v any) error {
 	case *engine.Batch:
 		s.root = batch
 	}
-	return wire.Decode(s, v)
+	data, err := io.ReadAll(s)
+	if err != nil {
+		return err
+	}
+	if len(data) < smallJSON {
+		return wire.Parse(data, v, pace.Free{})
+	}
+	return fair.Do(d.Tenant, func(pacer pace.Pacer) error { return wire.Parse(data, v, pacer) })
 }
 
 // CheckShape refuses an instance that is over the limits.

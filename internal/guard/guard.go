@@ -66,7 +66,7 @@ func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, exempt bool, next 
 	hold, full := g.budget.open()
 	defer hold.close()
 	r = r.WithContext(context.WithValue(r.Context(), holdKey{}, hold))
-	out := pace(w, r, g.config)
+	out := enforceRate(w, r, g.config)
 	defer out.finish()
 
 	err := cmp.Or(g.checkHost(r.Host), checkOrigin(r))

@@ -14,6 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/pace"
 )
 
 // Decode reads one JSON value from r into v, a non-nil pointer. It refuses
@@ -29,10 +30,16 @@ func Decode(r io.Reader, v any) error {
 	if err != nil {
 		return err
 	}
+	return Parse(data, v, pace.Free{})
+}
+
+// Parse is Decode for text that has been read. It passes a checkpoint at each item
+// of a list or map.
+func Parse(data []byte, v any, pacer pace.Pacer) error {
 	if e := checkSyntax(data); e != nil {
 		return e
 	}
-	if f := decode(bytes.TrimSpace(data), reflect.ValueOf(v).Elem()); f != nil {
+	if f := decode(pacer, bytes.TrimSpace(data), reflect.ValueOf(v).Elem()); f != nil {
 		if path := strings.TrimPrefix(f.path, "."); path != "" {
 			return Errorf(f.code, "%s: %s", path, f.detail)
 		}
@@ -83,7 +90,7 @@ func mismatch(code engine.Code, want string, data []byte) *fault {
 }
 
 // decode stores data, one valid JSON value with no space around it, in v.
-func decode(data []byte, v reflect.Value) *fault {
+func decode(pacer pace.Pacer, data []byte, v reflect.Value) *fault {
 	if u, ok := v.Addr().Interface().(json.Unmarshaler); ok {
 		err := u.UnmarshalJSON(data)
 		if e, ok := errors.AsType[*engine.Error](err); ok {
@@ -103,13 +110,13 @@ func decode(data []byte, v reflect.Value) *fault {
 	switch kind {
 	case reflect.Pointer:
 		v.Set(reflect.New(v.Type().Elem()))
-		return decode(data, v.Elem())
+		return decode(pacer, data, v.Elem())
 	case reflect.Struct:
-		return decodeStruct(data, v)
+		return decodeStruct(pacer, data, v)
 	case reflect.Slice:
-		return decodeSlice(data, v)
+		return decodeSlice(pacer, data, v)
 	case reflect.Map:
-		return decodeMap(data, v)
+		return decodeMap(pacer, data, v)
 	default:
 		return decodeScalar(data, v)
 	}
@@ -138,34 +145,36 @@ func decodeScalar(data []byte, v reflect.Value) *fault {
 	}
 }
 
-func decodeSlice(data []byte, v reflect.Value) *fault {
+func decodeSlice(pacer pace.Pacer, data []byte, v reflect.Value) *fault {
 	if data[0] != '[' {
 		return mismatch(engine.InvalidRequest, "a list", data)
 	}
 	v.Set(reflect.MakeSlice(v.Type(), 0, 0))
 	for item := range items(data) {
+		pacer.Checkpoint()
 		n := v.Len()
 		v.Grow(1)
 		v.SetLen(n + 1)
-		if f := decode(item, v.Index(n)); f != nil {
+		if f := decode(pacer, item, v.Index(n)); f != nil {
 			return f.under("[%d]", n)
 		}
 	}
 	return nil
 }
 
-func decodeMap(data []byte, v reflect.Value) *fault {
+func decodeMap(pacer pace.Pacer, data []byte, v reflect.Value) *fault {
 	if data[0] != '{' {
 		return mismatch(engine.InvalidRequest, "an object", data)
 	}
 	v.Set(reflect.MakeMap(v.Type()))
 	for name, value := range members(data) {
+		pacer.Checkpoint()
 		key := reflect.ValueOf(name).Convert(v.Type().Key())
 		if v.MapIndex(key).IsValid() {
 			return faultf(engine.InvalidRequest, "%.40q appears twice", name)
 		}
 		elem := reflect.New(v.Type().Elem()).Elem()
-		if f := decode(value, elem); f != nil {
+		if f := decode(pacer, value, elem); f != nil {
 			return f.under("[%.40q]", name)
 		}
 		v.SetMapIndex(key, elem)
@@ -173,7 +182,7 @@ func decodeMap(data []byte, v reflect.Value) *fault {
 	return nil
 }
 
-func decodeStruct(data []byte, v reflect.Value) *fault {
+func decodeStruct(pacer pace.Pacer, data []byte, v reflect.Value) *fault {
 	if data[0] != '{' {
 		return mismatch(engine.InvalidRequest, "an object", data)
 	}
@@ -196,7 +205,7 @@ func decodeStruct(data []byte, v reflect.Value) *fault {
 		if fields[i].optionalFloat && value[0] == 'n' {
 			return faultf(engine.InvalidNumber, "null is not a number; give one, or leave the field out").under(".%s", name)
 		}
-		if f := decode(value, v.FieldByIndex(fields[i].index)); f != nil {
+		if f := decode(pacer, value, v.FieldByIndex(fields[i].index)); f != nil {
 			return f.under(".%s", name)
 		}
 	}

@@ -1,8 +1,12 @@
 package main
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"fmt"
+	"io"
+	"net/http"
 	"slices"
 	"time"
 
@@ -26,15 +30,19 @@ type load struct {
 // running is a load whose instances exist.
 type running struct {
 	load
+	tenant string
+	urls   []string
 	// nodes has a client for each node, and streams a source for each instance.
 	nodes   []*client.Client
 	streams []*workload.Stream
+	// bodies holds each instance's batches for the next turn.
+	bodies [][][]byte
 }
 
 func (l load) instance(i int) string { return fmt.Sprint(l.name, i) }
 
 func (l load) create(ctx context.Context, urls []string, tenant string) (*running, error) {
-	r := &running{load: l}
+	r := &running{load: l, tenant: tenant, urls: urls}
 	for _, url := range urls {
 		c, err := client.New(client.Config{Servers: []string{url}, Tenant: tenant})
 		if err != nil {
@@ -65,12 +73,42 @@ func (r *running) batch(instance int) (b engine.Batch) {
 	return b
 }
 
-// send times one write.
-func (r *running) send(ctx context.Context, node, instance int, b engine.Batch) (time.Duration, error) {
+// prepare encodes each instance's next batches. Users make theirs on other machines,
+// and here that would slow the light tenant's client.
+func (r *running) prepare(each int) error {
+	r.bodies = make([][][]byte, r.instances)
+	for i := range r.instances * each {
+		body, err := json.Marshal(r.batch(i % r.instances))
+		if err != nil {
+			return err
+		}
+		r.bodies[i%r.instances] = append(r.bodies[i%r.instances], body)
+	}
+	return nil
+}
+
+// send times one write of a prepared batch. It is never tried again.
+func (r *running) send(ctx context.Context, node, instance int, body []byte) (time.Duration, error) {
+	url := fmt.Sprintf("%s/v1/tenants/%s/instances/%s/updates", r.urls[node%len(r.urls)], r.tenant, r.instance(instance))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, url, bytes.NewReader(body))
+	if err != nil {
+		return 0, err
+	}
+	request.Header.Set("Content-Type", "application/json")
 	start := time.Now()
-	_, err := r.nodes[node%len(r.nodes)].Update(ctx, r.instance(instance), b)
+	response, err := direct.Do(request)
+	if err != nil {
+		return 0, err
+	}
+	defer response.Body.Close()
+	answer, err := io.ReadAll(response.Body)
+	if response.StatusCode != http.StatusOK {
+		err = fmt.Errorf("%s: %s", r.instance(instance), answer)
+	}
 	return time.Since(start), err
 }
+
+var direct = &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 64}}
 
 // paced starts a write in each period, whether or not the last has been answered,
 // so that a stall counts against every write that meets it.
@@ -78,10 +116,9 @@ func (r *running) paced(ctx context.Context, count int) ([]time.Duration, error)
 	times, start := make([]time.Duration, count), time.Now()
 	group, ctx := errgroup.WithContext(ctx)
 	for i := 0; i < count && ctx.Err() == nil; i++ {
-		b := r.batch(0)
 		time.Sleep(time.Until(start.Add(time.Duration(i) * period)))
 		group.Go(func() (err error) {
-			times[i], err = r.send(ctx, i, 0, b)
+			times[i], err = r.send(ctx, i, 0, r.bodies[0][i])
 			return err
 		})
 	}
@@ -94,8 +131,8 @@ func (r *running) saturate(ctx context.Context, over <-chan struct{}) ([]time.Du
 	group, ctx := errgroup.WithContext(ctx)
 	for i := range r.instances {
 		group.Go(func() error {
-			for {
-				took, err := r.send(ctx, i, i, r.batch(i))
+			for _, body := range r.bodies[i] {
+				took, err := r.send(ctx, i, i, body)
 				if err != nil {
 					return err
 				}
@@ -106,6 +143,7 @@ func (r *running) saturate(ctx context.Context, over <-chan struct{}) ([]time.Du
 				default:
 				}
 			}
+			return fmt.Errorf("the load %s ran out of batches, so it is not heavy on this machine", r.name)
 		})
 	}
 	err := group.Wait()

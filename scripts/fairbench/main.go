@@ -5,7 +5,7 @@
 // node in turn. Turns of quiet and of each heavy load alternate, for several
 // rounds, and the figures are over all rounds. In the repository:
 //
-//	go run ./scripts/fairbench [-time 4s] [-rounds 3]
+//	go run ./scripts/fairbench [-time 5s] [-rounds 5]
 package main
 
 import (
@@ -16,6 +16,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"syscall"
 	"time"
 
@@ -27,8 +28,8 @@ import (
 )
 
 var (
-	turn   = flag.Duration("time", 4*time.Second, "length of one turn")
-	rounds = flag.Int("rounds", 3, "turns for each load")
+	turn   = flag.Duration("time", 5*time.Second, "length of one turn")
+	rounds = flag.Int("rounds", 5, "turns for each load")
 	otnode = flag.String("otnode", "", "otnode executable (default: build one)")
 )
 
@@ -125,6 +126,15 @@ func compare(ctx context.Context, probe *running, loads []*running) error {
 
 // measure runs one turn, and returns once the cluster is quiet again.
 func (f *figures) measure(ctx context.Context, probe, load *running) error {
+	writes := int(*turn / period)
+	err := probe.prepare(writes)
+	if err == nil && load != nil {
+		err = load.prepare(writes/10 + 10)
+	}
+	if err != nil {
+		return err
+	}
+	runtime.GC()
 	over := make(chan struct{})
 	group, turnCtx := errgroup.WithContext(ctx)
 	if load != nil {
@@ -137,7 +147,7 @@ func (f *figures) measure(ctx context.Context, probe, load *running) error {
 	group.Go(func() error {
 		defer close(over)
 		before := readCoreTime()
-		times, err := probe.paced(turnCtx, int(*turn/period))
+		times, err := probe.paced(turnCtx, writes)
 		f.light = append(f.light, times...)
 		f.cores.add(before, readCoreTime())
 		return err

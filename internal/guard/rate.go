@@ -70,8 +70,8 @@ type writer struct {
 	small, begun bool
 }
 
-// pace puts a request's body under a clock, and returns the same for its answer.
-func pace(w http.ResponseWriter, r *http.Request, config Config) *writer {
+// enforceRate puts a request's body under a clock, and returns the same for its answer.
+func enforceRate(w http.ResponseWriter, r *http.Request, config Config) *writer {
 	fresh := clock{rate: config.MinRate, patience: config.Patience, credit: config.Patience}
 	out := &writer{ResponseWriter: w, control: http.NewResponseController(w), clock: fresh}
 	if r.ContentLength != 0 {
