@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"runtime"
 	"syscall"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
@@ -24,9 +25,15 @@ func machineMemory() (int64, error) {
 	return int64(total), nil
 }
 
+// ballast is never touched, so it takes no memory. It makes a small heap look larger,
+// which the collector would otherwise sweep every few hundred writes.
+var ballast []byte
+
 // collectNear makes the garbage collector work harder as the process nears so many
 // bytes, unless GOMEMLIMIT or AUTOMEMLIMIT says otherwise.
 func collectNear(total int64) error {
+	ballast = make([]byte, min(total/256, 24<<20))
+	runtime.KeepAlive(ballast)
 	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(uint64(total))), memlimit.WithRatio(0.85))
 	return err
 }

@@ -41,7 +41,9 @@ func (l *List) rebuild(k int, g int32, side graph.Side, s *scratch) {
 	strip, other := reset(t.cells[side][int(g)*t.room:][:t.used]), side.Other()
 	switch {
 	case k > 1:
-		l.costs.Pacer().Checkpoint()
+		if below.used > 64 {
+			l.costs.Pacer().Checkpoint()
+		}
 		gather(strip, below.foldCells(side, s), below.parent, below.offset, 1, side.Sign())
 	case len(s.members) > 0:
 		gather(strip, l.foldCosts(side, s), below.parent[other:], below.offset[other:], 2, side.Sign())

@@ -210,9 +210,12 @@ func (t *Table) store(tile *kernel.Tile, top, left int) {
 
 // Line returns the costs from v to every slot of the other side.
 func (t *Table) Line(v graph.Vertex, scratch []float64) []float64 {
-	t.Pace.Checkpoint()
 	other := v.Side().Other()
 	n := t.slots[other]
+	// A checkpoint reads the clock, which costs as much as a short line.
+	if n > 1024 || v.Slot()%8 == 1 {
+		t.Pace.Checkpoint()
+	}
 	switch {
 	case t.stored():
 		return t.lines[v.Side()][v.Slot()][:n]
