@@ -43,30 +43,16 @@ func main() {
 		os.Exit(2)
 	}
 	signal.Ignore(syscall.SIGPIPE)
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
-	var err error
-	if hub := os.Getenv(hubVariable); hub != "" {
-		err = runInHub(ctx, hub)
-	} else {
-		err = enterHub(ctx)
-	}
-	if stop(); err != nil {
-		fmt.Fprintln(os.Stderr, "chaosnetns:", err)
-		os.Exit(1)
-	}
+	localcluster.Script("chaosnetns", *otnode, func(ctx context.Context, binary, _ string) error {
+		if hub := os.Getenv(hubVariable); hub != "" {
+			return runInHub(ctx, hub)
+		}
+		return enterHub(ctx, binary)
+	})
 }
 
 // enterHub owns the namespaces, so that they go even if the run crashes.
-func enterHub(ctx context.Context) (err error) {
-	dir, err := os.MkdirTemp("", "otnode-chaosnetns-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	binary, err := localcluster.BuildUnless(ctx, *otnode, dir)
-	if err != nil {
-		return err
-	}
+func enterHub(ctx context.Context, binary string) (err error) {
 	self, err := os.Executable()
 	if err != nil {
 		return err

@@ -12,7 +12,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"os/signal"
 	"strings"
 	"syscall"
 	"time"
@@ -39,10 +38,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "chaosseeds: -seeds and -parallel must be positive, -first not negative, and there are no arguments")
 		os.Exit(2)
 	}
-	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "chaosseeds:", err)
-		os.Exit(1)
-	}
+	localcluster.Script("chaosseeds", *otnode, run)
 }
 
 type trial struct {
@@ -52,18 +48,7 @@ type trial struct {
 	err    error
 }
 
-func run() (err error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	dir, err := os.MkdirTemp("", "otnode-chaosseeds-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	binary, err := localcluster.BuildUnless(ctx, *otnode, dir)
-	if err != nil {
-		return err
-	}
+func run(ctx context.Context, binary, dir string) error {
 	var trials []*trial
 	var running errgroup.Group
 	running.SetLimit(*parallel)

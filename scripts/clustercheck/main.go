@@ -11,13 +11,10 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"math"
 	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/otnode/otnode/client"
@@ -51,15 +48,10 @@ func main() {
 		fmt.Fprintln(os.Stderr, "clustercheck: -updates and -every must be at least 1, and there are no arguments")
 		os.Exit(2)
 	}
-	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "clustercheck:", err)
-		os.Exit(1)
-	}
+	localcluster.Script("clustercheck", *binary, run)
 }
 
-func run() (err error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
+func run(ctx context.Context, path, dir string) error {
 	images, err := workload.Images(*imagesDir, *seed)
 	if err != nil {
 		return err
@@ -73,12 +65,7 @@ func run() (err error) {
 	}
 	defer c.pot.Close()
 
-	dir, err := os.MkdirTemp("", "otnode-check-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	cluster, err := startCluster(ctx, dir)
+	cluster, err := startCluster(ctx, path, dir)
 	if err != nil {
 		return err
 	}
@@ -99,11 +86,7 @@ func run() (err error) {
 	return err
 }
 
-func startCluster(ctx context.Context, dir string) (*localcluster.Cluster, error) {
-	path, err := localcluster.BuildUnless(ctx, *binary, dir)
-	if err != nil {
-		return nil, err
-	}
+func startCluster(ctx context.Context, path, dir string) (*localcluster.Cluster, error) {
 	ctx, cancel := context.WithTimeout(ctx, settle)
 	defer cancel()
 	return localcluster.Start(ctx, localcluster.Config{Binary: path, Dir: dir, Nodes: 3})

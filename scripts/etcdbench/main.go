@@ -16,14 +16,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"sync"
-	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -54,24 +51,10 @@ func main() {
 		fmt.Fprintln(os.Stderr, "etcdbench: -time and -rounds must be positive, -failovers not negative, and there are no arguments")
 		os.Exit(2)
 	}
-	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "etcdbench:", err)
-		os.Exit(1)
-	}
+	localcluster.Script("etcdbench", *otnode, run)
 }
 
-func run() (err error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	dir, err := os.MkdirTemp("", "otnode-etcdbench-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	path, err := localcluster.BuildUnless(ctx, *otnode, dir)
-	if err != nil {
-		return err
-	}
+func run(ctx context.Context, binary, dir string) error {
 	starting, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	theirs, err := localcluster.StartEtcd(starting, localcluster.Config{Binary: *etcd, Dir: filepath.Join(dir, "etcd"), Nodes: 3})
@@ -79,7 +62,7 @@ func run() (err error) {
 		return fmt.Errorf("%w; is Debian's etcd-server installed?", err)
 	}
 	defer theirs.Close()
-	ours, err := localcluster.Start(starting, localcluster.Config{Binary: path, Dir: filepath.Join(dir, "nodes"), Nodes: 3})
+	ours, err := localcluster.Start(starting, localcluster.Config{Binary: binary, Dir: filepath.Join(dir, "nodes"), Nodes: 3})
 	if err != nil {
 		return err
 	}

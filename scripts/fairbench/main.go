@@ -10,14 +10,11 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
-	"os/signal"
 	"path/filepath"
 	"runtime"
-	"syscall"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -52,27 +49,13 @@ func main() {
 		fmt.Fprintln(os.Stderr, "fairbench: -time must be at least 10ms and -rounds positive, and there are no arguments")
 		os.Exit(2)
 	}
-	if err := run(); err != nil {
-		fmt.Fprintln(os.Stderr, "fairbench:", err)
-		os.Exit(1)
-	}
+	localcluster.Script("fairbench", *otnode, run)
 }
 
-func run() (err error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	dir, err := os.MkdirTemp("", "otnode-fairbench-")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	path, err := localcluster.BuildUnless(ctx, *otnode, dir)
-	if err != nil {
-		return err
-	}
+func run(ctx context.Context, binary, dir string) error {
 	starting, cancel := context.WithTimeout(ctx, 5*time.Minute)
 	defer cancel()
-	cluster, err := localcluster.Start(starting, localcluster.Config{Binary: path, Dir: filepath.Join(dir, "nodes"), Nodes: 3})
+	cluster, err := localcluster.Start(starting, localcluster.Config{Binary: binary, Dir: filepath.Join(dir, "nodes"), Nodes: 3})
 	if err != nil {
 		return err
 	}

@@ -11,12 +11,9 @@ package main
 
 import (
 	"context"
-	"errors"
 	"flag"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	"github.com/otnode/otnode/client"
@@ -38,15 +35,7 @@ func main() {
 		fmt.Fprintln(os.Stderr, "scalebench: every flag must be positive, -awake at most -instances, and there are no arguments")
 		os.Exit(2)
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	dir, err := os.MkdirTemp("", "otnode-scalebench-")
-	if err == nil {
-		err = errors.Join(run(ctx, dir), os.RemoveAll(dir))
-	}
-	if stop(); err != nil {
-		fmt.Fprintln(os.Stderr, "scalebench:", err)
-		os.Exit(1)
-	}
+	localcluster.Script("scalebench", *otnode, run)
 }
 
 type bench struct {
@@ -55,15 +44,12 @@ type bench struct {
 	clients []*client.Client
 }
 
-func run(ctx context.Context, dir string) error {
-	config := localcluster.Config{Dir: dir + "/nodes", Nodes: 3, Flags: []string{"--sleep-after", "10s"}}
+func run(ctx context.Context, binary, dir string) error {
+	config := localcluster.Config{Binary: binary, Dir: dir + "/nodes", Nodes: 3, Flags: []string{"--sleep-after", "10s"}}
 	var (
 		b   bench
 		err error
 	)
-	if config.Binary, err = localcluster.BuildUnless(ctx, *otnode, dir); err != nil {
-		return err
-	}
 	if b.Cluster, err = localcluster.Start(ctx, config); err != nil {
 		return err
 	}
