@@ -45,7 +45,7 @@ func (s *server) create(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	result, err := s.node.CreateReplicated(x.r.Context(), x.name, problem, key, replicas)
+	result, err := s.node.Create(x.r.Context(), x.name, problem, key, replicas)
 	if err != nil {
 		return err
 	}

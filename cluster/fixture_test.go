@@ -93,7 +93,7 @@ func (s specimen) write(n *testNode, version int) {
 	var got engine.Result
 	err := n.persist(func(string) (err error) {
 		if key := fmt.Sprint("key-", version); version == 1 {
-			got, err = n.Create(n.t.Context(), s.name, parsed[engine.Problem](s.problem), key)
+			got, err = n.Create(n.t.Context(), s.name, parsed[engine.Problem](s.problem), key, DefaultReplicas)
 		} else {
 			got, err = n.Update(n.t.Context(), s.name, parsed[engine.Batch](s.update(version)), key)
 		}
@@ -176,7 +176,7 @@ func goesOn(n *testNode, from int) {
 	if quota := must(n.Tenant(t.Context(), "acme", false)).Quota; *quota.Instances != 2 || *quota.Points != 100 {
 		t.Fatalf("the quota is %s", must(json.Marshal(quota)))
 	}
-	_, err := n.Create(t.Context(), Name{"acme", "third"}, line(1), "")
+	_, err := n.Create(t.Context(), Name{"acme", "third"}, line(1), "", DefaultReplicas)
 	want(t, err, wire.QuotaExceeded)
 	n.stop()
 	ready(n.start())

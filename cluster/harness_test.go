@@ -116,7 +116,7 @@ func (n *testNode) persist(call func(key string) error) (err error) {
 
 func (n *testNode) create(name string, p engine.Problem) error {
 	return n.persist(func(key string) error {
-		_, err := n.Create(n.t.Context(), named(name), p, key)
+		_, err := n.Create(n.t.Context(), named(name), p, key, DefaultReplicas)
 		return err
 	})
 }

@@ -36,15 +36,10 @@ func checkCopies(copies int) error {
 	return nil
 }
 
-// Create makes an instance with three replicas, once for each non-empty key, and
-// returns its first solve.
-func (n *Node) Create(ctx context.Context, name Name, problem engine.Problem, key string) (engine.Result, error) {
-	return n.CreateReplicated(ctx, name, problem, key, DefaultReplicas)
-}
-
-// CreateReplicated is Create with 1, 3 or 5 replicas. A cluster with fewer nodes
-// puts one on each, and adds the rest as it grows.
-func (n *Node) CreateReplicated(ctx context.Context, name Name, problem engine.Problem, key string, replicas int) (_ engine.Result, err error) {
+// Create makes an instance, once for each non-empty key, and returns its first solve.
+// It has 1, 3 or 5 replicas. A cluster with fewer nodes puts one on each, and adds the
+// rest as it grows.
+func (n *Node) Create(ctx context.Context, name Name, problem engine.Problem, key string, replicas int) (_ engine.Result, err error) {
 	defer n.metrics.create.done(time.Now(), &err)
 	if err := cmp.Or(checkCopies(replicas), n.config.Limits.CheckProblem(problem)); err != nil {
 		return engine.Result{}, err

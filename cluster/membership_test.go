@@ -85,7 +85,7 @@ func TestTooFewNodesDoNotForm(t *testing.T) {
 	a := newNode(t, "a", 3).start()
 	b := newNode(t, "b", 3).start(a)
 	eventually.True(t, "they have met", func() bool { return len(a.aliveMembers()) == 2 && len(b.aliveMembers()) == 2 })
-	_, err := a.Create(t.Context(), named("x"), line(1), "")
+	_, err := a.Create(t.Context(), named("x"), line(1), "", DefaultReplicas)
 	want(t, err, wire.Unavailable)
 	want(t, b.Ready(t.Context()), wire.Unavailable)
 	if cluster, _ := a.survey(); cluster != "" {

@@ -32,7 +32,7 @@ func TestAnInterruptedMoveIsFinishedOrGivenUp(t *testing.T) {
 	t.Parallel()
 	a, b, c := three(t)
 	want(t, a.persist(func(key string) error {
-		_, err := a.CreateReplicated(t.Context(), named("x"), line(2), key, 1)
+		_, err := a.Create(t.Context(), named("x"), line(2), key, 1)
 		return err
 	}), "")
 	nodes := []*testNode{a, b, c}
@@ -126,7 +126,7 @@ func TestABackupKeepsTenantsApart(t *testing.T) {
 	a, b := one(t), one(t)
 	a.commit(catalog.Command{Tenants: map[string]catalog.Tenant{"acme": {}, "empty": {}}})
 	want(t, a.create("x", line(2)), "")
-	must(a.Create(t.Context(), Name{"acme", "x"}, line(3), ""))
+	must(a.Create(t.Context(), Name{"acme", "x"}, line(3), "", DefaultReplicas))
 	var acme, all bytes.Buffer
 	want(t, a.Backup(t.Context(), &acme, "acme", false), "")
 	want(t, a.Backup(t.Context(), &all, "", false), "")
