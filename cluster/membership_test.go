@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/otnode/otnode/internal/catalog"
 	"github.com/otnode/otnode/internal/eventually"
 	"github.com/otnode/otnode/internal/wire"
 )
@@ -140,4 +141,23 @@ func TestADataDirectoryIsChecked(t *testing.T) {
 		t.Fatal(err)
 	}
 	refused("", "no node.json")
+}
+
+func TestAnInstanceMadeWhileANodeIsLostOutlivesTheNextLoss(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	lost := c.self
+	c.stop()
+	eventually.True(t, "the node is known to be lost", func() bool {
+		a.commit(catalog.Command{Mark: &catalog.Member{ID: lost, Lost: true}})
+		return a.catalog.Member("c").Lost
+	})
+	want(t, a.persist(func(key string) error {
+		_, err := a.Create(t.Context(), named("x"), line(2), key, DefaultReplicas)
+		return err
+	}), "")
+	// The other goes before the first is back, so no repair can come between.
+	b.stop()
+	c.start(a)
+	want(t, a.update("x", insert("later")), "")
 }

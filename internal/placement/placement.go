@@ -73,8 +73,17 @@ var seed = maphash.MakeSeed()
 // Rank orders the active nodes as homes for a new instance. Those that are down
 // come last and are not left out: in a small cluster such a node gets its replica
 // when it returns. The name breaks ties, so that creates that race spread out.
+//
+// If the active nodes are too few and even in number, a lost one comes after them. It
+// does not raise the majority, and once it is back the instance can bear the loss of
+// another, which two replicas never could.
 func Rank(nodes []Node, name string, copies int, room catalog.Room) []peer.ID {
 	order := slices.DeleteFunc(pointers(nodes), func(n *Node) bool { return !n.Active() })
+	if count := len(order); 0 < count && count < copies && count%2 == 0 {
+		if i := slices.IndexFunc(nodes, func(n Node) bool { return n.Lost && n.Intent == catalog.Stay && n.Memory >= room.Memory }); i >= 0 {
+			return append(Rank(nodes, name, count, room), nodes[i].ID)
+		}
+	}
 	copies = min(copies, len(order))
 	slices.SortFunc(order, func(a, b *Node) int {
 		return cmp.Compare(maphash.String(seed, name+string(a.ID)), maphash.String(seed, name+string(b.ID)))
