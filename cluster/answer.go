@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/otnode/otnode/engine"
@@ -84,7 +85,7 @@ func (n *Node) answer(ctx context.Context, req request) (resp response, _ error)
 		}
 	}
 	if resp.Faulty = stateOf(err) != wire.ReplicaStarting; isSpoilt(err) {
-		if in := n.catalog.Instance(req.Group); in != nil && len(in.Holders()) == 1 && !resp.Uncertain {
+		if in := n.catalog.Instance(req.Group); in != nil && slices.Equal(in.Holders(), []peer.ID{n.self}) && !resp.Uncertain {
 			err = wire.Errorf(wire.Quarantined, "%v; there is no other, so delete the instance and restore it from a backup", err)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/hashicorp/raft"
@@ -169,10 +170,19 @@ func TestWithMostReplicasDamagedAllAreKeptUntilARecovery(t *testing.T) {
 	if in := a.catalog.Instance(p.id); in.Epoch != 0 {
 		t.Fatalf("the replicas have changed: %+v", in)
 	}
+	release := sync.OnceFunc(b.settling.Lock(p.id))
+	defer release()
 	eventually.Holds(t, func() error {
-		_, err := a.Recover(t.Context(), nil, false)
-		return err
+		if _, err := a.Recover(t.Context(), nil, false); err != nil {
+			return err
+		}
+		return b.sync(t.Context())
 	})
+	// The damaged copy is still there, and must not speak for the one that is left.
+	if resp, _ := b.answer(t.Context(), request{Group: p.id, Op: opRead, Query: Query{View: Cost}}); resp.Refusal != nil {
+		t.Errorf("a dropped replica answered: %v", resp.Refusal)
+	}
+	release()
 	p.write(b)
 	p.recovers(b, 3)
 }
