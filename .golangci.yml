@@ -26,9 +26,10 @@ linters:
             - github.com/otnode/otnode/engine
             - github.com/otnode/otnode/internal/format/field
             - github.com/otnode/otnode/internal/sched/pace
+            - github.com/otnode/otnode/internal/textbook
         base:
           list-mode: lax
-          files: ["${base-path}/internal/durable/**", "${base-path}/internal/ident/**", "${base-path}/internal/inject/**", "${base-path}/internal/keylock/**", "${base-path}/internal/sched/**", "${base-path}/internal/sketch/**", "!$test"]
+          files: ["${base-path}/internal/durable/**", "${base-path}/internal/ident/**", "${base-path}/internal/inject/**", "${base-path}/internal/keylock/**", "${base-path}/internal/sched/**", "${base-path}/internal/sketch/**", "${base-path}/internal/textbook/**", "!$test"]
           deny: *project
           allow:
             - github.com/otnode/otnode/engine$
@@ -112,6 +113,7 @@ linters:
             - github.com/otnode/otnode/internal/inject
             - github.com/otnode/otnode/cluster/internal
             - github.com/otnode/otnode/internal/drift
+            - github.com/otnode/otnode/internal/textbook
             - github.com/otnode/otnode/engine$
             - github.com/otnode/otnode/fsm
             - github.com/otnode/otnode/shard

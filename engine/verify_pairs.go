@@ -8,6 +8,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/parallel"
 	"github.com/otnode/otnode/engine/internal/screen"
 	"github.com/otnode/otnode/internal/sched/pace"
+	"github.com/otnode/otnode/internal/textbook"
 )
 
 // leastToScreen is the number of points on each side from which screening saves
@@ -116,13 +117,12 @@ func (c *certificate) screenPairs(test pairTest) []bool {
 	metric := c.problem.Shape().Metric
 	var sides [2]screen.Side
 	for side, points := range c.problem.sides() {
-		position := func(row int) Position { return points[row].Position }
+		positions := positionsOf(points)
 		if metric == Cosine {
-			directions := plainDirections(points)
-			position = func(row int) Position { return directions[row] }
+			positions = textbook.Directions(positions)
 		}
 		sides[side] = screen.Side{Count: len(points), Point: func(row int) ([]float64, float64) {
-			return position(row), test.height(&c.sides[side][row])
+			return positions[row], test.height(&c.sides[side][row])
 		}}
 	}
 	faulty := screen.Check{

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+
+	"github.com/otnode/otnode/internal/textbook"
 )
 
 var screenedMetrics = []Metric{SqEuclidean, Euclidean, Manhattan, Cosine, Haversine}
@@ -228,7 +230,7 @@ func translation(metric Metric, n int, offset Position) (Problem, Plan, Potentia
 	r := rand.New(rand.NewPCG(1, 1))
 	p, plan := Problem{Metric: metric}, Plan{Cost: new(0.0)}
 	potentials := Potentials{Sources: map[string]float64{}, Targets: map[string]float64{}}
-	length := plainDistance(offset, make(Position, len(offset)))
+	length := textbook.Distance(offset, make(Position, len(offset)))
 	for i := range n {
 		x, y := make(Position, len(offset)), make(Position, len(offset))
 		var rise, cost float64

@@ -6,6 +6,7 @@ import (
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/textbook"
 )
 
 // maxTieWork bounds the search for a tie to about a second, in coordinates read.
@@ -55,6 +56,7 @@ func hasTightCycle(p engine.Problem, potentials engine.Potentials) bool {
 		return a == b
 	}
 	var duals []float64
+	var positions [2][][]float64
 	tolerance := 0.0
 	for side, points := range [][]engine.Point{p.Sources, p.Targets} {
 		for _, point := range points {
@@ -64,7 +66,7 @@ func hasTightCycle(p engine.Problem, potentials engine.Potentials) bool {
 			} else {
 				tolerance = max(tolerance, 2e-9*math.Abs(dual), 1e-14) // above the engine's rounding
 			}
-			duals = append(duals, dual)
+			duals, positions[side] = append(duals, dual), append(positions[side], point.Position)
 		}
 	}
 	for v, dual := range duals {
@@ -72,43 +74,16 @@ func hasTightCycle(p engine.Problem, potentials engine.Potentials) bool {
 			return true
 		}
 	}
+	cost, _ := textbook.Costs(string(p.Metric), positions[0], positions[1])
+	if p.Metric == engine.Matrix {
+		cost = func(i, j int) float64 { return float64(p.Costs[i][j]) }
+	}
 	for i := range p.Sources {
 		for j := range p.Targets {
-			if v := len(p.Sources) + j; pairCost(p, i, j)-duals[i]-duals[v] <= tolerance && closesCycle(i, v) {
+			if v := len(p.Sources) + j; cost(i, j)-duals[i]-duals[v] <= tolerance && closesCycle(i, v) {
 				return true
 			}
 		}
 	}
 	return false
-}
-
-// pairCost knows the metrics of the first release, and is infinite for a forbidden pair.
-func pairCost(p engine.Problem, source, target int) (sum float64) {
-	x, y := p.Sources[source].Position, p.Targets[target].Position
-	switch p.Metric {
-	case engine.Matrix:
-		return float64(p.Costs[source][target])
-	case engine.Haversine:
-		const radius, radians = 6371.0088, math.Pi / 180
-		across, along := math.Sin((x[0]-y[0])*radians/2), math.Sin((x[1]-y[1])*radians/2)
-		return 2 * radius * math.Asin(min(1, math.Sqrt(across*across+math.Cos(x[0]*radians)*math.Cos(y[0]*radians)*along*along)))
-	case engine.Cosine:
-		var xx, yy float64
-		for k := range x {
-			sum, xx, yy = sum+x[k]*y[k], xx+x[k]*x[k], yy+y[k]*y[k]
-		}
-		return 1 - sum/math.Sqrt(xx)/math.Sqrt(yy)
-	case engine.Manhattan:
-		for k := range x {
-			sum += math.Abs(x[k] - y[k])
-		}
-		return sum
-	}
-	for k := range x {
-		sum += (x[k] - y[k]) * (x[k] - y[k])
-	}
-	if p.Metric == engine.Euclidean {
-		return math.Sqrt(sum)
-	}
-	return sum
 }

@@ -39,14 +39,7 @@ func tightCycleIn(t *testing.T, p engine.Problem) bool {
 	if err != nil {
 		t.Fatal(err)
 	}
-	// Each flow's pair is tight, which checks pairCost against the engine's costs.
-	p, potentials := in.Problem(), in.Potentials()
-	for _, f := range in.Plan().Flows {
-		if cost := pairCost(p, int(f.Source[0]-'0'), int(f.Target[0]-'0')); math.Abs(cost-potentials.Sources[f.Source]-potentials.Targets[f.Target]) > 1e-5 {
-			t.Fatalf("under %s the flow %+v is given the cost %v", p.Metric, f, cost)
-		}
-	}
-	return hasTightCycle(p, potentials)
+	return hasTightCycle(in.Problem(), in.Potentials())
 }
 
 func TestNoTieIsMissed(t *testing.T) {
@@ -88,5 +81,14 @@ func TestRandomPointsHaveNoTie(t *testing.T) {
 			}
 		}
 	}
-	tightCycleIn(t, engine.Problem{Metric: engine.Manhattan, Sources: cloud(7), Targets: cloud(9)})
+}
+
+func TestTwoSourcesAtOnePlaceAreATie(t *testing.T) {
+	sources := []engine.Point{{Position: engine.Position{3, 4}}, {Position: engine.Position{3, 4}}}
+	targets := []engine.Point{{Position: engine.Position{20, 7}}, {Position: engine.Position{-11, 50}}}
+	for _, metric := range []engine.Metric{engine.SqEuclidean, engine.Euclidean, engine.Manhattan, engine.Cosine, engine.Haversine} {
+		if !tightCycleIn(t, engine.Problem{Metric: metric, Sources: sources, Targets: targets}) {
+			t.Errorf("no tie under %s", metric)
+		}
+	}
 }
