@@ -235,8 +235,7 @@ func (s *shuffler) solve(in *Instance, k int) [2][]int {
 	if in.measure = in.newMeasure(); s.guide == nil {
 		in.solveAfresh()
 	} else {
-		span := graph.Span(in.costs)
-		start := &shortlist.Start{Parent: graph.Extend([]graph.Vertex(nil), span, graph.None), Potentials: make([]int64, span), Moved: make([]bool, span)}
+		start := shortlist.NewStart(graph.Span(in.costs))
 		for _, v := range vertices[2:] {
 			start.Potentials[v] = int64(max(min(scaled(s.guide[members[v.Side()][v.Slot()-1]], s.exponent), kernel.Ceiling), -kernel.Ceiling))
 		}

@@ -66,8 +66,7 @@ func (s *Solver) cappedMasses(debt *big.Int) []big.Int {
 
 // Start returns the basis and its potentials, as the start of a later solve.
 func (s *Solver) Start() *shortlist.Start {
-	span := graph.Span(s.problem.Costs)
-	start := &shortlist.Start{Parent: graph.Extend([]graph.Vertex(nil), span, graph.None), Potentials: make([]int64, span), Moved: make([]bool, span)}
+	start := shortlist.NewStart(graph.Span(s.problem.Costs))
 	for v := range s.basis.Arcs() {
 		start.Parent[v], start.Potentials[v] = s.basis.Parent(v), s.Potential(v)
 	}

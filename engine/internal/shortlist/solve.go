@@ -36,6 +36,11 @@ type Start struct {
 	SamePoints bool
 }
 
+// NewStart returns a start with no arcs and potentials of zero, for the vertices below span.
+func NewStart(span int) *Start {
+	return &Start{Parent: graph.Extend([]graph.Vertex(nil), span, graph.None), Potentials: make([]int64, span), Moved: make([]bool, span)}
+}
+
 // Solve returns the Euler tour of a basis that has no negative reduced cost, and
 // the number of pivots that led to it. It goes on from start, unless that is nil
 // or takes more work than a fresh solve would.
