@@ -12,6 +12,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
@@ -42,10 +43,12 @@ type specimen struct {
 	version int
 }
 
+func batchOf(update string) func(int) string {
+	return func(version int) string { return fmt.Sprintf(`{"updates": [`+update+`]}`, version) }
+}
+
 func moveTo(format string) func(int) string {
-	return func(version int) string {
-		return fmt.Sprintf(`{"updates": [{"op": "move", "side": "source", "id": "a", `+format+`}]}`, version)
-	}
+	return batchOf(`{"op": "move", "side": "source", "id": "a", ` + format + `}`)
 }
 
 var specimens = []specimen{
@@ -73,6 +76,39 @@ var specimens = []specimen{
 		`{"metric": "matrix", "mass": "balanced", "sources": [{"id": "a"}, {"id": "b"}], "targets": [{"id": "x"}, {"id": "y"}], "costs": [[1, null], [0, -7]]}`,
 		moveTo(`"costs": {"x": %d}`), func(v float64) float64 { return v - 7 }, 4,
 	},
+}
+
+// dispatchSpecimens use what format 2 has added. Each cost would differ if a setting were lost.
+var dispatchSpecimens = []specimen{
+	{
+		// Only a and x are within max_cost of each other, and their pair is half a unit cheaper.
+		named("fleet"),
+		`{"metric": "euclidean", "mass": "maximal", "max_cost": 100, "threshold": 10, "columns": ["km"], "retain": {"sources": {"seconds": 1e9}},
+		  "sources": [{"id": "a", "position": [1]}, {"position": [1000]}], "targets": [{"id": "x", "position": [0]}, {"position": [5000]}],
+		  "adjustments": [{"source": "a", "target": "x", "by": -0.5}]}`,
+		batchOf(`{"op": "upsert", "side": "source", "id": "a", "position": [%d]}`), func(v float64) float64 { return v - 0.5 }, 21,
+	},
+	{
+		// Serving y costs more than the penalties of y and b, which are 7 and 2.
+		named("offers"),
+		`{"metric": "matrix", "mass": "penalized", "penalty": 2, "sources": [{"id": "a"}, {"id": "b"}],
+		  "targets": [{"id": "x", "penalty": 1000}, {"id": "y", "penalty": 7}],
+		  "pairs": [{"source": "a", "target": "x", "cost": 1}, {"source": "b", "target": "y", "cost": 50}]}`,
+		batchOf(`{"op": "move", "side": "source", "id": "a", "costs": {"x": %d}}`), func(v float64) float64 { return v + 9 }, 21,
+	},
+	{
+		// Each new target pushes the last one out, and half a unit is shipped to it.
+		named("window"),
+		`{"mass": "partial", "ship": 0.5, "retain": {"targets": {"points": 1}}, "sources": [{"position": [0]}], "targets": [{"position": [1]}]}`,
+		batchOf(`{"op": "insert", "side": "target", "id": "t%[1]d", "position": [%[1]d]}`), func(v float64) float64 { return v * v / 2 }, 3,
+	},
+}
+
+func specimensOf(format int) []specimen {
+	if format == release.Format1 {
+		return specimens
+	}
+	return slices.Concat(specimens, dispatchSpecimens)
 }
 
 func parsed[T any](text string) (value T) {
@@ -115,7 +151,7 @@ func (s specimen) isAt(n *testNode, version int) {
 }
 
 func writeFixture(t *testing.T, dir string) {
-	n := one(t)
+	n, specimens := one(t), specimensOf(release.Latest)
 	n.reports("cluster_format", release.Latest)
 	must(n.PutTenant(t.Context(), "acme", wire.TenantSettings{Quota: wire.Quota{Instances: new(int64(2)), Points: new(int64(100))}}, ""))
 	token := must(n.CreateToken(t.Context(), "acme", wire.TokenRequest{Role: "write"}, ""))
@@ -124,8 +160,8 @@ func writeFixture(t *testing.T, dir string) {
 			s.write(n, version)
 		}
 	}
-	first := must(n.catalog.Lookup("default", "squares")).ID
-	for _, group := range []string{first, catalog.Group} {
+	id := func(name string) string { return must(n.catalog.Lookup("default", name)).ID }
+	for _, group := range []string{id("squares"), id("fleet"), id("offers"), catalog.Group} {
 		eventually.True(t, "there is a snapshot", func() bool { return len(must(n.snapshots.Group(group).List())) > 0 })
 	}
 	// A restart moves those to a table, and what follows is left in the logs.
@@ -135,7 +171,7 @@ func writeFixture(t *testing.T, dir string) {
 	for _, s := range specimens {
 		s.write(n, s.version)
 	}
-	must(must(n.groups.Group(first)).Checkpoint(t.Context()))
+	must(must(n.groups.Group(id("squares"))).Checkpoint(t.Context()))
 	var saved, packed bytes.Buffer
 	want(t, n.Backup(t.Context(), &saved, "", false), "")
 	n.stop()
@@ -166,7 +202,7 @@ func unpack(t *testing.T, packed []byte, dir string) {
 
 // goesOn checks the fixture's content, repeats its requests from a version on, and
 // writes more.
-func goesOn(n *testNode, from int) {
+func goesOn(n *testNode, specimens []specimen, from int) {
 	t := n.t
 	for _, s := range specimens {
 		s.isAt(n, s.version)
@@ -196,7 +232,8 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 	} else if err != nil {
 		t.Fatalf("%v; run this test with -make-fixture", err)
 	}
-	for _, dir := range must(filepath.Glob(filepath.Join("testdata", "format-*"))) {
+	for format := release.Format1; format <= release.Latest; format++ {
+		dir := filepath.Join("testdata", fmt.Sprint("format-", format))
 		read := func(name string) []byte { return must(os.ReadFile(filepath.Join(dir, name))) }
 		t.Run(filepath.Base(dir)+" data", func(t *testing.T) {
 			n := newNode(t, "a", 0)
@@ -208,13 +245,13 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 			if len(must(n.snapshots.Group(must(n.catalog.Lookup("default", "squares")).ID).List())) == 0 {
 				t.Fatal("the fixture has no snapshot")
 			}
-			goesOn(n, 1)
+			goesOn(n, specimensOf(format), 1)
 		})
 		t.Run(filepath.Base(dir)+" backup", func(t *testing.T) {
 			n := one(t)
 			must(n.Restore(t.Context(), bytes.NewReader(read(fixtureBackup)), false))
 			// The keys of creates are the catalog's, and are not saved.
-			goesOn(n, 2)
+			goesOn(n, specimensOf(format), 2)
 		})
 	}
 }
