@@ -148,7 +148,7 @@ func (g *Group) winsPreVote(ctx context.Context, voters []peer.ID, needed int, t
 
 func receiveEndorse(ctx context.Context, g *Group, args *raft.RequestPreVoteRequest, _ io.Reader) (raft.RequestPreVoteResponse, error) {
 	reply, err := receivePreVote(ctx, g, args, nil)
-	reply.Granted = reply.Granted && g.transport.endorse(args.Term, peer.ID(args.ID))
+	reply.Granted = reply.Granted && g.transport.endorse(args.Term, peer.ID(args.Addr)) // vet may have replaced the ID
 	return reply, err
 }
 
