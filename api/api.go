@@ -161,9 +161,6 @@ func (s *server) serve(x *exchange) (err error) {
 	if x.key, err = x.parseKey(); err != nil {
 		return err
 	}
-	if err := x.checkFlags(); err != nil {
-		return err
-	}
 	if err = x.route.handle(s, x); err != nil && x.denial != nil {
 		return x.denial
 	}

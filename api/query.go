@@ -13,13 +13,15 @@ func (x *exchange) parseQuery(known []string) (err error) {
 		return invalid("the query is malformed: %v", err)
 	}
 	for _, name := range slices.Sorted(maps.Keys(x.query)) {
-		switch {
+		switch value := x.query.Get(name); {
 		case len(known) == 0:
 			return invalid("unknown query parameter %.40q; this route takes none", name)
 		case !slices.Contains(known, name):
 			return invalid("unknown query parameter %.40q; this route takes %s", name, strings.Join(known, ", "))
 		case len(x.query[name]) > 1:
 			return invalid("query parameter %q appears twice", name)
+		case glossary[name].Type == "boolean" && value != "true" && value != "false":
+			return invalid(`%s is %.40q; use "true" or "false"`, name, value)
 		}
 	}
 	switch consistency := x.query.Get("consistency"); consistency {
@@ -28,16 +30,6 @@ func (x *exchange) parseQuery(known []string) (err error) {
 		x.stale = true
 	default:
 		return invalid(`consistency is %.40q; use "linearizable" or "stale"`, consistency)
-	}
-	return nil
-}
-
-// checkFlags refuses any value but true or false for a parameter that the glossary calls boolean.
-func (x *exchange) checkFlags() error {
-	for _, name := range x.route.parameters {
-		if value := x.query.Get(name); x.query.Has(name) && glossary[name].Type == "boolean" && value != "true" && value != "false" {
-			return invalid(`%s is %.40q; use "true" or "false"`, name, value)
-		}
 	}
 	return nil
 }

@@ -89,7 +89,7 @@ func (c *Client) Backup(ctx context.Context, out io.Writer, tenant string, optio
 		failure error
 	)
 	call.consume = func(response *http.Response) error {
-		header, count, err := backup.Read(io.TeeReader(response.Body, out), nil)
+		header, count, err := backup.Read(io.TeeReader(response.Body, out), nil, nil)
 		report, failure = Backup{Time: header.Time, Tenants: len(header.Tenants), Instances: count}, err
 		return nil
 	}
@@ -108,7 +108,7 @@ func (c *Client) Backup(ctx context.Context, out io.Writer, tenant string, optio
 // skips every name that is taken.
 func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64, skipExisting bool) (Backup, error) {
 	// A server that refuses a body before its end may not get to say why.
-	if _, _, err := backup.Read(io.NewSectionReader(file, 0, size), nil); err != nil {
+	if _, _, err := backup.Read(io.NewSectionReader(file, 0, size), nil, nil); err != nil {
 		return Backup{}, wire.Details(err)
 	}
 	call := newCall(http.MethodPost, "/v1/restore")

@@ -13,7 +13,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/internal/durable"
 	"github.com/otnode/otnode/internal/format/codec"
 	"github.com/otnode/otnode/internal/format/release"
@@ -145,18 +144,3 @@ func (d *directory) Enable(format int) error {
 // Format returns the format that storage may use, in files and in messages to other nodes.
 // It is right from the start of the process, never falls, and costs one atomic load.
 func (d *directory) Format() int { return max(d.id.Load().ClusterFormat, release.Format1) }
-
-// discardCatalog removes the catalog log of a node that crashed after making it
-// and before recording its cluster. No other node has heard of that log.
-func discardCatalog(dir string) error {
-	logs, err := os.ReadDir(dir)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	for _, log := range logs {
-		if strings.HasPrefix(log.Name(), catalog.Group) {
-			err = errors.Join(err, durable.Remove(filepath.Join(dir, log.Name())))
-		}
-	}
-	return err
-}

@@ -68,7 +68,7 @@ func (n *Node) survey() (cluster string, founders []string) {
 // adopt records the cluster, after making the catalog's log, so that a directory
 // with a cluster and no such log is known to be damaged.
 func (n *Node) adopt(cluster string, voters []peer.ID) bool {
-	for {
+	for began, pause := time.Now(), 50*time.Millisecond; ; pause = min(2*pause, 5*time.Second) {
 		err := n.groups.Create(catalog.Group, voters)
 		if err == nil {
 			err = n.dir.change(func(id *identity) { id.Cluster = cluster })
@@ -80,10 +80,11 @@ func (n *Node) adopt(cluster string, voters []peer.ID) bool {
 			n.gossip.SetCluster(cluster)
 			return true
 		}
-		if n.ctx.Err() == nil {
+		// At first, a log that a crash left may still be being removed.
+		if n.ctx.Err() == nil && time.Since(began) > time.Second {
 			n.log.Error("cannot record the cluster in the data directory", "error", err)
 		}
-		if !wait.Pause(n.ctx, 5*time.Second) {
+		if !wait.Pause(n.ctx, pause) {
 			return false
 		}
 	}

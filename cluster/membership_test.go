@@ -161,3 +161,16 @@ func TestAnInstanceMadeWhileANodeIsLostOutlivesTheNextLoss(t *testing.T) {
 	c.start(a)
 	want(t, a.update("x", insert("later")), "")
 }
+
+func TestANodeThatCrashedBeforeRecordingItsClusterStartsAfresh(t *testing.T) {
+	t.Parallel()
+	n := one(t)
+	must(n.PutTenant(t.Context(), "left-over", wire.TenantSettings{}, ""))
+	id := *n.dir.id.Load()
+	n.stop()
+	id.Cluster = ""
+	want(t, id.write(n.config.DataDir), "")
+	ready(n.start())
+	_, err := n.Tenant(t.Context(), "left-over", false)
+	want(t, err, wire.NotFound)
+}

@@ -157,8 +157,10 @@ func (n *Node) openDataDir() (identity, error) {
 		return identity{}, err
 	}
 	// The store's lock now guards the whole directory.
-	if err := cmp.Or(durable.Tidy(filepath.Join(dir, identityFile)), durable.Tidy(filepath.Join(dir, gaugesFile))); err != nil {
-		n.log.Warn("cannot remove the files that a crash left unfinished", "error", err)
+	for _, file := range []string{identityFile, gaugesFile} {
+		if _, err := durable.Tidy(dir, file+"."); err != nil {
+			n.log.Warn("cannot remove the files that a crash left unfinished", "error", err)
+		}
 	}
 	id, err := readIdentity(dir, n.config.NodeID, n.dir.maxFormat)
 	if err != nil || id.Identity != "" {
@@ -169,25 +171,23 @@ func (n *Node) openDataDir() (identity, error) {
 }
 
 func (n *Node) openGroups(id identity) (err error) {
-	dir := filepath.Join(n.config.DataDir, groupsDir)
-	if id.Cluster == "" {
-		if err := discardCatalog(dir); err != nil {
-			return err
-		}
-	}
 	n.gauges = &gauge.Board{Log: n.log, Catalog: n.catalog, Path: filepath.Join(n.config.DataDir, gaugesFile)}
 	n.gauges.Load()
 	n.replicas = &replica.Host{Self: n.self, Log: n.log, Catalog: n.catalog, Gauged: n.gauges.Record}
 	n.groups, err = shard.Open(shard.Config{
-		Dir: dir, JournalDir: filepath.Join(n.config.DataDir, journalDir), Snapshots: n.snapshots, Network: n.network, Log: n.log,
-		SnapshotEntries: n.config.SnapshotEntries,
-		Sharing:         func() bool { return n.dir.Format() >= release.Format2 },
-		Sleep:           shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.catalog.Memory, Never: catalog.Group},
-		Machine:         n.replicas.NewMachine,
-		Inspect:         repair.DigestOf,
+		Dir: filepath.Join(n.config.DataDir, groupsDir), JournalDir: filepath.Join(n.config.DataDir, journalDir),
+		Snapshots: n.snapshots, Network: n.network, Log: n.log, SnapshotEntries: n.config.SnapshotEntries,
+		Sharing: func() bool { return n.dir.Format() >= release.Format2 },
+		Sleep:   shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.catalog.Memory, Never: catalog.Group},
+		Machine: n.replicas.NewMachine,
+		Inspect: repair.DigestOf,
 	})
-	if n.replicas.Groups = n.groups; err != nil || id.Cluster == "" {
+	if n.replicas.Groups = n.groups; err != nil {
 		return err
+	} else if id.Cluster == "" {
+		// A crash may have come between making the catalog's log and recording the cluster. No
+		// other node has heard of such a log.
+		return n.groups.Remove(catalog.Group)
 	}
 	return n.loadCatalog()
 }

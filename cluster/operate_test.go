@@ -66,7 +66,7 @@ func TestAnInterruptedMoveIsFinishedOrGivenUp(t *testing.T) {
 func TestInstancesTakeTurnsInASmallBudget(t *testing.T) {
 	t.Parallel()
 	var nodes []*testNode
-	budget := must(quota.Choices(line(100).Shape(), 0))[0].Memory * 3 / 2
+	budget := must(quota.Choices(catalog.Exactly(line(100).Shape()), 0))[0].Memory * 3 / 2
 	for _, id := range []string{"a", "b", "c"} {
 		n := newNode(t, id, 3)
 		n.config.MemoryBudget = budget
@@ -134,7 +134,7 @@ func TestABackupKeepsTenantsApart(t *testing.T) {
 
 	// A backup with a right checksum and an image that is wrong is found out too.
 	var forged bytes.Buffer
-	header, _, err := backup.Read(bytes.NewReader(all.Bytes()), nil)
+	header, _, err := backup.Read(bytes.NewReader(all.Bytes()), nil, nil)
 	want(t, err, "")
 	w := backup.NewWriter(&forged, header)
 	want(t, w.Add(backup.Instance{Tenant: "acme", Name: "y", Copies: 3}, []byte("no image")), "")

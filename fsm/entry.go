@@ -24,18 +24,13 @@ const (
 // loop, and with it heartbeats, for long.
 const partBytes = 256 << 10
 
-func begin(kind uint64) *codec.Writer { return beginIn(release.Format1, kind) }
-
-func formatFor(needsSecond bool) uint64 {
+// begin starts an entry, in the first format unless it needs the second.
+func begin(kind uint64, needsSecond bool) *codec.Writer {
+	w := &codec.Writer{Format: release.Format1}
 	if needsSecond {
-		return release.Format2
+		w.Format = release.Format2
 	}
-	return release.Format1
-}
-
-func beginIn(format, kind uint64) *codec.Writer {
-	w := &codec.Writer{Format: format}
-	w.Uint(format)
+	w.Uint(w.Format)
 	w.Uint(kind)
 	return w
 }
@@ -52,14 +47,14 @@ func open(data []byte) (kind uint64, r *codec.Reader, err error) {
 // CreateEntry encodes the entry that gives an instance its problem. Applied
 // again, it changes nothing.
 func CreateEntry(p engine.Problem) []byte {
-	w := beginIn(formatFor(codec.ProblemFeature(p) != ""), kindCreate)
+	w := begin(kindCreate, codec.ProblemFeature(p) != "")
 	w.Problem(p)
 	return w.Data
 }
 
 // RestoreEntry is CreateEntry for an instance that goes on from what Export gave.
 func RestoreEntry(image []byte) []byte {
-	w := beginIn(formatFor(FormatOf(image) > release.Format1), kindRestore)
+	w := begin(kindRestore, FormatOf(image) > release.Format1)
 	w.Raw(image)
 	return w.Data
 }
@@ -72,7 +67,7 @@ func RestoreEntry(image []byte) []byte {
 func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room Room) []byte {
 	var batch codec.Writer
 	batch.Batch(b)
-	w := beginIn(formatFor(codec.BatchFeature(b) != "" || room.Pairs > 0), kindUpdate)
+	w := begin(kindUpdate, codec.BatchFeature(b) != "" || room.Pairs > 0)
 	ticket(batch.Data, key, now.Unix()).Write(w)
 	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions, room.Points} {
 		w.Size(n)
@@ -98,14 +93,14 @@ func Ticket(b engine.Batch, key string) idempotency.Ticket {
 // FenceEntry encodes the entry that revokes the reservations of that epoch and all earlier ones.
 // Its Outcome has the instance's shape in Needs.
 func FenceEntry(epoch uint64) []byte {
-	w := begin(kindFence)
+	w := begin(kindFence, false)
 	w.Uint(epoch)
 	return w.Data
 }
 
 // ResolveEntry encodes the entry that solves the problem afresh, as a new version. That leaves
 // every replica with the same basis, whatever it had. It needs format 2.
-func ResolveEntry() []byte { return beginIn(release.Format2, kindResolve).Data }
+func ResolveEntry() []byte { return begin(kindResolve, true).Data }
 
 type update struct {
 	ticket idempotency.Ticket
@@ -136,7 +131,7 @@ func Split(entry []byte) [][]byte {
 	}
 	var parts [][]byte
 	for offset := 0; offset < len(entry); offset += partBytes {
-		w := begin(kindPart)
+		w := begin(kindPart, false)
 		w.Size(offset)
 		w.Size(len(entry))
 		w.Raw(entry[offset:min(offset+partBytes, len(entry))])

@@ -22,7 +22,7 @@ type timing struct {
 }
 
 func (t timing) wrap(entry []byte) []byte {
-	w := beginIn(release.Format2, kindTimed)
+	w := begin(kindTimed, true)
 	w.Time(t.now)
 	w.Bool(t.changes)
 	w.Raw(entry)

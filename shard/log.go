@@ -63,16 +63,12 @@ func holds(logs raft.LogStore, index, term uint64) bool {
 // dropStaleLog finishes an install that was cut short between storing the
 // snapshot and emptying the log. Such a log can hold entries that were never
 // committed, and a leader would pass them on.
-func dropStaleLog(logs raft.LogStore, snapshot *raft.SnapshotMeta) error {
-	first, err := logs.FirstIndex()
-	if err != nil || first == 0 || first > snapshot.Index || holds(logs, snapshot.Index, snapshot.Term) {
-		return err
+func dropStaleLog(file *replicaLog, snapshot *raft.SnapshotMeta) error {
+	h := file.head.Load()
+	if h.first == 0 || h.first > snapshot.Index || holds(file, snapshot.Index, snapshot.Term) {
+		return nil
 	}
-	last, err := logs.LastIndex()
-	if err != nil {
-		return err
-	}
-	return logs.DeleteRange(first, last)
+	return file.DeleteRange(h.first, h.last.Index)
 }
 
 // logStore is the log as Raft sees it.

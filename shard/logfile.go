@@ -40,7 +40,7 @@ func createLog(path string, h head, entries []entryRecord) error {
 	if err := cmp.Or(os.WriteFile(path+durable.Unfinished, nil, 0o600), buildLog(path+durable.Unfinished, h, entries)); err != nil {
 		return err
 	}
-	return durable.Finish(path)
+	return durable.Finish(path+durable.Unfinished, path)
 }
 
 // emptyLog is the content of a Bolt file with no records, once one has been made. Copying it saves

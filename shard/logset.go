@@ -51,21 +51,17 @@ func openLogs(config Config) (_ *logSet, names []string, _ error) {
 	if err := durable.MkdirAll(dir); err != nil {
 		return nil, nil, err
 	}
-	files, err := os.ReadDir(dir)
+	files, err := durable.Tidy(dir, "")
 	if err != nil {
 		return nil, nil, err
 	}
 	s := &logSet{dir: dir, allowed: config.Sharing, buffers: map[string]*logBuffer{}, damaged: map[string]bool{}}
 	held := map[string]bool{}
 	for _, file := range files {
-		if name, ok := strings.CutSuffix(file.Name(), logSuffix); ok {
+		if name, ok := strings.CutSuffix(file, logSuffix); ok {
 			names, held[name] = append(names, name), true
-		} else if name, ok := strings.CutSuffix(file.Name(), damagedSuffix); ok {
+		} else if name, ok := strings.CutSuffix(file, damagedSuffix); ok {
 			s.damaged[name] = true
-		} else if strings.HasSuffix(file.Name(), durable.Unfinished) {
-			if err := os.Remove(filepath.Join(dir, file.Name())); err != nil {
-				return nil, nil, err
-			}
 		}
 	}
 	replay := func(data []byte) error {

@@ -39,28 +39,26 @@ func Replace(path string, write func(io.Writer) error) error {
 	if err := cmp.Or(err, f.Close()); err != nil {
 		return err
 	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
-	}
-	return syncParent(path)
+	return Finish(f.Name(), path)
 }
 
-// Tidy removes what crashes in the middle of Replace have left beside a file. Nobody may be
-// replacing it.
-func Tidy(path string) error {
-	dir, prefix := filepath.Dir(path), filepath.Base(path)+"."
+// Tidy removes the unfinished files whose names have the prefix, which crashes have left in a
+// directory. Nobody may be writing them. It returns the names of the other files, in order.
+func Tidy(dir, prefix string) (others []string, _ error) {
 	files, err := os.ReadDir(dir)
 	for _, f := range files {
 		if strings.HasPrefix(f.Name(), prefix) && strings.HasSuffix(f.Name(), Unfinished) {
 			err = errors.Join(err, os.Remove(filepath.Join(dir, f.Name())))
+		} else {
+			others = append(others, f.Name())
 		}
 	}
-	return err
+	return others, err
 }
 
-// Finish renames path+Unfinished, which has been synced, to path.
-func Finish(path string) error {
-	if err := os.Rename(path+Unfinished, path); err != nil {
+// Finish gives a file that has been synced its lasting name.
+func Finish(unfinished, path string) error {
+	if err := os.Rename(unfinished, path); err != nil {
 		return err
 	}
 	return syncParent(path)

@@ -129,11 +129,6 @@ func (c *Catalog) Member(name string) Member {
 // removed since.
 func (c *Catalog) IsMember(id ident.ID) bool { return c.Member(id.Name()).ID == id }
 
-// Removed returns the nodes that may never be members again.
-func (c *Catalog) Removed() []ident.ID {
-	return read(c, func(s *state) []ident.ID { return slices.Clone(s.Removed) })
-}
-
 // Load returns what is placed on a node.
 func (c *Catalog) Load(id ident.ID) Load {
 	return read(c, func(s *state) Load { return s.loads[id] })
@@ -159,11 +154,14 @@ func (c *Catalog) IsAdmitted(m Member) bool {
 }
 
 // IsRemoved reports whether a node has been taken out of the cluster for good.
-func (c *Catalog) IsRemoved(id ident.ID) bool { return slices.Contains(c.Removed(), id) }
+func (c *Catalog) IsRemoved(id ident.ID) bool {
+	return read(c, func(s *state) bool { return slices.Contains(s.Removed, id) })
+}
 
 // WasRemoved reports whether any node with that name has been removed.
 func (c *Catalog) WasRemoved(name string) bool {
-	return slices.ContainsFunc(c.Removed(), func(id ident.ID) bool { return id.Name() == name })
+	named := func(id ident.ID) bool { return id.Name() == name }
+	return read(c, func(s *state) bool { return slices.ContainsFunc(s.Removed, named) })
 }
 
 // Quorum is the least majority of that many voters.

@@ -69,12 +69,11 @@ func (a *Admitter) step(ctx context.Context) {
 
 // admit makes each newcomer a member and a learner: every node follows the catalog.
 func (a *Admitter) admit(ctx context.Context, g *shard.Group) error {
-	removed := a.Catalog.Removed()
 	following := slices.Concat(g.Members())
 	for _, seen := range a.Gossip.Alive() {
 		member := catalog.Member{ID: seen.ID, Memory: seen.Memory, Zone: seen.Zone}
 		known, follows := a.Catalog.IsAdmitted(member), slices.Contains(following, seen.ID)
-		if seen.Cluster != a.ClusterID || known && follows || slices.Contains(removed, seen.ID) || !a.accepts(ctx, seen.ID) {
+		if seen.Cluster != a.ClusterID || known && follows || a.Catalog.IsRemoved(seen.ID) || !a.accepts(ctx, seen.ID) {
 			continue
 		}
 		if !known {

@@ -264,7 +264,7 @@ func (r *rounds) plan(c *catalog.Catalog, nodes []placement.Node, running map[st
 			instances[i].Move = &move
 		}
 	}
-	steps := placement.PlanSome(nodes, instances, balance)
+	steps := placement.Plan(nodes, instances, balance)
 	if !balance || len(steps) > 0 {
 		r.even = 0
 		return steps, len(steps) == 0

@@ -89,15 +89,15 @@ func (o *Monitor) Status(ctx context.Context) wire.Cluster {
 	}
 	// Gossip knows the nodes that are not admitted yet, and Raft those that are not
 	// quite removed. Where several have one name, the catalog's holder counts.
-	seen, ids, removed := map[peer.ID]gossip.Member{}, map[string]peer.ID{}, o.Catalog.Removed()
+	seen, ids := map[peer.ID]gossip.Member{}, map[string]peer.ID{}
 	for _, m := range o.Gossip.Members() {
-		if seen[m.ID] = m; m.Alive && !slices.Contains(removed, m.ID) {
+		if seen[m.ID] = m; m.Alive && !o.Catalog.IsRemoved(m.ID) {
 			ids[m.ID.Name()] = m.ID
 		}
 	}
 	for _, id := range slices.Concat(voters, learners, o.Catalog.MemberIDs()) {
 		// A removed node may never hear that Raft has let it go.
-		if id != o.Self || !slices.Contains(removed, id) {
+		if id != o.Self || !o.Catalog.IsRemoved(id) {
 			ids[id.Name()] = id
 		}
 	}
@@ -115,7 +115,7 @@ func (o *Monitor) Status(ctx context.Context) wire.Cluster {
 			node.Release, node.Format = cmp.Or(answers[id].Release, release.First), max(answers[id].Format, release.Format1)
 		}
 		switch {
-		case member.Intent == catalog.Leave || slices.Contains(removed, id):
+		case member.Intent == catalog.Leave || o.Catalog.IsRemoved(id):
 			node.Drain = wire.Removing
 		case member.Intent == catalog.Drain && (node.Replicas > 0 || node.Voter && o.losesVote(id, voters, answers)):
 			node.Drain = wire.Draining

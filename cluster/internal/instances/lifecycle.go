@@ -44,7 +44,7 @@ func (s *Service) Create(ctx context.Context, name catalog.Name, problem engine.
 // entry to it, and only then activates the name. Before that, nobody can see the
 // instance, so a create that fails at any step can simply be swept away.
 func (s *Service) establish(ctx context.Context, name catalog.Name, shape engine.Shape, copies int, entry []byte, key string) (engine.Result, error) {
-	choices, err := quota.Choices(shape, s.Limits.Memory)
+	choices, err := quota.Choices(catalog.Exactly(shape), s.Limits.Memory)
 	if err != nil {
 		return engine.Result{}, err
 	}

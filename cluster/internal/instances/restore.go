@@ -33,12 +33,12 @@ func (s *Service) Restore(ctx context.Context, source io.Reader, skipExisting bo
 	}
 	defer os.Remove(spool.Name())
 	defer spool.Close()
-	header, count, err := backup.Check(io.TeeReader(source, spool), limits)
+	header, count, err := backup.Read(io.TeeReader(source, spool), limits, nil)
 	if err != nil {
 		return wire.Backup{}, wire.Refusal(err)
 	}
 	again := func(visit func(backup.Instance, []byte) error) error {
-		_, _, err := backup.Read(io.NewSectionReader(spool, 0, math.MaxInt64), visit)
+		_, _, err := backup.Read(io.NewSectionReader(spool, 0, math.MaxInt64), nil, visit)
 		return err
 	}
 	tenants, err := tenantsOf(header)
@@ -92,10 +92,8 @@ func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
 		if err := ident.CheckName("tenant", name); err != nil {
 			return nil, err
 		}
-		if err := json.Unmarshal(record, &t); err != nil {
-			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
-		}
-		if err := wire.CheckQuota(t.Quota); err != nil {
+		err := json.Unmarshal(record, &t)
+		if err = cmp.Or(err, wire.CheckQuota(t.Quota)); err != nil {
 			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
 		}
 		tenants[name] = t
@@ -119,7 +117,7 @@ func (s *Service) checkRestore(ctx context.Context, in backup.Instance, image []
 		return wire.Errorf(wire.AlreadyExists, "an instance of that name exists; delete it first, or restore with --skip-existing")
 	}
 	skip[name] = false
-	if _, err := quota.Choices(in.Shape, s.Limits.Memory); err != nil {
+	if _, err := quota.Choices(catalog.Exactly(in.Shape), s.Limits.Memory); err != nil {
 		return err
 	}
 	members := slices.DeleteFunc(s.Catalog.Members(), func(m catalog.Member) bool { return !m.Active() })

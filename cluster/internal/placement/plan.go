@@ -37,31 +37,13 @@ type subject struct {
 // those with a dead replica first. With balance, and every active node alive, it
 // goes on to even out zones, load and leaders. It skips an instance that has no
 // live majority, since nothing can be agreed for it.
+//
+// It may be given only some of the instances, but the nodes' loads must count them all.
 func Plan(nodes []Node, instances []catalog.Instance, balance bool) []Step {
-	p := newPlanner(nodes)
-	for _, n := range p.nodes {
-		n.Load = catalog.Load{}
-	}
-	for i := range instances {
-		p.charge(&subject{Instance: &instances[i], replicas: instances[i].Replicas}, +1)
-	}
-	return p.plan(instances, balance)
-}
-
-// PlanSome is Plan for some of the instances. The nodes' loads must count them all.
-func PlanSome(nodes []Node, instances []catalog.Instance, balance bool) []Step {
-	return newPlanner(nodes).plan(instances, balance)
-}
-
-func newPlanner(nodes []Node) *planner {
 	p := &planner{nodes: pointers(nodes), byID: map[ident.ID]*Node{}}
 	for _, n := range p.nodes {
 		p.byID[n.ID] = n
 	}
-	return p
-}
-
-func (p *planner) plan(instances []catalog.Instance, balance bool) []Step {
 	balance = balance && !slices.ContainsFunc(p.nodes, func(n *Node) bool { return n.Active() && !n.Alive })
 	var subjects []*subject
 	for i := range instances {
@@ -237,7 +219,7 @@ func Shares(nodes []Node) [][]ident.ID {
 	return shares
 }
 
-// Subjects selects the instances that PlanSome must see: those that Plan might repair, and those
+// Subjects selects the instances that Plan must see: those that it might repair, and those
 // led by the share of nodes that is being balanced, if any. In a healthy cluster there are none.
 func Subjects(nodes []Node, share []ident.ID) catalog.Selection {
 	active := map[ident.ID]bool{}

@@ -40,17 +40,13 @@ type Reserver struct {
 	MaxMemory int64
 }
 
-// Choices lists what to reserve for a shape, best first: an eighth more than it needs, so
-// that few inserts have to write to the catalog, and then exactly what it needs. Limit,
-// unless zero, bounds the memory of one instance.
-func Choices(shape engine.Shape, limit int64) ([]catalog.Reservation, error) {
-	return choicesFrom(catalog.Exactly(shape), limit)
-}
-
 // WithSpare is the most that is reserved for a count of points or pairs.
 func WithSpare(count int) int { return count + count/8 + 16 }
 
-func choicesFrom(least catalog.Reservation, limit int64) ([]catalog.Reservation, error) {
+// Choices lists what to reserve, best first: an eighth more than the least that will do, so
+// that few inserts have to write to the catalog, and then that least. Limit, unless zero,
+// bounds the memory of one instance.
+func Choices(least catalog.Reservation, limit int64) ([]catalog.Reservation, error) {
 	shape, spare := least.Shape, least.Shape
 	spare.Sources, spare.Targets = WithSpare(shape.Sources), WithSpare(shape.Targets)
 	if shape.Pairs > 0 {
@@ -95,7 +91,7 @@ func (q *Reserver) Reserve(ctx context.Context, reserve catalog.Reserve) (catalo
 // Grow enlarges an instance's reservation to cover a shape. If another request has changed
 // the reservations meanwhile, it only brings the local catalog up to date.
 func (q *Reserver) Grow(ctx context.Context, in *catalog.Instance, needs engine.Shape) error {
-	if _, err := Choices(needs, q.MaxMemory); err != nil {
+	if _, err := Choices(catalog.Exactly(needs), q.MaxMemory); err != nil {
 		return err
 	}
 	if q.Catalog.Tenant(in.Tenant).CheckGrowth(in.Reservation, in.Reservation.Covering(needs)) != nil {
@@ -106,7 +102,7 @@ func (q *Reserver) Grow(ctx context.Context, in *catalog.Instance, needs engine.
 			return router.ErrGone
 		}
 	}
-	choices, err := choicesFrom(in.Reservation.Covering(needs), q.MaxMemory)
+	choices, err := Choices(in.Reservation.Covering(needs), q.MaxMemory)
 	if err != nil {
 		return err
 	}

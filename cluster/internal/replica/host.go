@@ -6,12 +6,14 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"sync"
 	"time"
 
 	"github.com/hashicorp/raft"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/gossip"
+	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
@@ -47,7 +49,9 @@ type Host struct {
 	// Reconciling is locked by instance ID, so that reading the catalog's record and
 	// acting on it are one step.
 	Reconciling keylock.Mutex
-	lastSizes   lastSizes
+	// lastSizes holds, by ID, the size of each replica that has been awake since the node started,
+	// so that counting a tenant's points need not wake it again.
+	lastSizes sync.Map
 }
 
 // Register adds the host's procedures to the server.
@@ -69,7 +73,8 @@ func (h *Host) NewMachine(ctx context.Context, group string) raft.FSM {
 	}
 	ctx = fair.Context(ctx, func() string { return h.Catalog.TenantOf(group) })
 	machine := fsm.New(ctx, h.Log.With("group", group))
-	machine.Observe(h.trackSize(group))
+	h.lastSizes.Delete(group)
+	machine.Observe(func(version uint64, shape engine.Shape) { h.lastSizes.Store(group, size{version, shape}) })
 	machine.ObserveGauges(func(g wire.Gauges) { h.Gauged(group, g) })
 	return machine
 }

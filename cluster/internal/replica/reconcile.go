@@ -33,6 +33,7 @@ func (h *Host) Reconcile(id string, join *shard.Position) error {
 	case in.Move != nil && in.Move.Add == h.Self:
 		return nil
 	}
+	defer h.lastSizes.Delete(id)
 	return h.Groups.Remove(id)
 }
 

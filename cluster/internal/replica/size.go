@@ -5,8 +5,6 @@ import (
 	"errors"
 	"maps"
 	"slices"
-	"sync"
-	"sync/atomic"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/engine"
@@ -15,46 +13,18 @@ import (
 	"github.com/otnode/otnode/shard"
 )
 
-// lastSizes remembers the shape of each replica that has been awake since the node started,
-// so that counting a tenant's points need not wake it again.
-type lastSizes struct {
-	mu     sync.Mutex
-	byID   map[string]*atomic.Pointer[size]
-	pruned int // how many the last pruning left
-}
-
 type size struct {
 	Version uint64
 	Shape   engine.Shape
 }
 
-// trackSize returns the function to which a new machine reports its size.
-func (h *Host) trackSize(id string) func(version uint64, shape engine.Shape) {
-	s := &h.lastSizes
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.byID == nil {
-		s.byID = map[string]*atomic.Pointer[size]{}
-	}
-	if len(s.byID) > 2*s.pruned {
-		maps.DeleteFunc(s.byID, func(id string, _ *atomic.Pointer[size]) bool { return h.Catalog.IsGone(id) })
-		s.pruned = len(s.byID)
-	}
-	last := new(atomic.Pointer[size])
-	last.Store(new(size))
-	s.byID[id] = last
-	return func(version uint64, shape engine.Shape) { last.Store(&size{version, shape}) }
-}
-
 // serveSizes gives the size of each replica that is asleep, and the zero size for others.
 func (h *Host) serveSizes(_ context.Context, ids []string) ([]size, error) {
-	found, s := make([]size, len(ids)), &h.lastSizes
+	found := make([]size, len(ids))
 	for i, id := range ids {
-		s.mu.Lock()
-		last := s.byID[id]
-		s.mu.Unlock()
-		if _, err := h.Groups.Group(id); last != nil && errors.Is(err, shard.ErrAsleep) {
-			found[i] = *last.Load()
+		_, err := h.Groups.Group(id)
+		if last, known := h.lastSizes.Load(id); known && errors.Is(err, shard.ErrAsleep) {
+			found[i] = last.(size)
 		}
 	}
 	return found, nil

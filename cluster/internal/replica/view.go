@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -87,7 +88,8 @@ func take(in *engine.Instance, q Query) (finish func() any, err error) {
 	return func() any { return view }, err
 }
 
-// Render copies a view out of the engine, and encodes it once the engine is free again.
+// Render copies a view out of the engine, and encodes it once the engine is free again, in the
+// tenant's share of the cores.
 func Render(ctx context.Context, machine *fsm.Machine, tenant string, q Query) (data []byte, shape engine.Shape, result engine.Result, err error) {
 	finish := func() any { return result }
 	if q.View == Cost {
@@ -102,22 +104,16 @@ func Render(ctx context.Context, machine *fsm.Machine, tenant string, q Query) (
 	if err != nil {
 		return nil, shape, result, err
 	}
-	if q.View == Cost || q.Side != "" {
+	if q.View == Cost || q.View == Plan && q.Side != "" {
 		tenant = "" // too little to wait a turn for
 	}
-	if data, err = marshalFor(tenant, finish); err != nil {
+	if err = fair.Do(tenant, func(pace.Pacer) (err error) {
+		data, err = json.Marshal(finish())
+		return err
+	}); err != nil {
 		err = wire.Errorf(wire.Internal, "the %s cannot be written as JSON: %v", q.View, err)
 	}
 	return data, shape, result, err
-}
-
-// marshalFor makes a view and encodes it, charging the time to a tenant's share of the cores.
-func marshalFor(tenant string, view func() any) (data []byte, _ error) {
-	err := fair.Do(tenant, func(pace.Pacer) (err error) {
-		data, err = json.Marshal(view())
-		return err
-	})
-	return data, err
 }
 
 // deriveRequest asks a replica for a view, at Version or later.
@@ -188,18 +184,9 @@ func (h *Host) deriveHere(ctx context.Context, req deriveRequest) (resp deriveRe
 	defer cancel()
 	_, _ = machine.Since(brief, req.Version-1)
 
-	var finish func() any
-	err = machine.Read(ctx, func(in *engine.Instance) (err error) {
-		if resp.Version = in.Result().Version; resp.Version < req.Version {
-			return errors.New("the replica is behind")
-		}
-		if finish, err = take(in, req.Query); errors.As(err, &resp.Refusal) {
-			return nil
-		}
-		return err
-	})
-	if err == nil && resp.Refusal == nil {
-		resp.JSON, err = marshalFor(h.Catalog.TenantOf(req.ID), finish)
+	data, _, result, err := Render(ctx, machine, h.Catalog.TenantOf(req.ID), req.Query)
+	if result.Version < req.Version || wire.CodeOf(err) == wire.Internal {
+		return resp, cmp.Or(err, errors.New("the replica is behind"))
 	}
-	return resp, err
+	return deriveResponse{wire.Refusal(err), result.Version, data}, nil
 }

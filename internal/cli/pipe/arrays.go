@@ -106,7 +106,7 @@ func pairs(p engine.Problem, numbers arrays) ([]engine.Pair, error) {
 // batch gives row k of the array "matrix" to the update whose number is in "placed" at k.
 func (r *request) batch(numbers arrays) (engine.Batch, error) {
 	var batch engine.Batch
-	if err := wire.Parse(r.Batch, &batch, free); err != nil {
+	if err := wire.Parse(r.Batch, &batch, 0, free); err != nil {
 		return batch, err
 	}
 	placed := numbers["placed"]

@@ -102,7 +102,7 @@ func Serve(ctx context.Context, in io.Reader, out io.Writer, memory int64) error
 
 func (s *session) handle(ctx context.Context, document []byte, numbers arrays) (any, arrays, error) {
 	var r request
-	if err := wire.Parse(document, &r, free); err != nil {
+	if err := wire.Parse(document, &r, 0, free); err != nil {
 		return nil, nil, err
 	}
 	if !slices.Contains([]string{"solve", "drift", "create"}, r.Op) {

@@ -118,13 +118,6 @@ func damaged(why string, args ...any) error {
 	return wire.Errorf(engine.InvalidRequest, "the backup is damaged: %s", fmt.Sprintf(why, args...))
 }
 
-// Read goes through a whole backup, and calls visit, unless nil, with each
-// instance. Nothing that it has seen can be trusted until it returns nil, so check
-// a backup with one pass before acting on it with another.
-func Read(source io.Reader, visit func(Instance, []byte) error) (header Header, instances int, _ error) {
-	return new(reader).read(source, visit)
-}
-
 type reader struct {
 	io.Reader
 	limits *Limits
@@ -134,9 +127,14 @@ type reader struct {
 	largest [imagesAtOnce]int64
 }
 
-func (r *reader) read(source io.Reader, visit func(Instance, []byte) error) (header Header, instances int, _ error) {
+// Read goes through a whole backup, and calls visit, unless nil, with each instance. With limits, it
+// charges memory as the bytes arrive, and fails at the first record that is over them.
+//
+// Nothing that it has seen can be trusted until it returns nil, so check a backup with one pass
+// before acting on it with another.
+func Read(source io.Reader, limits *Limits, visit func(Instance, []byte) error) (header Header, instances int, _ error) {
 	in, sum := bufio.NewReader(source), sha256.New()
-	r.Reader = io.TeeReader(in, sum)
+	r := &reader{Reader: io.TeeReader(in, sum), limits: limits}
 	line := make([]byte, len(magic+format))
 	if _, err := io.ReadFull(r, line); err != nil || !bytes.HasPrefix(line, []byte(magic)) {
 		return header, 0, wire.Errorf(engine.InvalidRequest, "this is not an otnode backup: it does not begin with %q", magic+"1")

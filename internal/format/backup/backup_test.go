@@ -24,7 +24,7 @@ func sample(t *testing.T, failure error) []byte {
 func TestEveryFlippedBitCutAndAdditionIsRefused(t *testing.T) {
 	whole := sample(t, nil)
 	var got string
-	if _, count, err := Read(bytes.NewReader(whole), func(in Instance, image []byte) error {
+	if _, count, err := Read(bytes.NewReader(whole), nil, func(in Instance, image []byte) error {
 		got = in.Name + string(image)
 		return nil
 	}); err != nil || count != 1 || got != "ximage" {
@@ -41,7 +41,7 @@ func TestEveryFlippedBitCutAndAdditionIsRefused(t *testing.T) {
 	}
 	for _, variant := range variants {
 		for _, visit := range []func(Instance, []byte) error{nil, func(Instance, []byte) error { return nil }} {
-			if _, _, err := Read(bytes.NewReader(variant), visit); wire.CodeOf(err) != engine.InvalidRequest {
+			if _, _, err := Read(bytes.NewReader(variant), nil, visit); wire.CodeOf(err) != engine.InvalidRequest {
 				t.Fatalf("%q gave %v", variant, err)
 			}
 		}
@@ -54,7 +54,7 @@ func TestARefusalGivesItsReason(t *testing.T) {
 		"otnode backup 2\nmore":          `format "2"`,
 		`{"sources": [], "targets": []}`: "not an otnode backup",
 	} {
-		if _, _, err := Read(strings.NewReader(file), nil); err == nil || !strings.Contains(err.Error(), want) {
+		if _, _, err := Read(strings.NewReader(file), nil, nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

@@ -31,12 +31,12 @@ func FuzzRead(f *testing.F) {
 		file := slices.Concat(content, sum[:])
 		frugal.Check(t, len(file), func() {
 			visited := 0
-			_, count, err := Read(bytes.NewReader(file), func(Instance, []byte) error { visited++; return nil })
-			_, skimmed, skimErr := Read(bytes.NewReader(file), nil)
+			_, count, err := Read(bytes.NewReader(file), nil, func(Instance, []byte) error { visited++; return nil })
+			_, skimmed, skimErr := Read(bytes.NewReader(file), nil, nil)
 			if wire.CodeOf(err) != wire.CodeOf(skimErr) || err == nil && (visited != count || skimmed != count) {
 				t.Fatalf("one pass gave %d of %d, %v, and the other %d, %v", visited, count, err, skimmed, skimErr)
 			}
-			if _, _, err := Read(bytes.NewReader(file[:len(file)-1]), nil); err == nil && skimErr == nil {
+			if _, _, err := Read(bytes.NewReader(file[:len(file)-1]), nil, nil); err == nil && skimErr == nil {
 				t.Fatal("a backup that is cut short was taken")
 			}
 		})

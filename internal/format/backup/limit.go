@@ -2,7 +2,6 @@ package backup
 
 import (
 	"cmp"
-	"io"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/wire"
@@ -30,12 +29,6 @@ type Limits struct {
 		Most() int64
 	}
 	Copies int64
-}
-
-// Check is Read with no visit. It charges memory as the backup's bytes arrive, and fails at the
-// first record that is over the limits. Nil is no limits.
-func Check(source io.Reader, limits *Limits) (header Header, instances int, _ error) {
-	return (&reader{limits: limits}).read(source, nil)
 }
 
 // admit refuses an instance before its image is read.

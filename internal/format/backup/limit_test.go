@@ -37,7 +37,7 @@ func TestLimitStopsBeforeTheImage(t *testing.T) {
 		for _, cut := range []func(io.Reader) io.Reader{iotest.HalfReader, iotest.OneByteReader} {
 			source := bytes.NewReader(file.Bytes())
 			limits := Limits{CheckShape: func(s engine.Shape) error { return guard.CheckShape(c.limits, s) }, MaxImage: c.maxImage, Memory: (*guard.Hold)(nil)}
-			_, count, err := Check(cut(source), &limits)
+			_, count, err := Read(cut(source), &limits, nil)
 			if c.detail == "" {
 				if err != nil || count != 2 {
 					t.Errorf("read %d instances: %v", count, err)
@@ -71,7 +71,7 @@ func TestCheckChargesForTheHeaderAndTheLargestImages(t *testing.T) {
 		t.Fatal(err)
 	}
 	var memory held
-	_, _, err := Check(&file, &Limits{CheckShape: func(engine.Shape) error { return nil }, Memory: &memory, Copies: 3})
+	_, _, err := Read(&file, &Limits{CheckShape: func(engine.Shape) error { return nil }, Memory: &memory, Copies: 3}, nil)
 	header, _ := json.Marshal(Header{})
 	if want := int64(len(header)*jsonSwell + 3*754_300); err != nil || memory.most != want {
 		t.Errorf("held %d bytes, want %d: %v", memory.most, want, err)

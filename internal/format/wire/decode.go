@@ -32,29 +32,18 @@ func Decode(r io.Reader, v any) error {
 	if err != nil {
 		return err
 	}
-	return Parse(data, v, pace.Free{})
+	return Parse(data, v, 0, pace.Free{})
 }
 
-// Parse is Decode for text that has been read. It passes a checkpoint at each item
-// of a list or map.
-func Parse(data []byte, v any, pacer pace.Pacer) error {
+// Parse is Decode for text that has been read. It passes a checkpoint at each item of a list or
+// map. If v is a batch, knowing how many updates to expect saves growing their list.
+func Parse(data []byte, v any, expected int, pacer pace.Pacer) error {
 	if into, isBatch := v.(*engine.Batch); isBatch {
-		return ParseBatch(data, into, 0, pacer)
+		var read bool
+		if *into, read = plainbatch.Parse(data, expected, pacer); read {
+			return nil
+		}
 	}
-	return parseByReflection(data, v, pacer)
-}
-
-// ParseBatch is Parse for a batch. Knowing how many updates to expect saves
-// growing their list.
-func ParseBatch(data []byte, into *engine.Batch, expected int, pacer pace.Pacer) error {
-	var read bool
-	if *into, read = plainbatch.Parse(data, expected, pacer); read {
-		return nil
-	}
-	return parseByReflection(data, into, pacer)
-}
-
-func parseByReflection(data []byte, v any, pacer pace.Pacer) error {
 	if e := checkSyntax(data); e != nil {
 		return e
 	}

@@ -59,16 +59,10 @@ func (d *Decoder) JSON(in io.Reader, v any) error {
 	if err != nil {
 		return err
 	}
-	parse := func(pacer pace.Pacer) error {
-		if into, isBatch := v.(*engine.Batch); isBatch {
-			return wire.ParseBatch(data, into, s.updates, pacer)
-		}
-		return wire.Parse(data, v, pacer)
-	}
 	if len(data) < smallJSON {
-		return parse(pace.Free{})
+		return wire.Parse(data, v, s.updates, pace.Free{})
 	}
-	return fair.Do(d.Tenant, parse)
+	return fair.Do(d.Tenant, func(pacer pace.Pacer) error { return wire.Parse(data, v, s.updates, pacer) })
 }
 
 // CheckShape refuses an instance that is over the limits.

@@ -66,15 +66,13 @@ func segmentPath(dir string, number uint64) string {
 
 // listSegments returns the segments' numbers in order, and removes any unfinished file.
 func listSegments(dir string) (numbers []uint64, _ error) {
-	files, err := os.ReadDir(dir)
-	if errors.Is(err, fs.ErrNotExist) {
+	files, err := durable.Tidy(dir, "")
+	if errors.Is(err, fs.ErrNotExist) && files == nil {
 		return nil, nil
 	}
 	for _, file := range files {
-		if number, invalid := strconv.ParseUint(file.Name(), 16, 64); invalid == nil {
+		if number, invalid := strconv.ParseUint(file, 16, 64); invalid == nil {
 			numbers = append(numbers, number)
-		} else if filepath.Ext(file.Name()) == durable.Unfinished {
-			err = cmp.Or(err, os.Remove(filepath.Join(dir, file.Name())))
 		}
 	}
 	return numbers, err
@@ -91,7 +89,7 @@ func createSegment(dir string, number uint64, wrap func(File) File) (*segment, e
 		return nil, err
 	}
 	if err = cmp.Or(file.Truncate(2*SegmentBytes), file.Sync()); err == nil {
-		err = durable.Finish(path)
+		err = durable.Finish(file.Name(), path)
 	}
 	if err != nil {
 		_, _ = file.Close(), os.Remove(file.Name())

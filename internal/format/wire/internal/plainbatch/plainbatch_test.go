@@ -30,7 +30,7 @@ func agree(t *testing.T, text []byte) (accepted bool) {
 	}
 	// A type of its own can only be read by reflection.
 	var want struct{ engine.Batch }
-	err := wire.Parse(text, &want, pace.Free{})
+	err := wire.Parse(text, &want, 0, pace.Free{})
 	// The JSON tells the two zeros apart.
 	gotJSON, _ := json.Marshal(got)
 	wantJSON, _ := json.Marshal(want)
