@@ -36,6 +36,8 @@ type backlog struct {
 	gathering atomic.Bool
 	// lost is set while the stored snapshot is known to be damaged.
 	lost atomic.Bool
+	// forgetCovered is from mark, when the last snapshot began. It is called once that is stored.
+	forgetCovered func()
 }
 
 func (b *backlog) due() bool {
@@ -50,10 +52,14 @@ func (b *backlog) stored(entries int) {
 	}
 }
 
-func (b *backlog) reset() {
-	b.entries.Store(0)
-	b.bytes.Store(0)
-	b.work.Store(0)
+// mark returns a function that takes all that has been measured so far out of the backlog.
+func (b *backlog) mark() (forget func()) {
+	entries, bytes, work := b.entries.Load(), b.bytes.Load(), b.work.Load()
+	return func() {
+		b.entries.Add(-entries)
+		b.bytes.Add(-bytes)
+		b.work.Add(-work)
+	}
 }
 
 // splitApplier is a state machine that takes a large entry in several parts.
@@ -117,15 +123,11 @@ func (m meteredFSM) Snapshot() (raft.FSMSnapshot, error) {
 	if err := m.group.failure(); err != nil {
 		return nil, err
 	}
-	take := m.FSM.Snapshot
+	m.group.backlog.forgetCovered = m.group.backlog.mark()
 	if machine, ok := m.FSM.(largeMachine); ok {
-		take = machine.StreamSnapshot
+		return machine.StreamSnapshot()
 	}
-	snapshot, err := take()
-	if err == nil {
-		m.group.backlog.reset()
-	}
-	return snapshot, err
+	return m.FSM.Snapshot()
 }
 
 // Restore logs its error, which Raft reports without the cause.
@@ -150,10 +152,11 @@ func (m meteredFSM) Restore(source io.ReadCloser) error {
 // takes no snapshot after one until the next entry.
 func (meteredFSM) StoreConfiguration(uint64, raft.Configuration) {}
 
+// runSnapshots takes each snapshot as it falls due. A try that fails may have held up the state
+// machine for seconds, so the pause before the next doubles, up to about two minutes.
 func (g *Group) runSnapshots() {
-	for failing := false; failing && g.ctx.Err() == nil || wait.For(g.ctx, g.backlog.wake); {
-		// A snapshot that could not be stored has reset the backlog all the same.
-		if !failing && !g.backlog.due() {
+	for failures := 0; wait.For(g.ctx, g.backlog.wake); {
+		if !g.backlog.due() {
 			continue
 		}
 		if g.backlog.lost.Load() {
@@ -161,16 +164,16 @@ func (g *Group) runSnapshots() {
 			_ = g.Barrier(g.ctx)
 		}
 		err := g.takeSnapshot()
-		if errors.Is(err, raft.ErrNothingNewToSnapshot) || errors.Is(err, raft.ErrLeadershipTransferInProgress) || g.ctx.Err() != nil {
-			failing = false
+		if err == nil || errors.Is(err, raft.ErrNothingNewToSnapshot) || g.ctx.Err() != nil {
+			failures = 0
 			continue
 		}
-		if err != nil && !failing {
+		// The first failure may only be a transfer of leadership.
+		if failures++; failures == 2 {
 			g.log.Warn("cannot take a snapshot; the log grows until one succeeds", "error", err)
 		}
-		if failing = err != nil; failing {
-			wait.Pause(g.ctx, 5*time.Second)
-		}
+		wait.Pause(g.ctx, time.Second<<min(failures-1, 7))
+		wait.Signal(g.backlog.wake)
 	}
 }
 
@@ -181,6 +184,7 @@ func (g *Group) takeSnapshot() error {
 	if err := g.raft.Snapshot().Error(); err != nil {
 		return err
 	}
+	g.backlog.forgetCovered()
 	if g.backlog.lost.Swap(false) {
 		g.log.Warn("a damaged snapshot has been replaced from memory")
 	}

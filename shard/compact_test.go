@@ -30,15 +30,33 @@ func (m *failsOnce) Snapshot() (raft.FSMSnapshot, error) {
 	return snapshot, err
 }
 
+func failFirstSnapshot(c *Config) {
+	plain := c.Machine
+	c.Machine = func(ctx context.Context, group string) raft.FSM { return &failsOnce{FSM: plain(ctx, group)} }
+}
+
 func TestASnapshotThatCannotBeStoredIsTriedAgainWithNoNewEntry(t *testing.T) {
 	t.Parallel()
-	nodes := startNodes(t, 1, 16, func(c *Config) {
-		plain := c.Machine
-		c.Machine = func(ctx context.Context, group string) raft.FSM { return &failsOnce{FSM: plain(ctx, group)} }
-	})
+	nodes := startNodes(t, 1, 16, failFirstSnapshot)
 	if err := nodes[0].Create("g", []peer.ID{nodes[0].id}); err != nil {
 		t.Fatal(err)
 	}
 	commit(t, nodes, 20)
 	eventually.True(t, "there is a snapshot", func() bool { return nodes[0].group(t).covered.Load() > 0 })
+}
+
+func TestOnlyAStoredSnapshotEmptiesTheBacklog(t *testing.T) {
+	t.Parallel()
+	nodes := startNodes(t, 1, 1000, failFirstSnapshot)
+	check(t, nodes[0].Create("g", []peer.ID{nodes[0].id}))
+	commit(t, nodes, 20)
+	g := nodes[0].group(t)
+	check(t, g.Barrier(t.Context()))
+	before := g.backlog.bytes.Load()
+	if err := g.takeSnapshot(); err == nil || before == 0 || g.backlog.bytes.Load() != before {
+		t.Fatalf("a snapshot that gave %v took the backlog from %d to %d bytes", err, before, g.backlog.bytes.Load())
+	}
+	if err := g.takeSnapshot(); err != nil || g.backlog.bytes.Load() != 0 {
+		t.Fatalf("a snapshot that gave %v left a backlog of %d bytes", err, g.backlog.bytes.Load())
+	}
 }
