@@ -184,3 +184,17 @@ func TestAReplicaThatMissedAMoveVotesForTheNewVoter(t *testing.T) {
 	commit(t, survivors, 1)
 	converge(t, survivors, 3)
 }
+
+func TestACandidateThatIsNoKnownVoterIsEndorsedUnderItsOwnName(t *testing.T) {
+	t.Parallel()
+	n := startNodes(t, 1, 1000)[0]
+	check(t, n.Create("g", []peer.ID{"absent@1", "absent@2", n.id}))
+	g, stranger := n.group(t), []byte("stranger@1")
+	reply, err := receiveEndorse(t.Context(), g, &raft.RequestPreVoteRequest{
+		RPCHeader: raft.RPCHeader{ProtocolVersion: raft.ProtocolVersionMax, ID: stranger, Addr: stranger},
+		Term:      9, LastLogTerm: 8, LastLogIndex: 8,
+	}, nil)
+	if err != nil || !reply.Granted || g.transport.endorsed != (endorsement{9, "stranger@1"}) {
+		t.Fatalf("granted %v, and endorsed %+v: %v", reply.Granted, g.transport.endorsed, err)
+	}
+}
