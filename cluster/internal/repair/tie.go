@@ -74,13 +74,13 @@ func hasTightCycle(p engine.Problem, potentials engine.Potentials) bool {
 			return true
 		}
 	}
-	cost, _ := textbook.Costs(string(p.Metric), positions[0], positions[1])
+	cost, noise := textbook.Costs(string(p.Metric), positions[0], positions[1])
 	if p.Metric == engine.Matrix {
 		cost = func(i, j int) float64 { return float64(p.Costs[i][j]) }
 	}
 	for i := range p.Sources {
 		for j := range p.Targets {
-			if v := len(p.Sources) + j; cost(i, j)-duals[i]-duals[v] <= tolerance && closesCycle(i, v) {
+			if v := len(p.Sources) + j; cost(i, j)-duals[i]-duals[v] <= tolerance+noise && closesCycle(i, v) {
 				return true
 			}
 		}

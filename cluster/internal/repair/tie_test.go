@@ -92,3 +92,17 @@ func TestTwoSourcesAtOnePlaceAreATie(t *testing.T) {
 		}
 	}
 }
+
+func TestATieIsFoundAmongPointsMillimetresApart(t *testing.T) {
+	random := rand.New(rand.NewPCG(5, 6))
+	for range 200 {
+		// Along a meridian, with both targets north of both sources, either matching costs the same.
+		latitude := 80 * random.Float64()
+		at := func(steps float64) engine.Point {
+			return engine.Point{Position: engine.Position{latitude + (steps+random.Float64())*1e-8, 13.4}}
+		}
+		if p := (engine.Problem{Metric: engine.Haversine, Sources: []engine.Point{at(0), at(1)}, Targets: []engine.Point{at(2), at(3)}}); !tightCycleIn(t, p) {
+			t.Fatalf("no tie from %v to %v", p.Sources, p.Targets)
+		}
+	}
+}
