@@ -74,7 +74,12 @@ func (h *Host) NewMachine(ctx context.Context, group string) raft.FSM {
 	ctx = fair.Context(ctx, func() string { return h.Catalog.TenantOf(group) })
 	machine := fsm.New(ctx, h.Log.With("group", group))
 	h.lastSizes.Delete(group)
-	machine.Observe(func(version uint64, shape engine.Shape) { h.lastSizes.Store(group, size{version, shape}) })
+	machine.Observe(func(version uint64, shape engine.Shape) {
+		// An entry that is being applied may outlast the replica's removal.
+		if h.lastSizes.Store(group, size{version, shape}); ctx.Err() != nil {
+			h.lastSizes.Delete(group)
+		}
+	})
 	machine.ObserveGauges(func(g wire.Gauges) { h.Gauged(group, g) })
 	return machine
 }

@@ -184,9 +184,12 @@ func (h *Host) deriveHere(ctx context.Context, req deriveRequest) (resp deriveRe
 	defer cancel()
 	_, _ = machine.Since(brief, req.Version-1)
 
-	data, _, result, err := Render(ctx, machine, h.Catalog.TenantOf(req.ID), req.Query)
-	if result.Version < req.Version || wire.CodeOf(err) == wire.Internal {
+	if _, current, err := machine.Current(); current.Version < req.Version {
 		return resp, cmp.Or(err, errors.New("the replica is behind"))
+	}
+	data, _, result, err := Render(ctx, machine, h.Catalog.TenantOf(req.ID), req.Query)
+	if result.Version == 0 || wire.CodeOf(err) == wire.Internal {
+		return resp, err // the replica could not be read, and the query may be sound
 	}
 	return deriveResponse{wire.Refusal(err), result.Version, data}, nil
 }

@@ -61,7 +61,7 @@ func (h *held) Set(bytes int64) error {
 	return nil
 }
 
-func TestCheckChargesForTheHeaderAndTheLargestImages(t *testing.T) {
+func TestReadChargesForTheHeaderAndTheLargestImages(t *testing.T) {
 	var file bytes.Buffer
 	w := NewWriter(&file, Header{})
 	for _, size := range []int{100_000, 1, 300, 20, 50_000, 4000, 2, 600_000} {
