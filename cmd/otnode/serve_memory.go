@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"math"
 	"runtime"
 	"syscall"
 
@@ -18,11 +19,23 @@ func machineMemory() (int64, error) {
 	if limit, err := memlimit.FromCgroup(); err == nil {
 		total = min(total, limit)
 	}
+	return int64(min(total, dataLimit())), nil
+}
+
+// dataLimit returns `ulimit -d` in bytes.
+func dataLimit() uint64 {
 	var data syscall.Rlimit
-	if syscall.Getrlimit(syscall.RLIMIT_DATA, &data) == nil {
-		total = min(total, data.Cur)
+	if syscall.Getrlimit(syscall.RLIMIT_DATA, &data) != nil {
+		return math.MaxUint64
 	}
-	return int64(total), nil
+	return data.Cur
+}
+
+// collectable returns the part of the memory that the garbage collector may count on. `ulimit -d`
+// also counts what is mapped and not in use: about 80 MiB outside Go's heap, and the holes in it.
+func collectable(total, dataLimit uint64) uint64 {
+	const unseen = 128 << 20
+	return min(total, dataLimit-min(unseen, dataLimit/4))
 }
 
 // ballast is never touched, so it takes no memory. It makes a small heap look larger,
@@ -34,6 +47,6 @@ var ballast []byte
 func collectNear(total int64) error {
 	ballast = make([]byte, min(total/256, 24<<20))
 	runtime.KeepAlive(ballast)
-	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(uint64(total))), memlimit.WithRatio(0.85))
+	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(collectable(uint64(total), dataLimit()))), memlimit.WithRatio(0.85))
 	return err
 }
