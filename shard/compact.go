@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"context"
 	"errors"
 	"io"
 	"runtime"
@@ -130,7 +131,8 @@ func (m meteredFSM) Snapshot() (raft.FSMSnapshot, error) {
 	return m.FSM.Snapshot()
 }
 
-// Restore logs its error, which Raft reports without the cause.
+// Restore logs its error, which Raft reports without the cause. A restore that is cut short by the
+// replica's removal, or by the store's closing, is no fault.
 func (m meteredFSM) Restore(source io.ReadCloser) error {
 	m.group.applying.Store(time.Now().UnixNano())
 	defer m.group.applying.Store(0)
@@ -143,6 +145,8 @@ func (m meteredFSM) Restore(source io.ReadCloser) error {
 	err := m.FSM.Restore(source)
 	if err != nil {
 		m.group.stop() // it is opened afresh, from the stored snapshot
+	}
+	if err != nil && !errors.Is(err, context.Canceled) {
 		m.group.log.Error("cannot restore a snapshot", "error", err)
 	}
 	return err

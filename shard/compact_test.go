@@ -1,8 +1,12 @@
 package shard
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"io"
+	"log/slog"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -58,5 +62,40 @@ func TestOnlyAStoredSnapshotEmptiesTheBacklog(t *testing.T) {
 	}
 	if err := g.takeSnapshot(); err != nil || g.backlog.bytes.Load() != 0 {
 		t.Fatalf("a snapshot that gave %v left a backlog of %d bytes", err, g.backlog.bytes.Load())
+	}
+}
+
+// unrestorable is a state machine whose Restore returns what a function does.
+type unrestorable struct {
+	raft.FSM
+	fail func() error
+}
+
+func (m unrestorable) Restore(io.ReadCloser) error { return m.fail() }
+
+func TestARestoreIsLoggedAsFailedUnlessItsReplicaWasRemoved(t *testing.T) {
+	t.Parallel()
+	for _, removed := range []bool{false, true} {
+		var log strings.Builder
+		var f loneFollower
+		f = newLoneFollower(t, func(c *Config) {
+			plain := c.Machine
+			c.Log = slog.New(slog.NewTextHandler(&log, nil))
+			c.Machine = func(ctx context.Context, group string) raft.FSM {
+				return unrestorable{plain(ctx, group), func() error {
+					if !removed {
+						return errors.New("it is malformed")
+					}
+					return cmp.Or(f.Remove(group), ctx.Err())
+				}}
+			}
+		})
+		_, err := receiveInstall(t.Context(), f.group(t), &raft.InstallSnapshotRequest{
+			RPCHeader: header, SnapshotVersion: 1, Term: 1, LastLogIndex: 5, LastLogTerm: 1, Configuration: raft.EncodeConfiguration(raft.Configuration{}),
+		}, strings.NewReader(""))
+		f.Close()
+		if err == nil || strings.Contains(log.String(), "cannot restore a snapshot") == removed {
+			t.Errorf("with removed = %v the install gave %v, and the log is:\n%s", removed, err, &log)
+		}
 	}
 }
