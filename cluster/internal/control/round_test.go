@@ -75,8 +75,25 @@ func healthOfAll(c *catalog.Catalog, answers statuses) wire.Cluster {
 			view.Degraded++
 		}
 	}
-	view.Moves = len(movesOf(placement.Plan(nodes, instances, view.Rebalancing)))
+	view.Moves = len(movesOf(planOfAll(nodes, instances, view.Rebalancing)))
 	return view
+}
+
+// planOfAll counts the nodes' loads from the instances, and so does not trust the catalog's.
+func planOfAll(nodes []placement.Node, instances []catalog.Instance, balance bool) []placement.Step {
+	loads := map[peer.ID]catalog.Load{}
+	for _, in := range instances {
+		for i, id := range in.Replicas {
+			load := loads[id]
+			load.Add(in.Reservation, i == 0, +1)
+			loads[id] = load
+		}
+	}
+	nodes = slices.Clone(nodes)
+	for i := range nodes {
+		nodes[i].Load = loads[nodes[i].ID]
+	}
+	return placement.Plan(nodes, instances, balance)
 }
 
 func copyBySnapshot(t testing.TB, c *catalog.Catalog) *catalog.Catalog {
@@ -154,7 +171,7 @@ func TestTheIndexGivesWhatAPassOverTheWholeCatalogWould(t *testing.T) {
 				t.Fatalf("step %d: the health is %+v, want %+v", step, got, want)
 			}
 			got, _ := new(rounds).plan(subject, nodes, nil, balance)
-			if want := placement.Plan(nodes, subject.Instances(), balance); !reflect.DeepEqual(got, want) {
+			if want := planOfAll(nodes, subject.Instances(), balance); !reflect.DeepEqual(got, want) {
 				t.Fatalf("step %d: the plan has %d steps, want %d", step, len(got), len(want))
 			}
 		}
@@ -187,7 +204,7 @@ func TestALargeCatalogIsBalancedShareByShare(t *testing.T) {
 		}
 	}
 	nodes = placement.Nodes(c.Catalog, allAlive)
-	if left := placement.Plan(nodes, c.Instances(), true); len(left) > 0 || c.Load("new@1").Replicas < c.Load(ids[0]).Replicas-2 {
+	if left := planOfAll(nodes, c.Instances(), true); len(left) > 0 || c.Load("new@1").Replicas < c.Load(ids[0]).Replicas-2 {
 		t.Fatalf("%d steps are left, with loads %v", len(left), nodes)
 	}
 	if placement.MovesAtOnce(nodes) != 9 || placement.MovesAtOnce(nodes[:3]) != 4 {

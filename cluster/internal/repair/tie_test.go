@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/textbook"
 )
 
 // cheapestMatchings tries every way to give each source a target of its own, and counts the cheapest.
@@ -39,7 +40,22 @@ func tightCycleIn(t *testing.T, p engine.Problem) bool {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return hasTightCycle(in.Problem(), in.Potentials())
+	// Each flow's pair is tight, which checks the costs that the search uses against the engine's.
+	p, potentials := in.Problem(), in.Potentials()
+	for _, f := range in.Plan().Flows {
+		if cost := costOf(p, int(f.Source[0]-'0'), int(f.Target[0]-'0')); math.Abs(cost-potentials.Sources[f.Source]-potentials.Targets[f.Target]) > 1e-5 {
+			t.Fatalf("under %s the flow %+v is given the cost %v", p.Metric, f, cost)
+		}
+	}
+	return hasTightCycle(p, potentials)
+}
+
+func costOf(p engine.Problem, source, target int) float64 {
+	if p.Metric == engine.Matrix {
+		return float64(p.Costs[source][target])
+	}
+	cost, _ := textbook.Costs(string(p.Metric), [][]float64{p.Sources[source].Position}, [][]float64{p.Targets[target].Position})
+	return cost(0, 0)
 }
 
 func TestNoTieIsMissed(t *testing.T) {
@@ -81,6 +97,7 @@ func TestRandomPointsHaveNoTie(t *testing.T) {
 			}
 		}
 	}
+	tightCycleIn(t, engine.Problem{Metric: engine.Manhattan, Sources: cloud(7), Targets: cloud(9)})
 }
 
 func TestTwoSourcesAtOnePlaceAreATie(t *testing.T) {
