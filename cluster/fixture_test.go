@@ -78,7 +78,8 @@ var specimens = []specimen{
 	},
 }
 
-// dispatchSpecimens use what format 2 has added. Each cost would differ if a setting were lost.
+// dispatchSpecimens use what format 2 has added. Their costs depend on every setting but the
+// fleet's threshold, columns and retain, which are only shown to load.
 var dispatchSpecimens = []specimen{
 	{
 		// Only a and x are within max_cost of each other, and their pair is half a unit cheaper.
