@@ -54,8 +54,11 @@ func TestTheFormatRisesForGoodOnceEveryMemberCanUseIt(t *testing.T) {
 	a.refuses("remove c (does not answer)")
 
 	c.restartAt(release.Latest, a, b)
+	// A follower hears of a commit after the leader, and never if the others stop first.
 	for _, n := range []*testNode{a, b, c} {
 		n.reports("cluster_format", 2)
+	}
+	for _, n := range []*testNode{a, b, c} {
 		want(t, n.gate.Require(t.Context(), release.Format2, "a feature"), "")
 		n.stop()
 		if n == a {
