@@ -42,10 +42,11 @@ var ErrDamaged = errors.New("the snapshot is damaged")
 // allows. That drops damaged snapshots, and Pebble drops whatever follows damage in its newest log.
 // So a group may find an older snapshot or none, and must itself know which one it needs.
 type Store struct {
-	fs   vfs.FS
-	dir  string
-	log  *slog.Logger
-	lock io.Closer
+	fs  vfs.FS
+	dir string
+	log *slog.Logger
+	// unlock releases the directory's lock, which panics if it is closed twice.
+	unlock func() error
 
 	failures chan struct{}
 	stop     context.CancelFunc
@@ -78,12 +79,14 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 
 func openOn(fs vfs.FS, dir string, log *slog.Logger) (_ *Store, err error) {
 	s := &Store{fs: fs, dir: dir, log: log, failures: make(chan struct{}, 1)}
-	if s.lock, err = fs.Lock(fs.PathJoin(dir, lockFile)); err != nil {
+	lock, err := fs.Lock(fs.PathJoin(dir, lockFile))
+	if err != nil {
 		return nil, fmt.Errorf("cannot lock the snapshot store; is another node using this directory? %w", err)
 	}
+	s.unlock = sync.OnceValue(lock.Close)
 	if s.db, err = s.openNewest(); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot open the snapshot store (%w); if its files are damaged, "+
-			"empty the data directory to rejoin as a new member, or restore a backup if this is the only node", err), s.lock.Close())
+			"empty the data directory to rejoin as a new member, or restore a backup if this is the only node", err), s.unlock())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
@@ -91,7 +94,7 @@ func openOn(fs vfs.FS, dir string, log *slog.Logger) (_ *Store, err error) {
 	return s, nil
 }
 
-// Close closes the store. Its sinks and readers must be closed first.
+// Close closes the store. Its sinks and readers must be closed first. A second call does nothing.
 func (s *Store) Close() (err error) {
 	s.stop()
 	s.reopener.Wait()
@@ -101,7 +104,7 @@ func (s *Store) Close() (err error) {
 		s.db.closed = true
 		err = s.db.Close()
 	}
-	return errors.Join(err, s.lock.Close())
+	return errors.Join(err, s.unlock())
 }
 
 // Group returns one group's view of the store.
