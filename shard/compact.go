@@ -37,7 +37,8 @@ type backlog struct {
 	gathering atomic.Bool
 	// lost is set while the stored snapshot is known to be damaged.
 	lost atomic.Bool
-	// forgetCovered is from mark, when the last snapshot began. It is called once that is stored.
+	// forgetCovered takes what the snapshot in progress covers out of the backlog.
+	// Group.snapshotting guards it.
 	forgetCovered func()
 }
 
@@ -161,6 +162,7 @@ func (meteredFSM) StoreConfiguration(uint64, raft.Configuration) {}
 func (g *Group) runSnapshots() {
 	for failures := 0; wait.For(g.ctx, g.backlog.wake); {
 		if !g.backlog.due() {
+			failures = 0 // a snapshot from the leader may have emptied the backlog
 			continue
 		}
 		if g.backlog.lost.Load() {
@@ -188,12 +190,14 @@ func (g *Group) takeSnapshot() error {
 	if err := g.raft.Snapshot().Error(); err != nil {
 		return err
 	}
+	if _, err := g.noteSnapshot(); err != nil {
+		return err
+	}
 	g.backlog.forgetCovered()
 	if g.backlog.lost.Swap(false) {
 		g.log.Warn("a damaged snapshot has been replaced from memory")
 	}
-	_, err := g.noteSnapshot()
-	return err
+	return nil
 }
 
 // trailing is how many entries to keep before a snapshot, for a follower that is briefly away. It

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -16,43 +17,62 @@ import (
 	"github.com/otnode/otnode/internal/testutil/eventually"
 )
 
-// failsOnce is a state machine whose first snapshot cannot be stored.
-type failsOnce struct {
+// failsAtFirst is a state machine whose first snapshots cannot be stored.
+type failsAtFirst struct {
 	raft.FSM
-	failed atomic.Bool
+	failuresLeft atomic.Int32
 }
 
 type unstorable struct{ raft.FSMSnapshot }
 
 func (unstorable) Persist(raft.SnapshotSink) error { return errors.New("the disk is full") }
 
-func (m *failsOnce) Snapshot() (raft.FSMSnapshot, error) {
+func (m *failsAtFirst) Snapshot() (raft.FSMSnapshot, error) {
 	snapshot, err := m.FSM.Snapshot()
-	if !m.failed.Swap(true) {
+	if m.failuresLeft.Add(-1) >= 0 {
 		snapshot = unstorable{snapshot}
 	}
 	return snapshot, err
 }
 
-func failFirstSnapshot(c *Config) {
-	plain := c.Machine
-	c.Machine = func(ctx context.Context, group string) raft.FSM { return &failsOnce{FSM: plain(ctx, group)} }
+// startFailing returns the one node of a group that cannot store so many snapshots.
+func startFailing(t *testing.T, snapshotEntries uint64, failures int32) []*testNode {
+	nodes := startNodes(t, 1, snapshotEntries, func(c *Config) {
+		plain := c.Machine
+		c.Machine = func(ctx context.Context, group string) raft.FSM {
+			m := &failsAtFirst{FSM: plain(ctx, group)}
+			m.failuresLeft.Store(failures)
+			return m
+		}
+	})
+	check(t, nodes[0].Create("g", []peer.ID{nodes[0].id}))
+	leaderOf(t, nodes)
+	return nodes
 }
 
-func TestASnapshotThatCannotBeStoredIsTriedAgainWithNoNewEntry(t *testing.T) {
+func TestASnapshotThatCannotBeStoredIsTriedAgainAfterLongerPauses(t *testing.T) {
 	t.Parallel()
-	nodes := startNodes(t, 1, 16, failFirstSnapshot)
-	if err := nodes[0].Create("g", []peer.ID{nodes[0].id}); err != nil {
-		t.Fatal(err)
-	}
+	nodes, began := startFailing(t, 16, 2), time.Now()
 	commit(t, nodes, 20)
-	eventually.True(t, "there is a snapshot", func() bool { return nodes[0].group(t).covered.Load() > 0 })
+	eventually.True(t, "there is a snapshot, with no new entry", func() bool { return nodes[0].group(t).covered.Load() > 0 })
+	if took := time.Since(began); took < 3*time.Second {
+		t.Fatalf("three tries took %v, with pauses of one second and two between them", took)
+	}
 }
 
 func TestOnlyAStoredSnapshotEmptiesTheBacklog(t *testing.T) {
 	t.Parallel()
-	nodes := startNodes(t, 1, 1000, failFirstSnapshot)
-	check(t, nodes[0].Create("g", []peer.ID{nodes[0].id}))
+	nodes := startFailing(t, 1000, 1)
+	g := nodes[0].group(t)
+	failToSnapshot(t, nodes)
+	if err := g.takeSnapshot(); err != nil || g.backlog.bytes.Load() != 0 {
+		t.Fatalf("a snapshot that gave %v left a backlog of %d bytes", err, g.backlog.bytes.Load())
+	}
+}
+
+// failToSnapshot commits entries, and checks that a snapshot then fails and leaves them in the backlog.
+func failToSnapshot(t *testing.T, nodes []*testNode) {
+	t.Helper()
 	commit(t, nodes, 20)
 	g := nodes[0].group(t)
 	check(t, g.Barrier(t.Context()))
@@ -60,9 +80,32 @@ func TestOnlyAStoredSnapshotEmptiesTheBacklog(t *testing.T) {
 	if err := g.takeSnapshot(); err == nil || before == 0 || g.backlog.bytes.Load() != before {
 		t.Fatalf("a snapshot that gave %v took the backlog from %d to %d bytes", err, before, g.backlog.bytes.Load())
 	}
-	if err := g.takeSnapshot(); err != nil || g.backlog.bytes.Load() != 0 {
-		t.Fatalf("a snapshot that gave %v left a backlog of %d bytes", err, g.backlog.bytes.Load())
-	}
+}
+
+// closesStore is a state machine whose snapshot, once stored, closes the snapshot store.
+type closesStore struct {
+	raft.FSM
+	raft.FSMSnapshot
+	store io.Closer
+}
+
+func (m closesStore) Snapshot() (_ raft.FSMSnapshot, err error) {
+	m.FSMSnapshot, err = m.FSM.Snapshot()
+	return m, err
+}
+
+func (m closesStore) Release() { _ = m.store.Close() }
+
+func TestASnapshotThatCannotBeListedLeavesTheBacklog(t *testing.T) {
+	t.Parallel()
+	nodes := startNodes(t, 1, 1000, func(c *Config) {
+		plain, store := c.Machine, c.Snapshots
+		c.Machine = func(ctx context.Context, group string) raft.FSM {
+			return closesStore{FSM: plain(ctx, group), store: store}
+		}
+	})
+	check(t, nodes[0].Create("g", []peer.ID{nodes[0].id}))
+	failToSnapshot(t, nodes)
 }
 
 // unrestorable is a state machine whose Restore returns what a function does.

@@ -203,7 +203,7 @@ func receiveInstall(ctx context.Context, g *Group, args *raft.InstallSnapshotReq
 		g.transport.store.installs.Add(1)
 		g.applied.Store(args.LastLogIndex)
 		g.writes.Add(1)
-		g.backlog.mark()()
+		g.backlog.mark()() // the snapshot covers the whole backlog
 		g.log.Debug("caught up from the leader's snapshot", "index", args.LastLogIndex, "bytes", args.Size)
 		_, err = g.noteSnapshot()
 	}
