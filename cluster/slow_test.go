@@ -93,8 +93,14 @@ func TestARetryIsNeverToldThatAnEarlierTryWasNotApplied(t *testing.T) {
 
 	_, err := n.Update(briefly(t), named("x"), large, "pending")
 	want(t, err, wire.OutcomeUnknown)
-	_, err = n.Update(briefly(t), named("x"), large, "new")
-	want(t, err, wire.Unavailable)
+	eventually.True(t, "a first try is told that it was not applied", func() bool {
+		_, err = n.Update(briefly(t), named("x"), large, "new")
+		return wire.CodeOf(err) == wire.Unavailable
+	})
+	ended, cancel := context.WithCancel(t.Context())
+	if cancel(); !n.replicas.Trace(ended, n.catalog.Instance(p.id), fsm.Ticket(large, "pending")).Pending {
+		t.Error("a search that had no time ruled the pending batch out")
+	}
 	if again, err := n.Update(briefly(t), named("x"), large, "applied"); err != nil || again.Version != applied.Version {
 		t.Errorf("a retry of version %d gave %+v: %v", applied.Version, again, err)
 	}

@@ -38,7 +38,7 @@ func (s *Service) Update(ctx context.Context, name catalog.Name, batch engine.Ba
 	case earlier.First != nil:
 		return wire.Event{Result: earlier.First.Result}, nil
 	case earlier.Pending:
-		return result, router.OutcomeUnknown("an earlier try with this key is still in the instance's log")
+		return result, router.OutcomeUnknown("an earlier try with this key may still be in the instance's log")
 	}
 	return result, err
 }

@@ -75,7 +75,8 @@ func (h *Host) NewMachine(ctx context.Context, group string) raft.FSM {
 	machine := fsm.New(ctx, h.Log.With("group", group))
 	h.lastSizes.Delete(group)
 	machine.Observe(func(version uint64, shape engine.Shape) {
-		// An entry that is being applied may outlast the replica's removal.
+		// An entry that is being applied may outlast the replica's removal. The check comes after
+		// the store, since the removal could otherwise fall between the two.
 		if h.lastSizes.Store(group, size{version, shape}); ctx.Err() != nil {
 			h.lastSizes.Delete(group)
 		}
@@ -152,6 +153,7 @@ func (h *Host) serveTrace(ctx context.Context, req outcomeRequest) (t Trace, _ e
 	}
 	if machine, ok := g.Machine().(*fsm.Machine); ok {
 		t.First, t.Pending = machine.Trace(req.Ticket, g.Unapplied(ctx))
+		t.Pending = t.Pending || ctx.Err() != nil // a search that was cut short rules nothing out
 	}
 	return t, nil
 }
