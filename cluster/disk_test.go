@@ -74,7 +74,7 @@ func TestFullDisksLoseNothingAndTheClusterGoesOnWhenThereIsRoom(t *testing.T) {
 		return err
 	}), "")
 	must(p.model.Apply(batch))
-	for range 20 {
+	for range 40 {
 		p.write(c)
 	}
 	p.recovers(c, 3)

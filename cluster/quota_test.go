@@ -127,6 +127,10 @@ func TestQuotasHoldUnderConcurrency(t *testing.T) {
 	// Were there a bucket on each node, three times as many would pass.
 	const rate, size = 20, 10
 	a.setQuota(wire.Quota{UpdateRate: new(int64(rate))})
+	// A node charges for updates only once its own copy of the catalog has the rate.
+	for _, n := range nodes {
+		eventually.Holds(t, func() error { return n.router.Sync(t.Context()) })
+	}
 	var moves engine.Batch
 	for range size {
 		moves.Updates = append(moves.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: "0", Position: engine.Position{1}})

@@ -18,9 +18,13 @@ import (
 	"github.com/otnode/otnode/snapshot"
 )
 
+// keepLogs keeps every entry in each replica's log, where a test can damage it. A replica that is
+// made late could otherwise start from a snapshot.
+func keepLogs(c *Config) { c.SnapshotEntries = 1000 }
+
 func TestADamagedLogIsRebuiltWithNoSpareNode(t *testing.T) {
 	t.Parallel()
-	a, b, c := three(t)
+	a, b, c := threeWith(t, keepLogs)
 	flipped, torn, forgetful := newPatient(a, "flipped", 2), newPatient(a, "torn", 2), newPatient(a, "forgetful", 2)
 	all := []*patient{flipped, torn, forgetful}
 	for _, p := range all {
@@ -167,7 +171,7 @@ func notYet(err error) error {
 
 func TestWithMostReplicasDamagedAllAreKeptUntilARecovery(t *testing.T) {
 	t.Parallel()
-	a, b, c := three(t)
+	a, b, c := threeWith(t, keepLogs)
 	p := newPatient(a, "x", 2)
 	p.recovers(a, 3)
 	b.stop()
