@@ -142,13 +142,13 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 			return response{}, uncertain, OutcomeUnknown(reason)
 		case gone:
 			return response{}, uncertain, ErrGone
-		case full:
-			return response{}, uncertain, wire.Errorf(wire.Overloaded, "instance %q cannot wake: %s", in.Name, reason)
 		case in == nil:
 			if fault := r.Replicas.CatalogFault(); fault != nil && r.Joined() {
 				reason = fault.Error()
 			}
 			return response{}, uncertain, wire.Errorf(wire.Unavailable, "the cluster's catalog is unavailable: %s", reason)
+		case full:
+			return response{}, uncertain, wire.Errorf(wire.Overloaded, "instance %q cannot wake: %s", in.Name, reason)
 		default:
 			return response{}, uncertain, wire.Errorf(wire.Unavailable, "instance %q is unavailable: %s", in.Name, reason)
 		}
