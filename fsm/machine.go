@@ -271,7 +271,7 @@ func (m *Machine) publish(change func()) {
 	defer m.mu.Unlock()
 	change()
 	if m.observe != nil && len(m.history) > 0 {
-		m.observe(m.history[len(m.history)-1].Version, m.shape)
+		m.observe(m.latest().Version, m.shape)
 	}
 	m.reportGauges()
 	close(m.changed)
@@ -292,7 +292,7 @@ func (m *Machine) reportGauges() {
 	if m.observeGauges == nil || len(m.history) == 0 || m.fault != nil || m.instance == nil {
 		return
 	}
-	r := m.history[len(m.history)-1]
+	r := m.latest()
 	g := wire.Gauges{Version: r.Version, Shipped: r.Shipped, Sources: m.shape.Sources, Targets: m.shape.Targets}
 	if g.HasCost = r.Cost != nil; g.HasCost {
 		g.Cost = *r.Cost

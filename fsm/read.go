@@ -26,7 +26,7 @@ func (m *Machine) Current() (engine.Shape, engine.Result, error) {
 	case len(m.history) == 0:
 		return engine.Shape{}, engine.Result{}, errNoProblem
 	}
-	return m.shape, m.history[len(m.history)-1], nil
+	return m.shape, m.latest(), nil
 }
 
 // Read calls read between two entries. Read must not change or keep the instance.
@@ -67,7 +67,7 @@ func (m *Machine) since(version uint64) ([]engine.Result, <-chan struct{}, error
 	if m.fault != nil {
 		return nil, nil, m.fault
 	}
-	if len(m.history) == 0 || version >= m.history[len(m.history)-1].Version {
+	if version >= m.latest().Version {
 		return nil, m.changed, nil
 	}
 	oldest := m.history[0].Version

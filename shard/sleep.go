@@ -3,7 +3,6 @@ package shard
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"sync"
 	"time"
@@ -281,7 +280,7 @@ func (s *Store) catchUpLagging() {
 	s.mu.RLock()
 	due := map[peer.ID][]string{}
 	for id, names := range s.lagging {
-		for name := range maps.Keys(names) {
+		for name := range names {
 			if due[id] = append(due[id], name); len(due[id]) == catchUpsPerTick {
 				break
 			}

@@ -32,10 +32,11 @@ func dataLimit() uint64 {
 }
 
 // collectable returns the part of the memory that the garbage collector may count on. `ulimit -d`
-// also counts what is mapped and not in use: about 80 MiB outside Go's heap, and the holes in it.
-func collectable(total, dataLimit uint64) uint64 {
+// also counts memory that is mapped but unused: about 80 MiB outside Go's heap, and the heap's own
+// free pages.
+func collectable(total, ulimit uint64) uint64 {
 	const unseen = 128 << 20
-	return min(total, dataLimit-min(unseen, dataLimit/4))
+	return min(total, ulimit-min(unseen, ulimit/4))
 }
 
 // ballast is never touched, so it takes no memory. It makes a small heap look larger,

@@ -97,6 +97,7 @@ func TestRandomPointsHaveNoTie(t *testing.T) {
 			}
 		}
 	}
+	// Random points often tie under this metric, so only the costs of its flows are checked.
 	tightCycleIn(t, engine.Problem{Metric: engine.Manhattan, Sources: cloud(7), Targets: cloud(9)})
 }
 
