@@ -1,13 +1,16 @@
 package cluster
 
 import (
+	"context"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
+	"github.com/otnode/otnode/cluster/internal/quota"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/testutil/eventually"
 )
@@ -79,6 +82,28 @@ func TestAWipedNodeIsANewMember(t *testing.T) {
 	a.agree("old", 2, 3)
 	want(t, a.create("new", line(3)), "")
 	a.agree("new", 1, 3)
+}
+
+// heldUp is a router that calls a function before each command.
+type heldUp struct {
+	quota.Router
+	before func()
+}
+
+func (r heldUp) Command(ctx context.Context, c catalog.Command) (catalog.Reply, error) {
+	r.before()
+	return r.Router.Command(ctx, c)
+}
+
+func TestACreateOutlivesTheReplacementOfANodeThatItChose(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	a.instances.Quota.Router = heldUp{a.router, sync.OnceFunc(func() {
+		c.stop()
+		ready(newNode(t, "c", 3).start(b))
+	})}
+	want(t, a.create("x", line(3)), "")
+	a.agree("x", 1, 3)
 }
 
 func TestTooFewNodesDoNotForm(t *testing.T) {

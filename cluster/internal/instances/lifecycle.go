@@ -78,6 +78,7 @@ func (s *Service) tryCreate(ctx context.Context, reserve catalog.Reserve, entry 
 	if !s.Catalog.Formed() {
 		return none, "the cluster has not formed yet, or this node has not heard from it", nil
 	}
+	members := s.Catalog.Members()
 	reserve.Candidates = placement.Rank(placement.Nodes(s.Catalog, s.Gossip.Liveness()), reserve.Name, reserve.Copies, reserve.Reservations[len(reserve.Reservations)-1])
 	if reserve.Replicas = min(reserve.Copies, len(reserve.Candidates)); reserve.Replicas == 0 {
 		return none, "every node is drained or lost", nil
@@ -87,6 +88,9 @@ func (s *Service) tryCreate(ctx context.Context, reserve catalog.Reserve, entry 
 	switch {
 	case err != nil:
 		return none, "", err
+	case reply.Refusal != nil && reply.Refusal.Code == engine.LimitExceeded && !slices.Equal(members, s.Catalog.Members()):
+		// Only the candidates were found too small, and one that has been replaced has no memory at all.
+		return none, "the cluster's members changed during the create", nil
 	case reply.Refusal != nil:
 		return none, "", reply.Refusal
 	case reply.Result != nil:
