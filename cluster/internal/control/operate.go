@@ -46,8 +46,14 @@ func (o *Operator) census(ctx context.Context) ([]placement.Node, error) {
 	if err := o.Router.Sync(ctx); err != nil {
 		return nil, wire.Errorf(wire.Unavailable, "%v; if a majority of the nodes is gone for good, see otnode cluster recover", err)
 	}
-	answers := o.Monitor.poll(ctx, o.Catalog.MemberIDs())
-	return placement.Nodes(o.Catalog, answers.has), nil
+	for {
+		asked := o.Catalog.MemberIDs()
+		nodes := placement.Nodes(o.Catalog, o.Monitor.poll(ctx, asked).has)
+		// A node that joined meanwhile was not asked, and would be taken for silent.
+		if slices.Equal(asked, o.Catalog.MemberIDs()) {
+			return nodes, nil
+		}
+	}
 }
 
 func (o *Operator) enact(ctx context.Context, steps []placement.Step, c catalog.Command, dryRun bool) (wire.Moves, error) {
