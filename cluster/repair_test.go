@@ -1,10 +1,12 @@
 package cluster
 
 import (
+	"crypto/rand"
 	"fmt"
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -207,6 +209,33 @@ func TestWithMostReplicasDamagedAllAreKeptUntilARecovery(t *testing.T) {
 	release()
 	p.write(b)
 	p.recovers(b, 3)
+}
+
+func TestADamagedReplicaIsCalledTheOnlyOneOnlyByACurrentCatalog(t *testing.T) {
+	t.Parallel()
+	a, b, c := threeWith(t, keepLogs)
+	problem, mark := line(3), rand.Text()
+	problem.Targets[2].ID = mark
+	want(t, a.persist(func(key string) error {
+		_, err := a.Create(t.Context(), named("x"), problem, key, 1)
+		return err
+	}), "")
+	in, nodes := must(a.catalog.Lookup(wire.DefaultTenant, "x")), []*testNode{a, b, c}
+	at := slices.IndexFunc(nodes, func(n *testNode) bool { return n.self == in.Replicas[0] })
+	holder, others := nodes[at], slices.Concat(nodes[:at], nodes[at+1:])
+	holder.stop()
+	flipBits(t, holder.logOf(in.ID), mark)
+	ready(holder.start(others...))
+	eventually.True(t, "it is called the only one", func() bool {
+		refusal := holder.askOwnReplica(in.ID).Refusal
+		return refusal != nil && refusal.Code == wire.Quarantined
+	})
+	// For all that the holder can now tell, the others have given the instance more replicas.
+	others[0].stop()
+	others[1].stop()
+	if answer := holder.askOwnReplica(in.ID); answer.Refusal != nil || answer.Miss == "" {
+		t.Fatalf("cut off from the catalog, it answered %+v", answer)
+	}
 }
 
 func TestAnOnlyReplicaThatIsDamagedIsKeptAndNeverServed(t *testing.T) {

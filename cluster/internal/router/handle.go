@@ -96,10 +96,8 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 			err = handleCatalog(ctx, g, machine, req, &resp)
 		}
 	}
-	if resp.Faulty = replica.StateOf(err) != wire.ReplicaStarting; replica.IsCorrupt(err) {
-		if in := r.Catalog.Instance(req.Group); in != nil && slices.Equal(in.Holders(), []peer.ID{r.Self}) && !resp.Uncertain {
-			err = wire.Errorf(wire.Quarantined, "%v; there is no other, so delete the instance and restore it from a backup", err)
-		}
+	if resp.Faulty = replica.StateOf(err) != wire.ReplicaStarting; replica.IsCorrupt(err) && !resp.Uncertain && r.holdsOnlyReplica(ctx, req.Group) {
+		err = wire.Errorf(wire.Quarantined, "%v; there is no other, so delete the instance and restore it from a backup", err)
 	}
 	if refusal, ok := errors.AsType[*engine.Error](err); ok && refusal.Code != wire.Unavailable && refusal.Code != wire.OutcomeUnknown {
 		resp.Refusal = refusal
@@ -107,6 +105,16 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 		resp.Retryable = fmt.Sprintf("node %s: %v", r.Self.Name(), err)
 	}
 	return resp, nil
+}
+
+// holdsOnlyReplica reports whether an instance has no replica but this node's. It says so only
+// after a sync, since an older catalog may lack replicas that have been added since.
+func (r *Router) holdsOnlyReplica(ctx context.Context, id string) bool {
+	only := func() bool {
+		in := r.Catalog.Instance(id)
+		return in != nil && slices.Equal(in.Holders(), []peer.ID{r.Self})
+	}
+	return only() && catalog.SyncWithin(ctx, r, wait.Probe) == nil && only()
 }
 
 func propose(ctx context.Context, g *shard.Group, resp *response, entries ...[]byte) (any, error) {
