@@ -74,7 +74,7 @@ func TestFullDisksLoseNothingAndTheClusterGoesOnWhenThereIsRoom(t *testing.T) {
 		return err
 	}), "")
 	must(p.model.Apply(batch))
-	for range 40 {
+	for range 20 {
 		p.write(c)
 	}
 	p.recovers(c, 3)
@@ -82,6 +82,7 @@ func TestFullDisksLoseNothingAndTheClusterGoesOnWhenThereIsRoom(t *testing.T) {
 		n.reports("replicas_stalled", 0)
 		n.reports("rebuilds_total", 0)
 		eventually.True(t, "snapshots are taken again", func() bool {
+			p.write(c) // a follower that was behind at its last snapshot needs more entries for the next
 			list, _ := n.snapshots.Group(p.id).List()
 			return len(list) > 0 && list[0].Index > 30
 		})

@@ -37,7 +37,7 @@ type backlog struct {
 	gathering atomic.Bool
 	// lost is set while the stored snapshot is known to be damaged.
 	lost atomic.Bool
-	// forgetCovered takes what the snapshot in progress covers out of the backlog.
+	// forgetCovered takes out of the backlog what it held when the snapshot in progress began.
 	// Group.snapshotting guards it.
 	forgetCovered func()
 }

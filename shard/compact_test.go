@@ -35,7 +35,7 @@ func (m *failsAtFirst) Snapshot() (raft.FSMSnapshot, error) {
 	return snapshot, err
 }
 
-// startFailing returns the one node of a group that cannot store so many snapshots.
+// startFailing returns the one node of a group whose first snapshots fail, as many as failures.
 func startFailing(t *testing.T, snapshotEntries uint64, failures int32) []*testNode {
 	nodes := startNodes(t, 1, snapshotEntries, func(c *Config) {
 		plain := c.Machine
@@ -96,7 +96,7 @@ func (m closesStore) Snapshot() (_ raft.FSMSnapshot, err error) {
 
 func (m closesStore) Release() { _ = m.store.Close() }
 
-func TestASnapshotThatCannotBeListedLeavesTheBacklog(t *testing.T) {
+func TestASnapshotThatCannotBeListedKeepsTheBacklog(t *testing.T) {
 	t.Parallel()
 	nodes := startNodes(t, 1, 1000, func(c *Config) {
 		plain, store := c.Machine, c.Snapshots

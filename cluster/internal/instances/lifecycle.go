@@ -89,7 +89,7 @@ func (s *Service) tryCreate(ctx context.Context, reserve catalog.Reserve, entry 
 	case err != nil:
 		return none, "", err
 	case reply.Refusal != nil && reply.Refusal.Code == engine.LimitExceeded && !slices.Equal(members, s.Catalog.Members()):
-		// Only the candidates were found too small, and one that has been replaced has no memory at all.
+		// The catalog judged only these candidates, and counts a replaced one as having no memory.
 		return none, "the cluster's members changed during the create", nil
 	case reply.Refusal != nil:
 		return none, "", reply.Refusal
