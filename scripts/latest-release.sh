@@ -3,7 +3,7 @@
 set -euo pipefail
 
 # The commit of the latest release. Change it when another is released.
-readonly release=df1e986
+readonly release=935a3a7
 
 mkdir -p "${1:?usage: scripts/latest-release.sh FOLDER}"
 folder=$(realpath "$1")

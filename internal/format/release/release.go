@@ -14,8 +14,10 @@ const (
 	Format1 = 1
 	// Format2 holds all that the first release cannot read or apply.
 	Format2 = 2
+	// Format3 holds all that a release of format 2 cannot read or apply.
+	Format3 = 3
 	// Latest is the highest that this release can use.
-	Latest = Format2
+	Latest = Format3
 )
 
 // First names the first release, whose nodes report neither a release nor a format.
