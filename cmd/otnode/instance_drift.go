@@ -18,7 +18,7 @@ import (
 func testCommand() *cli.Command {
 	return remoteCommand(cli.Command{
 		Name: "test", Usage: "say whether the two sides differ by more than chance", ArgsUsage: "NAME", Description: aboutTest,
-		Flags: append(testFlags(), switchFlag("set-threshold", "make the test's threshold the instance's, to alert above"), staleFlag()),
+		Flags: append(testFlags(), switchFlag("set-threshold", "make the test's threshold the instance's; the level does not hold for later windows"), staleFlag()),
 	}, testInstance)
 }
 
@@ -38,7 +38,7 @@ func testInstance(c *cli.Context, remote *client.Client) error {
 	configure := engine.Update{Op: engine.Configure, Threshold: engine.Setting[float64]{Given: true, Value: &test.Threshold}}
 	result, err := remote.Update(c.Context, name, engine.Batch{Updates: []engine.Update{configure}})
 	if err == nil {
-		note(c, fmt.Sprintf("the threshold is %s from version %d", display.Number(test.Threshold), result.Version))
+		note(c, fmt.Sprintf("the threshold is %s from version %d; the level holds for the rows just tested, and later undrifted windows may cross it far more often", display.Number(test.Threshold), result.Version))
 	}
 	return err
 }

@@ -7,7 +7,8 @@ type Test struct {
 	// PValue is the share of the permutations, counting the sides as they are for one,
 	// that cost at least Cost.
 	PValue float64 `json:"p_value"`
-	// Threshold is the cost that undrifted sides of these sizes exceed with chance Level.
+	// Threshold is the cost that a share Level of the permutations exceed. It holds for
+	// these points, and promises nothing of later ones.
 	Threshold float64 `json:"threshold"`
 	// Drift is set if Cost is above Threshold, which is when PValue is at most Level.
 	Drift bool `json:"drift"`
