@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 	"testing"
@@ -80,50 +81,123 @@ func noneWasRebuilt(p *patient, nodes ...*testNode) {
 	}
 }
 
-func TestAVersionHasOnePlanAcrossFailoversAndAnUpgrade(t *testing.T) {
+// forEarlierFormats runs a test on a cluster that its node c holds at each earlier format. The
+// instance has one optimal plan on c, and another on a and b.
+func forEarlierFormats(t *testing.T, from int, test func(t *testing.T, p *patient, a, b, c *testNode)) {
 	t.Parallel()
-	a, b, c := threeWithOneBehind(t)
-	p, other := newTied(a)
-	nodes, seen := p.leaderFirst(a, b, c), plans{}
-	for _, n := range nodes[1:] {
-		p.corrupt(n, func(in *engine.Instance) { *in = *other() })
+	for format := from; format < release.Latest; format++ {
+		t.Run(fmt.Sprint("format ", format), func(t *testing.T) {
+			t.Parallel()
+			a, b, c := threeAt(t, format)
+			p, other := newTied(a)
+			for _, n := range []*testNode{a, b} {
+				p.corrupt(n, func(in *engine.Instance) { *in = *other() })
+			}
+			test(t, p, a, b, c)
+		})
 	}
-	seen.read(p.name, nodes...)
-	nodes[0].stop()
-	seen.read(p.name, nodes[1:]...)
-	ready(nodes[0].start(nodes[1:]...))
-	seen.read(p.name, nodes...)
+}
 
-	// Of an instance with one optimal plan, no read changes the version.
-	want(t, a.create("unique", parsed[engine.Problem](strings.Replace(allEqual, "[1, 1]]", "[1, 2]]", 1))), "")
-	plans{}.read("unique", a, b, c)
-	a.agree("unique", 1, 3)
-	c.restartAt(release.Latest, a, b)
-	for _, n := range nodes {
-		n.reports("cluster_format", 2)
-	}
-	seen.read(p.name, a, b, c)
-	last := must(a.Describe(t.Context(), named(p.name), false)).Version
-	a.agree(p.name, last, 3)
+// leadFrom moves an instance's leadership to a node, which may lose it again within seconds.
+func (p *patient) leadFrom(leader *testNode, nodes ...*testNode) {
+	eventually.True(leader.t, leader.ID()+" leads", func() bool {
+		now := p.leaderFirst(nodes...)[0]
+		return now == leader || p.group(now).Transfer(leader.t.Context(), leader.self) == nil && p.group(leader).Barrier(leader.t.Context()) == nil
+	})
+}
 
-	// Nor does a failover, once the replicas are aligned.
-	nodes = p.leaderFirst(a, b, c)
-	eventually.True(t, "all know that it is aligned", func() bool { return nodes[1].catalog.IsAligned(p.id) && nodes[2].catalog.IsAligned(p.id) })
-	nodes[0].stop()
-	seen.read(p.name, nodes[1:]...)
-	nodes[1].agree(p.name, last, 2)
-	noneWasRebuilt(p, nodes[1:]...)
+func TestAVersionHasOnePlanAcrossFailoversAndAnUpgrade(t *testing.T) {
+	forEarlierFormats(t, release.Format1, func(t *testing.T, p *patient, a, b, c *testNode) {
+		// While the earlier release answers, its plan stands and no version is added.
+		seen := plans{}
+		for _, leader := range []*testNode{a, c, b} {
+			p.leadFrom(leader, a, b, c)
+			seen.read(p.name, a, b, c)
+		}
+		if len(seen) != 1 {
+			t.Fatalf("the reads have seen the versions %v", seen)
+		}
+		c.stop()
+		seen.read(p.name, a, b)
+
+		c.restartAt(release.Latest, a, b)
+		for _, n := range []*testNode{a, b, c} {
+			n.reports("cluster_format", release.Latest)
+		}
+		seen.read(p.name, a, b, c)
+		last := must(a.Describe(t.Context(), named(p.name), false)).Version
+		a.agree(p.name, last, 3)
+
+		// Once the replicas are aligned, a failover adds no version.
+		nodes := p.leaderFirst(a, b, c)
+		eventually.True(t, "all know that it is aligned", func() bool { return nodes[1].catalog.IsAligned(p.id) && nodes[2].catalog.IsAligned(p.id) })
+		nodes[0].stop()
+		seen.read(p.name, nodes[1:]...)
+		nodes[1].agree(p.name, last, 2)
+		noneWasRebuilt(p, nodes[1:]...)
+	})
+}
+
+func TestChangesFollowThePlanThatIsReadDuringAnUpgrade(t *testing.T) {
+	forEarlierFormats(t, release.Format2, func(t *testing.T, p *patient, a, b, c *testNode) {
+		plan := func() wire.Flows {
+			flows := wire.Flows{}
+			flows.Apply(wire.Reset(engine.Result{}, parsed[engine.Plan](string(must(a.Read(t.Context(), named(p.name), Query{View: Plan})).JSON))))
+			return flows
+		}
+		watched, version := wire.Flows{}, uint64(0)
+		watch := func() {
+			t.Helper()
+			read := plan()
+			for _, event := range must(a.Events(t.Context(), p.id, version, true, true)) {
+				watched.Apply(event)
+				version = event.Version
+			}
+			if !maps.Equal(watched, read) {
+				t.Fatalf("at version %d the changes give %v, and the plan is %v", version, watched, read)
+			}
+		}
+		p.leadFrom(a, a, b, c)
+		watch()
+
+		// The batch changes the plan on c, and leaves it on a and b.
+		const batch = `{"updates": [{"op": "move", "side": "source", "id": "a", "costs": {"y": 5}}]}`
+		quoted, answered := plan(), plan()
+		quoted.Apply(must(a.updateWith(p.name, batch, "", wire.UpdateOptions{Changes: true, DryRun: true})))
+		answered.Apply(must(a.updateWith(p.name, batch, "key", wire.UpdateOptions{Changes: true})))
+		watch()
+		if !maps.Equal(quoted, watched) || !maps.Equal(answered, watched) {
+			t.Fatalf("the quote gives %v, the update %v, and the plan is %v", quoted, answered, watched)
+		}
+
+		c.stop()
+		p.leaderFirst(a, b)
+		watch()
+	})
+}
+
+func TestNoLeaderSolvesAfreshInVainWhileReleasesAreMixed(t *testing.T) {
+	forEarlierFormats(t, release.Format2, func(t *testing.T, p *patient, a, b, c *testNode) {
+		for _, leader := range []*testNode{a, c} {
+			eventually.Holds(t, func() error {
+				p.leadFrom(leader, a, b, c)
+				_, err := leader.comparer.Compare(t.Context(), p.group(leader))
+				return err
+			})
+		}
+		if version := must(a.Describe(t.Context(), named(p.name), false)).Version; version != p.model.Result().Version {
+			t.Fatalf("the comparisons have led to version %d", version)
+		}
+	})
 }
 
 func TestReplicasWithDifferentBasesComeToOneUnaided(t *testing.T) {
-	t.Parallel()
-	a, b, c := threeWithOneBehind(t)
-	p, other := newTied(a)
-	p.corrupt(b, func(in *engine.Instance) { *in = *other() })
-	c.restartAt(release.Latest, a, b)
-	p.model.Resolve()
-	p.recovers(a, 3)
-	noneWasRebuilt(p, a, b, c)
+	forEarlierFormats(t, release.Format1, func(t *testing.T, p *patient, a, b, c *testNode) {
+		c.restartAt(release.Latest, a, b)
+		p.model.Resolve()
+		p.recovers(a, 3)
+		noneWasRebuilt(p, a, b, c)
+	})
 }
 
 func TestAReplicaThatHoldsItsPointsInAnotherOrderIsNotDivergent(t *testing.T) {

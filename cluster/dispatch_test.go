@@ -53,7 +53,7 @@ func TestDispatchWaitsForEveryMemberAndThenSurvivesFailover(t *testing.T) {
 	}
 
 	c.restartAt(release.Latest, a)
-	a.reports("cluster_format", 2)
+	a.reports("cluster_format", release.Latest)
 	want(t, a.create("rides", parsed[engine.Problem](rides)), "")
 	first := must(b.updateWith("rides", ping, "key", wire.UpdateOptions{Changes: true}))
 	if first.Shipped != 2 || !*first.Above || time.Since(first.Time).Abs() > time.Hour || !reflect.DeepEqual(first.Changes, []engine.Change{{Source: "b", Target: "y", Mass: 1}}) {

@@ -105,11 +105,34 @@ var dispatchSpecimens = []specimen{
 	},
 }
 
+// tiedSpecimens have two optimal plans at every version.
+var tiedSpecimens = []specimen{
+	{
+		// The targets are in one place, v steps from one half of the mass and 1 from the other.
+		named("corners"),
+		`{"metric": "manhattan", "sources": [{"id": "a", "position": [-1, 0]}, {"position": [0, -1]}], "targets": [{"position": [0, 0]}, {"position": [0, 0]}]}`,
+		moveTo(`"position": [-%d, 0]`), func(v float64) float64 { return (v + 1) / 2 }, 21,
+	},
+	{
+		// Only the adjustment makes the two matchings cost the same.
+		named("adjusted"),
+		`{"metric": "manhattan", "mass": "balanced", "sources": [{"id": "a", "position": [-1]}, {"id": "b", "position": [4]}],
+		  "targets": [{"id": "x", "position": [0]}, {"id": "y", "position": [4]}], "adjustments": [{"source": "b", "target": "x", "by": -8}]}`,
+		moveTo(`"position": [-%d]`), func(v float64) float64 { return v }, 21,
+	},
+	{
+		// Both targets cost the same from a, and the same from b.
+		named("sparse"),
+		`{"metric": "matrix", "mass": "balanced", "sources": [{"id": "a"}, {"id": "b"}], "targets": [{"id": "x"}, {"id": "y"}],
+		  "pairs": [{"source": "a", "target": "x", "cost": 1}, {"source": "a", "target": "y", "cost": 1},
+		            {"source": "b", "target": "x", "cost": 3}, {"source": "b", "target": "y", "cost": 3}]}`,
+		moveTo(`"costs": {"x": %[1]d, "y": %[1]d}`), func(v float64) float64 { return v + 3 }, 21,
+	},
+}
+
+// specimensOf returns those in the fixture of a format, which has all that the one before has.
 func specimensOf(format int) []specimen {
-	if format == release.Format1 {
-		return specimens
-	}
-	return slices.Concat(specimens, dispatchSpecimens)
+	return slices.Concat([][]specimen{specimens, dispatchSpecimens, tiedSpecimens}[:format]...)
 }
 
 func parsed[T any](text string) (value T) {
@@ -222,6 +245,9 @@ func goesOn(n *testNode, specimens []specimen, from int) {
 	ready(n.start())
 	for _, s := range specimens {
 		s.isAt(n, s.version+1)
+		// This aligns an instance that an earlier release has solved.
+		certificate := parsed[wire.Certificate](string(must(n.Read(t.Context(), s.name, Query{View: Certificate})).JSON))
+		want(t, engine.Verify(certificate.Problem, certificate.Plan, certificate.Potentials), "")
 	}
 }
 

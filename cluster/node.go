@@ -112,6 +112,7 @@ func Start(config Config) (_ *Node, err error) {
 	config.RepairAfter = cmp.Or(config.RepairAfter, time.Minute)
 	n := &Node{config: config, log: config.Log, catalog: catalog.New()}
 	n.dir.path, n.dir.maxFormat = config.DataDir, cmp.Or(config.maxFormat, release.Latest)
+	n.catalog.MaxFormat = n.dir.maxFormat
 	n.metrics = newMetrics(n)
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	defer func() {

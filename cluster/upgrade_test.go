@@ -12,9 +12,12 @@ import (
 )
 
 // threeWithOneBehind starts a cluster whose node c can use only the first format.
-func threeWithOneBehind(t *testing.T) (a, b, c *testNode) {
+func threeWithOneBehind(t *testing.T) (a, b, c *testNode) { return threeAt(t, release.Format1) }
+
+// threeAt starts a cluster that its node c holds at a format.
+func threeAt(t *testing.T, format int) (a, b, c *testNode) {
 	c = newNode(t, "c", 3)
-	c.config.maxFormat = release.Format1
+	c.config.maxFormat = format
 	b = newNode(t, "b", 3).start(c.start())
 	a = newNode(t, "a", 3).start(b)
 	ready(a, b, c)
@@ -44,7 +47,7 @@ func TestTheFormatRisesForGoodOnceEveryMemberCanUseIt(t *testing.T) {
 	a, b, c := threeWithOneBehind(t)
 	a.refuses("remove c (release " + release.Name() + ")")
 	status := a.Status(t.Context())
-	if status.Format != 1 || status.Nodes[0].Format != 2 || status.Nodes[2].Format != 1 || status.Nodes[0].Release != release.Name() {
+	if status.Format != 1 || status.Nodes[0].Format != release.Latest || status.Nodes[2].Format != 1 || status.Nodes[0].Release != release.Name() {
 		t.Fatalf("the status is %+v", status)
 	}
 	// A node may go back meanwhile, and one that is down holds the cluster back too.
@@ -56,7 +59,7 @@ func TestTheFormatRisesForGoodOnceEveryMemberCanUseIt(t *testing.T) {
 	c.restartAt(release.Latest, a, b)
 	// A follower hears of a commit after the leader, and never if the others stop first.
 	for _, n := range []*testNode{a, b, c} {
-		n.reports("cluster_format", 2)
+		n.reports("cluster_format", release.Latest)
 	}
 	for _, n := range []*testNode{a, b, c} {
 		want(t, n.gate.Require(t.Context(), release.Format2, "a feature"), "")
@@ -64,12 +67,12 @@ func TestTheFormatRisesForGoodOnceEveryMemberCanUseIt(t *testing.T) {
 		if n == a {
 			continue
 		}
-		n.config.maxFormat = release.Format1
-		if err := n.try(); err == nil || !strings.Contains(err.Error(), "has format 2") {
+		n.config.maxFormat = release.Latest - 1
+		if err := n.try(); err == nil || !strings.Contains(err.Error(), fmt.Sprint("has format ", release.Latest)) {
 			t.Fatalf("an earlier release started on the directory: %v", err)
 		}
 	}
-	if a.start().dir.Format() != 2 {
+	if a.start().dir.Format() != release.Latest {
 		t.Fatal("the format was forgotten in a restart with no majority")
 	}
 }
@@ -110,7 +113,7 @@ func TestANodeThatIsBehindIsNotAdmitted(t *testing.T) {
 	// The admitter has then looked at both.
 	later := newNode(t, "zed", 0).start(old, a)
 	ready(later)
-	later.reports("cluster_format", 2)
+	later.reports("cluster_format", release.Latest)
 	if a.catalog.IsMember(old.self) || old.Ready(t.Context()) == nil {
 		t.Fatal("it was admitted")
 	}

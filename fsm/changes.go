@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"context"
+	"slices"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/codec"
@@ -86,6 +87,16 @@ func (m *Machine) eventOf(result engine.Result) wire.Event {
 		return wire.Event{Result: result, Changes: changes}
 	}
 	return wire.Reset(result, m.instance.Plan())
+}
+
+// merge returns the flows of a plan after some changes.
+func merge(flows, changes []engine.Change) []engine.Change {
+	changed := map[wire.Pair]bool{}
+	for _, c := range changes {
+		changed[wire.Pair{Source: c.Source, Target: c.Target}] = true
+	}
+	flows = slices.DeleteFunc(flows, func(f engine.Change) bool { return changed[wire.Pair{Source: f.Source, Target: f.Target}] })
+	return slices.DeleteFunc(append(flows, changes...), func(f engine.Change) bool { return f.Mass == 0 })
 }
 
 // Changes returns the events that bring a plan from the given version to the latest. That is one

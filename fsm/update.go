@@ -74,7 +74,17 @@ func (m *Machine) try(u update, options engine.Options) (v version, needs *engin
 
 // Quote returns what an UpdateEntry would give, with the present version and its time. It leaves
 // the machine as it was, and holds up other entries for as long as the update would.
-func (m *Machine) Quote(ctx context.Context, entry []byte, changes bool) (out Outcome) {
+func (m *Machine) Quote(ctx context.Context, entry []byte, changes bool) Outcome {
+	return m.quote(ctx, entry, changes, false)
+}
+
+// QuotePlan is Quote for a caller who may hold another optimal plan than this replica's. Its Event
+// has the whole plan that the batch would leave.
+func (m *Machine) QuotePlan(ctx context.Context, entry []byte) Outcome {
+	return m.quote(ctx, entry, true, true)
+}
+
+func (m *Machine) quote(ctx context.Context, entry []byte, changes, wholePlan bool) (out Outcome) {
 	kind, r, err := open(entry)
 	var u update
 	if err == nil {
@@ -107,7 +117,12 @@ func (m *Machine) Quote(ctx context.Context, entry []byte, changes bool) (out Ou
 		return m.halt(err)
 	}
 	v.result.Version, v.result.Time = present.Version, present.Time
-	return Outcome{Result: v.result, Event: &wire.Event{Result: v.result, Changes: v.changes}}
+	event := wire.Event{Result: v.result, Changes: v.changes}
+	if wholePlan {
+		event = wire.Reset(v.result, m.instance.Plan())
+		event.Changes = merge(event.Changes, v.changes)
+	}
+	return Outcome{Result: v.result, Event: &event}
 }
 
 // Room is a reservation: the size to which the catalog has allowed an instance to grow. A batch

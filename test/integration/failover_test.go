@@ -227,7 +227,7 @@ func TestALostMajorityIsReportedAsSuch(t *testing.T) {
 	t.Parallel()
 	ctx, c := bounded(t), prepare(t, 3)
 	startAll(ctx, t, c)
-	must(connect(t, c.URLs()...).Create(ctx, "x", grid()))
+	must(connect(t, c.URLs()...).Create(ctx, "x", tied.problem()))
 	status := func() (string, error) {
 		out, err := exec.CommandContext(ctx, binary, "cluster", "status", "--check", "--server", strings.Join(c.URLs(), ",")).CombinedOutput()
 		return string(out), err

@@ -49,6 +49,9 @@ func SyncWithin(ctx context.Context, c Client, limit time.Duration) error {
 // Catalog is one node's copy, as a raft.FSM. It may be behind the leader's, but
 // it never goes back. It is safe for concurrent use.
 type Catalog struct {
+	// MaxFormat is the highest format that this node can use. It may be lowered before any other use.
+	MaxFormat int
+
 	mu      sync.RWMutex
 	state   *state
 	changed chan struct{} // closed and replaced at each change
@@ -56,7 +59,9 @@ type Catalog struct {
 }
 
 // New returns an empty catalog.
-func New() *Catalog { return &Catalog{state: newState(), changed: make(chan struct{})} }
+func New() *Catalog {
+	return &Catalog{MaxFormat: release.Latest, state: newState(), changed: make(chan struct{})}
+}
 
 // Apply implements raft.FSM. It returns a Reply. It panics on an entry that it
 // cannot read, because a node can do nothing safely without the catalog.

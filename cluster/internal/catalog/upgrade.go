@@ -37,10 +37,10 @@ func (s *state) format() int { return max(s.Format, release.Format1) }
 func (c *Catalog) Format() int { return read(c, (*state).format) }
 
 // IsAligned reports whether an instance's replicas are known to hold one basis, from this
-// release's solver. Under the first format no instance is, since any node may run another solver.
+// release's solver. Under an earlier format no instance is, since any node may run another solver.
 func (c *Catalog) IsAligned(id string) bool {
 	return read(c, func(s *state) bool {
-		return s.format() > release.Format1 && s.Instances[id] != nil && !s.Instances[id].Unaligned
+		return s.format() >= c.MaxFormat && s.Instances[id] != nil && !s.Instances[id].Unaligned
 	})
 }
 

@@ -24,12 +24,11 @@ import (
 // instance that has lived through an upgrade can therefore hold different plans at one version,
 // and none of them need be the plan that readers have seen. This file keeps that from showing:
 //
-//   - While a replica of the first release answers, plans are read from it. It could lead again
-//     at any moment, and would serve its own.
+//   - While a replica of the earlier release answers, plans and changes are read from it. It could
+//     lead again at any moment, and would serve its own.
 //   - Before a leader serves its own plan instead, it raises the version.
-//   - Under format 2 it has all replicas solve afresh, as a new version. That aligns them for good.
-//
-// No version is raised to protect a plan that is the only optimal one.
+//   - Once the cluster has this release's format, the leader has all replicas solve afresh, as a new
+//     version. That aligns them for good.
 
 // tenure is what this node remembers of a group that it has led, across sleeps too. Its holder is the only one to compare, align or
 // pin that group.
@@ -76,23 +75,26 @@ func (c *Comparer) Pin(ctx context.Context, g *shard.Group, read func(ctx contex
 	if err != nil {
 		return err
 	}
-	switch format := c.Catalog.Format(); {
-	case format == release.Format1 && c.readFirstRelease(ctx, g, read):
+	// If this node has also led the term before, no other leader has come in between.
+	served := t.servedOwn != 0 && t.servedOwn+1 >= last.Term
+	switch mixed := c.isMixed(); {
+	case mixed && c.readEarlierRelease(ctx, g, read):
 		if t.servedOwn == 0 {
 			return nil
 		}
 		// That replica is back, and the answer may be at a version whose plan came from here.
-		if err := raiseIfTied(ctx, g); err != nil {
+		if err := c.raise(ctx, g); err != nil {
 			return err
 		}
-		if t.servedOwn = 0; !c.readFirstRelease(ctx, g, read) {
+		t.servedOwn = 0
+		if !c.readEarlierRelease(ctx, g, read) {
 			return errors.New("the replica that holds the plan does not answer")
 		}
 		return nil
-	case format == release.Format1 && t.servedOwn != last.Term:
-		err = raiseIfTied(ctx, g)
-	case format > release.Format1 && t.aligned != last.Term && !c.Catalog.IsAligned(g.Name()):
-		if err = c.align(ctx, g, t.servedOwn == last.Term); err == nil {
+	case mixed && !served:
+		err = c.raise(ctx, g)
+	case !mixed && t.aligned != last.Term && !c.Catalog.IsAligned(g.Name()):
+		if err = c.align(ctx, g, served); err == nil {
 			t.aligned = last.Term
 		}
 	}
@@ -103,9 +105,12 @@ func (c *Comparer) Pin(ctx context.Context, g *shard.Group, read func(ctx contex
 	return read(ctx, c.Self, 0)
 }
 
-// readFirstRelease reports whether a replica of the first release has answered, at this one's
-// version or later.
-func (c *Comparer) readFirstRelease(ctx context.Context, g *shard.Group, read func(context.Context, peer.ID, uint64) error) bool {
+// isMixed reports whether the cluster may have nodes of an earlier release.
+func (c *Comparer) isMixed() bool { return c.Catalog.Format() < c.Catalog.MaxFormat }
+
+// readEarlierRelease reports whether a replica of the release that holds the cluster's format back
+// has answered, at this one's version or later.
+func (c *Comparer) readEarlierRelease(ctx context.Context, g *shard.Group, read func(context.Context, peer.ID, uint64) error) bool {
 	_, current, err := g.Machine().(*fsm.Machine).Current()
 	voters, _ := g.Members()
 	slices.Sort(voters)
@@ -116,7 +121,7 @@ func (c *Comparer) readFirstRelease(ctx context.Context, g *shard.Group, read fu
 		// wake it may still be loading, so it is asked again.
 		for id != c.Self && g.Barrier(ctx) == nil {
 			err := read(ctx, id, current.Version)
-			if err == nil || errors.Is(err, peer.ErrNotSent) || strings.Contains(err.Error(), replica.ErrNotFirstRelease.Error()) || !wait.Pause(ctx, wait.Retry) {
+			if err == nil || errors.Is(err, peer.ErrNotSent) || strings.Contains(err.Error(), replica.ErrLaterRelease.Error()) || !wait.Pause(ctx, wait.Retry) {
 				return err == nil
 			}
 		}
@@ -124,29 +129,31 @@ func (c *Comparer) readFirstRelease(ctx context.Context, g *shard.Group, read fu
 	})
 }
 
-// raiseIfTied makes a new version by moving a point to where it is, which every release can do.
-func raiseIfTied(ctx context.Context, g *shard.Group) error {
-	machine := g.Machine().(*fsm.Machine)
-	if tied, err := isTied(ctx, machine); err != nil || !tied {
-		return err
+// raise makes a new version with the same problem. From format 2 it solves afresh, because every
+// release then forgets its changes, and so gives each watcher a whole plan. Format 1 has no changes
+// and no such entry, so there it moves a point to where it is.
+func (c *Comparer) raise(ctx context.Context, g *shard.Group) error {
+	if c.Catalog.Format() > release.Format1 {
+		return c.resolve(ctx, g)
 	}
 	var batch engine.Batch
-	if err := machine.Read(ctx, func(in *engine.Instance) error {
-		move := engine.Update{Op: engine.Move, Side: engine.Source}
-		if in.Result().Status != engine.Optimal {
-			return errors.New("the instance has just changed")
-		} else if in.Shape().Metric == engine.Matrix {
-			move.ID, move.Costs = in.Plan().Flows[0].Source, map[string]engine.Cost{}
-		} else {
+	err := g.Machine().(*fsm.Machine).Read(ctx, func(in *engine.Instance) error {
+		flows := in.Plan().Flows
+		if len(flows) == 0 {
+			return nil // there is no other plan to mistake for this one
+		}
+		move := engine.Update{Op: engine.Move, Side: engine.Source, ID: flows[0].Source, Costs: map[string]engine.Cost{}}
+		if in.Shape().Metric != engine.Matrix {
 			first := in.Problem().Sources[0]
-			move.ID, move.Position = first.ID, first.Position
+			move.ID, move.Position, move.Costs = first.ID, first.Position, nil
 		}
 		batch = engine.Batch{Updates: []engine.Update{move}, IfVersion: new(in.Result().Version)}
 		return nil
-	}); err != nil {
+	})
+	if err != nil || batch.Updates == nil {
 		return err
 	}
-	err := commit(ctx, g, fsm.UpdateEntry(batch, idempotency.OrRandom(""), time.Now(), engine.Limits{}, fsm.Room{}))
+	err = commit(ctx, g, fsm.UpdateEntry(batch, idempotency.OrRandom(""), time.Now(), engine.Limits{}, fsm.Room{}))
 	if wire.CodeOf(err) == engine.VersionConflict {
 		return nil // a user's update has raised it
 	}
@@ -163,19 +170,16 @@ func commit(ctx context.Context, g *shard.Group, entry []byte) error {
 
 // align leaves the replicas with one basis, at a version of which no other plan has been read.
 // Served says that the plans of this version have come from this replica.
-func (c *Comparer) align(ctx context.Context, g *shard.Group, served bool) (err error) {
-	voters, _ := g.Members()
-	digests, _ := c.compare(ctx, g) // a failure leaves some out
-	inDoubt := len(digests) < len(voters) || basesDiffer(digests)
-	if !inDoubt && !served {
-		inDoubt, err = isTied(ctx, g.Machine().(*fsm.Machine))
+func (c *Comparer) align(ctx context.Context, g *shard.Group, served bool) error {
+	if served {
+		voters, _ := g.Members()
+		digests, _ := c.compare(ctx, g) // a failure leaves some out
+		if len(digests) == len(voters) && !basesDiffer(digests) {
+			c.markAligned(ctx, g)
+			return nil
+		}
 	}
-	if inDoubt {
-		return c.resolve(ctx, g)
-	} else if err == nil {
-		c.markAligned(ctx, g)
-	}
-	return err
+	return c.resolve(ctx, g)
 }
 
 func basesDiffer(digests map[peer.ID]digest) bool {
@@ -195,8 +199,10 @@ func (c *Comparer) resolve(ctx context.Context, g *shard.Group) error {
 	defer cancel()
 	defer context.AfterFunc(c.Stopping, cancel)()
 	logFor(c.Log, c.Catalog, g.Name()).Info("solving afresh, as a new version, to give the replicas one basis")
+	// Whoever applies the entry while releases are mixed may do so with another solver.
+	mixed := c.isMixed()
 	err := commit(ctx, g, fsm.ResolveEntry())
-	if err == nil {
+	if err == nil && !mixed {
 		c.markAligned(ctx, g)
 	}
 	return err

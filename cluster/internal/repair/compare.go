@@ -153,7 +153,7 @@ func (c *Comparer) step(ctx context.Context, before map[*shard.Group]schedule) m
 		last, seen := before[g]
 		if !seen || last.format != format {
 			last = schedule{next: now.Add(compareFirst)}
-			if format >= release.Format2 && !c.Catalog.IsAligned(g.Name()) {
+			if !c.isMixed() && !c.Catalog.IsAligned(g.Name()) {
 				last.next = now // the next step, before it can fall asleep again
 			}
 		}
@@ -188,6 +188,8 @@ func (c *Comparer) step(ctx context.Context, before map[*shard.Group]schedule) m
 type position struct {
 	Group string
 	Index uint64
+	// MaxFormat is the highest that the sender can use. Releases send it from format 3.
+	MaxFormat int
 }
 
 func (c *Comparer) serveDigest(ctx context.Context, at position) (digest, error) {
@@ -200,6 +202,15 @@ func (c *Comparer) serveDigest(ctx context.Context, at position) (digest, error)
 	if err == nil && !ok {
 		err = errors.New("the replica is quarantined, or holds no problem")
 	}
+	if err != nil || at.MaxFormat >= c.Catalog.MaxFormat || c.Catalog.Format() == release.Format1 {
+		return d, err
+	}
+	// The leader is of an earlier release, and takes every node to run its own solver. Told of
+	// another basis, it would solve afresh at each comparison, to no avail. So it is told its own,
+	// and still compares the content and the cost.
+	at.MaxFormat = c.Catalog.MaxFormat
+	leaders, err := c.digestAt(ctx, g.Leader(), at)
+	d.Problem, d.Basis = leaders.Problem, leaders.Basis
 	return d, err
 }
 
@@ -225,7 +236,7 @@ func (c *Comparer) Compare(ctx context.Context, g *shard.Group) (took time.Durat
 	defer t.leave()
 	digests, err := c.compare(ctx, g)
 	switch {
-	case err != nil || c.Catalog.Format() == release.Format1:
+	case err != nil || c.isMixed():
 	case basesDiffer(digests):
 		err = c.resolve(ctx, g)
 	case len(digests) < len(voters) && !c.Catalog.IsAligned(g.Name()):
@@ -244,7 +255,7 @@ func (c *Comparer) compare(ctx context.Context, g *shard.Group) (map[peer.ID]dig
 	if err != nil {
 		return nil, err
 	}
-	at := position{g.Name(), index}
+	at := position{g.Name(), index, c.Catalog.MaxFormat}
 	responsive := replica.Responsive(g, c.Self)
 	live := slices.DeleteFunc(slices.Clone(voters), func(id peer.ID) bool { return !responsive(id) })
 	// The shorter timeout leaves time to act on the answers, whoever is slow.

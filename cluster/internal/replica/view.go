@@ -17,7 +17,6 @@ import (
 	"github.com/otnode/otnode/internal/sched/pace"
 	"github.com/otnode/otnode/internal/sched/wait"
 	"github.com/otnode/otnode/internal/sketch"
-	"github.com/otnode/otnode/shard"
 )
 
 // View is a part of an instance that can be read.
@@ -32,18 +31,6 @@ const (
 	Sketch      View = "sketch"
 	Certificate View = "certificate"
 )
-
-// ShowsBasis reports whether replicas with one problem and different bases give different views.
-func ShowsBasis(v View) bool { return v != Cost && v != Problem }
-
-// Pin decides, on a group's leader, which replica gives a view that shows the basis, so that one
-// version never has two plans. It calls read with this node, or with others until one succeeds.
-// Another node must be of the first release, and must answer at the version or later.
-type Pin func(ctx context.Context, g *shard.Group, read func(ctx context.Context, from peer.ID, version uint64) error) error
-
-// ErrNotFirstRelease is this release's answer to a request that is meant for the first one, which
-// does not know the field that says so.
-var ErrNotFirstRelease = errors.New("it does not run the first release")
 
 // Query is a read.
 type Query struct {
@@ -121,8 +108,7 @@ type deriveRequest struct {
 	ID      string
 	Version uint64
 	Query   Query
-	// FirstRelease is set by a Pin.
-	FirstRelease bool
+	Pinned
 }
 
 type deriveResponse struct {
@@ -157,9 +143,9 @@ func (h *Host) Derive(ctx context.Context, in *catalog.Instance, leader peer.ID,
 func (h *Host) serveDerive(ctx context.Context, req deriveRequest) (resp deriveResponse, _ error) {
 	g, err := h.Groups.Group(req.ID)
 	switch {
-	case req.FirstRelease:
-		return resp, ErrNotFirstRelease
-	case err != nil || req.Query.Stale || h.Catalog.IsAligned(req.ID):
+	case req.RulesOut(h.Catalog.MaxFormat):
+		return resp, ErrLaterRelease
+	case err != nil || req.Query.Stale || req.Pinned != Pinned{} || h.Catalog.IsAligned(req.ID):
 		return h.deriveHere(ctx, req)
 	case g.Leader() != h.Self:
 		return resp, errors.New("it is not the leader")
@@ -168,7 +154,7 @@ func (h *Host) serveDerive(ctx context.Context, req deriveRequest) (resp deriveR
 		if from == h.Self {
 			resp, err = h.deriveHere(ctx, req)
 		} else {
-			resp, err = h.derive(ctx, from, deriveRequest{req.ID, max(version, req.Version), req.Query, true})
+			resp, err = h.derive(ctx, from, deriveRequest{req.ID, max(version, req.Version), req.Query, PinnedTo(h.Catalog.Format())})
 		}
 		return err
 	})

@@ -1,7 +1,6 @@
 package router
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -31,8 +30,7 @@ type request struct {
 	Brief bool
 	// Changes asks for the changes of a batch, from format 2.
 	Changes bool
-	// FirstRelease is set by a replica.Pin.
-	FirstRelease bool
+	replica.Pinned
 }
 
 type op string
@@ -72,8 +70,8 @@ type response struct {
 
 // handle serves a request from this node's own replica.
 func (r *Router) handle(ctx context.Context, req request) (resp response, _ error) {
-	if req.FirstRelease {
-		return resp, replica.ErrNotFirstRelease
+	if req.RulesOut(r.Catalog.MaxFormat) {
+		return resp, replica.ErrLaterRelease
 	}
 	g, err := r.Groups.Rouse(ctx, req.Group)
 	resp.Full, resp.Loading = errors.Is(err, shard.ErrFull), errors.Is(err, shard.ErrLoading)
@@ -198,10 +196,9 @@ func (r *Router) render(ctx context.Context, g *shard.Group, machine *fsm.Machin
 			resp.JSON, resp.Shape, resp.Result, err = replica.Render(ctx, machine, r.Catalog.TenantOf(req.Group), req.Query)
 			return err
 		}
-		req.Query.Stale, req.FirstRelease = true, true
-		got, err := r.send(ctx, from, req)
-		if err != nil || got.Retryable != "" || got.Result.Version < version {
-			return cmp.Or(err, errors.New("the replica cannot give that version yet"))
+		got, err := r.askPinned(ctx, from, req, version)
+		if err != nil {
+			return err
 		}
 		resp.JSON, resp.Result, resp.Refusal = got.JSON, got.Result, got.Refusal
 		return nil

@@ -7,7 +7,6 @@ import (
 
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
-	"github.com/otnode/otnode/internal/net/peer"
 	"github.com/otnode/otnode/internal/sched/wait"
 	"github.com/otnode/otnode/shard"
 )
@@ -17,11 +16,7 @@ func (r *Router) commit(ctx context.Context, g *shard.Group, machine *fsm.Machin
 	if err := g.Settle(ctx); err != nil {
 		return err
 	}
-	if req.Changes {
-		if err := r.align(ctx, g); err != nil {
-			return err
-		}
-	}
+	aligned := r.Catalog.IsAligned(req.Group)
 	applied, err := propose(ctx, g, resp, machine.Prepare(req.Entry, r.Catalog.Format(), req.Changes)...)
 	if err != nil {
 		return err
@@ -29,7 +24,10 @@ func (r *Router) commit(ctx context.Context, g *shard.Group, machine *fsm.Machin
 	outcome := applied.(fsm.Outcome)
 	// Other replicas may apply an entry that has quarantined this one.
 	resp.Uncertain = outcome.Refusal != nil && (outcome.Refusal.Code == wire.OutcomeUnknown || outcome.Refusal.Code == wire.Quarantined)
-	return resp.take(outcome)
+	if err := resp.take(outcome); err != nil || aligned || outcome.Event == nil {
+		return err
+	}
+	return r.pinEvent(ctx, g, machine, resp)
 }
 
 func (resp *response) take(outcome fsm.Outcome) error {
@@ -44,31 +42,31 @@ func (resp *response) take(outcome fsm.Outcome) error {
 
 // quote tries a batch on the leader's replica, as a linearizable read.
 func (r *Router) quote(ctx context.Context, g *shard.Group, machine *fsm.Machine, req request, resp *response) error {
-	if err := r.align(ctx, g); err != nil {
-		return err
+	ownPlan := true
+	if req.Changes {
+		var err error
+		if ownPlan, err = r.servesOwnPlan(ctx, g); err != nil {
+			return err
+		}
 	}
 	if err := catchUp(ctx, g, machine); err != nil {
 		return err
+	}
+	if !ownPlan {
+		return resp.take(machine.QuotePlan(ctx, req.Entry))
 	}
 	return resp.take(machine.Quote(ctx, req.Entry, req.Changes))
 }
 
 func (r *Router) changes(ctx context.Context, g *shard.Group, machine *fsm.Machine, req request, resp *response) (err error) {
-	if !req.Query.Stale {
-		if err := r.align(ctx, g); err != nil {
-			return err
-		}
-	}
+	aligned := r.Catalog.IsAligned(req.Group)
 	poll, cancel := context.WithTimeout(ctx, wait.Poll)
 	defer cancel()
 	resp.Events, err = machine.Changes(ctx, poll, req.After)
+	if !aligned && len(resp.Events) > 0 {
+		resp.Events, err = r.pinnedChanges(ctx, g, machine, req.After)
+	}
 	return err
-}
-
-// align gives the replicas of an instance that has lived through an upgrade one plan, so that
-// changes follow on from each other whichever of them leads.
-func (r *Router) align(ctx context.Context, g *shard.Group) error {
-	return r.Pin(ctx, g, func(context.Context, peer.ID, uint64) error { return nil })
 }
 
 // catchUp returns once a leader has applied all that was committed before the call, and has

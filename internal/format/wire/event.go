@@ -18,8 +18,8 @@ type Event struct {
 	Changes []engine.Change `json:"changes,omitzero"`
 	// Reset says that Changes is a whole plan, which replaces the one that the reader holds.
 	Reset bool `json:"reset,omitempty"`
-	// PlanVersion is set if that plan is of a later version than the result. That happens only
-	// when an update is repeated so late that its own changes are no longer known.
+	// PlanVersion is set if that plan is of a later version than the result. That happens when an
+	// update is repeated so late that its own changes are no longer known, or during an upgrade.
 	PlanVersion uint64 `json:"plan_version,omitempty"`
 }
 
