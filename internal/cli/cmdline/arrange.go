@@ -30,19 +30,22 @@ func parse(root *cli.Command, words []string) (invocation, error) {
 		case word == "-h" || word == "-help" || word == "--help":
 			in.help = true
 		case len(word) > 1 && word[0] == '-':
-			in.flags = append(in.flags, word)
-			name, _, hasValue := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
+			name, value, hasValue := strings.Cut(strings.TrimPrefix(word[1:], "-"), "=")
 			flag := findFlag(in.command, name)
 			if flag == nil {
 				return in, Usagef("unknown flag %s%s", word, Suggest("--"+name, flagNames(in.command)))
 			}
-			if hasValue || !takesValue(flag) {
+			if !hasValue && !takesValue(flag) {
+				in.flags = append(in.flags, word)
 				continue
 			}
-			if len(words) == 0 || strings.HasPrefix(words[0], "--") {
-				return in, Usagef("%s needs a value", word)
+			if !hasValue {
+				if len(words) == 0 || strings.HasPrefix(words[0], "--") {
+					return in, Usagef("%s needs a value", word)
+				}
+				value, words = words[0], words[1:]
 			}
-			in.flags, words = append(in.flags, words[0]), words[1:]
+			in.flags = append(in.flags, "--"+name+"="+Value(flag, value))
 		case len(in.command.Subcommands) == 0:
 			in.arguments = append(in.arguments, word)
 		case word == "help":

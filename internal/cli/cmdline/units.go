@@ -51,6 +51,20 @@ func ParseDuration(text string) (time.Duration, error) {
 	return d, nil
 }
 
+// padding is zeros before a decimal number, which Go's flags take to mean octal.
+var padding = regexp.MustCompile(`^([-+]?)0[0_]*(\d[\d_]*)$`)
+
+func withoutPadding(number string) string { return padding.ReplaceAllString(number, "$1$2") }
+
+// Value returns text in the form in which to set a flag, so that 0100 is a hundred.
+func Value(flag cli.Flag, text string) string {
+	switch flag.(type) {
+	case *cli.IntFlag, *cli.Int64Flag, *cli.UintFlag, *cli.Uint64Flag:
+		return withoutPadding(text)
+	}
+	return text
+}
+
 // size prints as a plain number, which is how cli.Context.Int64 reads a flag.
 type size int64
 
@@ -58,7 +72,7 @@ func (s *size) String() string { return strconv.FormatInt(int64(*s), 10) }
 
 func (s *size) Set(text string) error {
 	// As for any flag that is a number, 0x400 and 1_000 are numbers too.
-	n, err := strconv.ParseInt(text, 0, 64)
+	n, err := strconv.ParseInt(withoutPadding(text), 0, 64)
 	if err != nil {
 		n, err = ParseSize(text)
 	}

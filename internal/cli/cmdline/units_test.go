@@ -52,3 +52,10 @@ func TestSuggest(t *testing.T) {
 		}
 	}
 }
+
+func TestASizeWithLeadingZerosIsDecimal(t *testing.T) {
+	var s size
+	if err := s.Set("0100"); err != nil || s != 100 {
+		t.Errorf("got %d, %v", s, err)
+	}
+}

@@ -62,7 +62,7 @@ func WarnOfUnknown(c *cli.Context, known []string) {
 // fromEnvironment takes an empty variable for one that is not set.
 func fromEnvironment(c *cli.Context, flags map[string]cli.Flag) error {
 	for _, name := range slices.Sorted(maps.Keys(flags)) {
-		if value := os.Getenv(Variable(name)); value != "" && !c.IsSet(name) && c.Set(name, value) != nil {
+		if value := os.Getenv(Variable(name)); value != "" && !c.IsSet(name) && c.Set(name, cmdline.Value(flags[name], value)) != nil {
 			return cmdline.Usagef("%s is %q, which is not a value for --%s", Variable(name), value, name)
 		}
 	}
@@ -107,7 +107,7 @@ func set(c *cli.Context, flag cli.Flag, value any) error {
 	for _, v := range values {
 		switch v.(type) {
 		case string, int64, float64, bool:
-			if c.Set(name, fmt.Sprint(v)) == nil {
+			if c.Set(name, cmdline.Value(flag, fmt.Sprint(v))) == nil {
 				continue
 			}
 		}

@@ -23,6 +23,8 @@ func TestSettings(t *testing.T) {
 		{"--config f", "", "\ufeffsize = 2\r\njoin = 'a,b'\r\n", 0, "default 2 [a b] 0s false true"},
 		{"", "OTNODE_CONFIG=f OTNODE_DATA_DIR=env OTNODE_JOIN=c,d OTNODE_SIZE=", full, 0, "env 1000 [c d] 3s true true"},
 		{"--config f --data-dir flag --join e --quiet=false", "OTNODE_DATA_DIR=env OTNODE_JOIN=c", full, 0, "flag 1000 [e] 3s false true"},
+		{"", "OTNODE_SIZE=0100", "", 0, "default 100 "},
+		{"--config f", "", "size = '08'", 0, "default 8 "},
 		{"", "OTNODE_SIZE=big", "", 2, `OTNODE_SIZE is "big"`},
 		{"", "OTNODE_SIZE=-1", "", 2, "negative"},
 		{"--config f", "", "size = -1", 2, "negative"},
