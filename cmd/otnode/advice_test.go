@@ -145,8 +145,11 @@ func refusalsWithAdvice(t *testing.T) []advice {
 		{a: "town,supply\nv,1\nu,3\n", b: "1\n", m: ",p\nu,1\nv,5\n", line: weighted, fix: "--id-column town --id-column auto --id-column auto", cost: 2},
 		{a: "size,load\n9,1\n", b: "1\n", m: "2\n", line: weighted, fix: "--weight-column load --weight-column auto --weight-column auto", cost: 2},
 		{a: "9,3\n9,1\n", b: "1\n", m: "1\n5\n", line: weighted, fix: "--weight-column 2 --weight-column auto --weight-column auto", cost: 2},
-		{m: "driver,rider,eta,fare\nu,p,2,9\n", line: "--pairs m", fix: "--ignore-columns fare", cost: 2},
-		{m: "from,to,cost,distance\nu,p,2,9\n", line: "--pairs m", fix: "--ignore-columns cost", cost: 9},
+		{m: "driver,rider,eta,fare\nu,p,2,9\n", line: "--pairs m", fix: "--source-column driver --target-column rider --cost-column eta", cost: 2},
+		{m: "from,to,cost,distance\nu,p,2,9\n", line: "--pairs m", fix: "--cost-column distance", cost: 9},
+		{m: "from,to,epoch\nu,p,2\n", line: "--pairs m", fix: "--cost-column epoch", cost: 2},
+		{m: "from,to,cost\nu,p,2\nu,,3\n", line: "--pairs m", fix: "--skip-incomplete", cost: 2},
+		{m: ",p,q\nu,2,\nv,,4\n", line: costs, fix: "--skip-incomplete", cost: 3},
 
 		// Files of another kind.
 		{a: pixel.String(), b: pixel.String(), fix: "--grid", cost: 0},

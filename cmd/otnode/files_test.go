@@ -1,6 +1,7 @@
 package main
 
 import (
+	"math"
 	"os"
 	"path/filepath"
 	"strings"
@@ -10,21 +11,27 @@ import (
 	"github.com/otnode/otnode/internal/cli/cmdline"
 )
 
-// solveHere runs solve in this process and the working directory. It returns the
+// runHere runs a command in this process and the working directory. It returns the
 // result, or else the refusal.
-func solveHere(t *testing.T, arguments ...string) (result engine.Result, refusal string) {
+func runHere[T any](t *testing.T, command string, arguments ...string) (result T, refusal string) {
 	t.Helper()
 	var stdout, stderr strings.Builder
 	app := newApp()
 	app.Writer, app.ErrWriter = &stdout, &stderr
-	if cmdline.Run(t.Context(), app, append([]string{"solve", "--json"}, arguments...)) != 0 {
+	if cmdline.Run(t.Context(), app, append([]string{command, "--json"}, arguments...)) != 0 {
 		return result, parse[engine.Error](t, stderr.String()).Detail
 	}
-	return parse[engine.Result](t, stdout.String()), ""
+	return parse[T](t, stdout.String()), ""
 }
 
-// Each folder holds files, and a case.json with the arguments of solve. They must
-// give the cost, or a refusal with the text. Where there are both, either is right.
+func solveHere(t *testing.T, arguments ...string) (result engine.Result, refusal string) {
+	t.Helper()
+	return runHere[engine.Result](t, "solve", arguments...)
+}
+
+// Each folder holds files, and a case.json with the arguments of solve or of drift.
+// They must give the cost and any verdict, or a refusal with the text. Where there
+// are both, either is right.
 func TestFilesThatUsersHold(t *testing.T) {
 	paths, err := filepath.Glob("testdata/files/*/case.json")
 	if err != nil || len(paths) == 0 {
@@ -37,15 +44,25 @@ func TestFilesThatUsersHold(t *testing.T) {
 				t.Fatal(err)
 			}
 			c := parse[struct {
-				Solve   []string
-				Cost    *float64
-				Refusal string
+				Solve, Drift []string
+				Cost         *float64
+				Drifted      *bool
+				Refusal      string
 			}](t, string(data))
 			t.Chdir(filepath.Dir(path))
-			result, refusal := solveHere(t, c.Solve...)
-			solved := refusal == "" && c.Cost != nil && matches(result, *c.Cost)
-			if !solved && (c.Refusal == "" || !strings.Contains(refusal, c.Refusal)) {
-				t.Errorf("got %+v, %q; want %s", result, refusal, data)
+			command, arguments := "solve", c.Solve
+			if c.Drift != nil {
+				command, arguments = "drift", c.Drift
+			}
+			got, refusal := runHere[struct {
+				Cost  *float64
+				Drift bool
+			}](t, command, arguments...)
+			rightCost := got.Cost != nil && c.Cost != nil && math.Abs(*got.Cost-*c.Cost) <= 1e-9*math.Abs(*c.Cost)
+			rightVerdict := c.Drifted == nil || got.Drift == *c.Drifted
+			rightRefusal := c.Refusal != "" && strings.Contains(refusal, c.Refusal)
+			if (!rightCost || !rightVerdict) && !rightRefusal {
+				t.Errorf("got %+v, %q; want %s", got, refusal, data)
 			}
 		})
 	}

@@ -81,7 +81,28 @@ func layoutFlags() (flags []cli.Flag) {
 	for _, l := range layouts {
 		flags = append(flags, &cli.GenericFlag{Name: l.name, Usage: l.usage, Value: &perFile{}, Category: category})
 	}
-	return append(flags, switchFlag("skip-incomplete", "leave out rows with an empty or NaN cell, and say how many"))
+	return append(flags, switchFlag("skip-incomplete", "leave out rows with an empty or NaN cell, and say how many; with --costs or --pairs, forbid pairs with no cost"))
+}
+
+var pairColumns = []string{"source", "target", "cost"}
+
+func pairFlags() (flags []cli.Flag) {
+	for _, role := range pairColumns {
+		flags = append(flags, &cli.StringFlag{Name: role + "-column", Usage: "take each pair's " + role + " from `COLUMN` of --pairs: a name, or a number from 1"})
+	}
+	return flags
+}
+
+// applyPairFlags chooses the columns of a list of pairs.
+func applyPairFlags(c *cli.Context, list *input.File) error {
+	for i, field := range []*string{&list.Source, &list.Target, &list.Cost} {
+		flag := pairColumns[i] + "-column"
+		if c.IsSet(flag) && !c.IsSet("pairs") {
+			return cmdline.Usagef("--%s is for a list of pairs; give one with --pairs FILE", flag)
+		}
+		*field = c.String(flag)
+	}
+	return nil
 }
 
 // tableFiles pairs paths with the flags that say how to read them.

@@ -36,7 +36,7 @@ func problemFlags() []cli.Flag {
 		&cli.StringFlag{Name: "metric", Value: string(engine.SqEuclidean), Usage: "`M` is one of " + commaList(tableMetrics)},
 		&cli.StringFlag{Name: "mass", Value: string(engine.Normalize), Usage: "`M` is one of " + commaList(massModes)},
 		&cli.Float64Flag{Name: "threshold", Usage: "say in each result whether the cost is above `COST`", DefaultText: "none"},
-	}, matchingFlags(), layoutFlags(), sizeLimitFlags())
+	}, matchingFlags(), pairFlags(), layoutFlags(), sizeLimitFlags())
 }
 
 // problemFiles checks the usage of a command that takes the leading arguments
@@ -50,7 +50,10 @@ func problemFiles(c *cli.Context, leading ...string) ([]input.File, error) {
 		return nil, err
 	}
 	files, err := tableFiles(c, paths...)
-	if err != nil || len(files) < 3 {
+	if err != nil {
+		return nil, err
+	}
+	if err := applyPairFlags(c, &files[len(files)-1]); err != nil || len(files) < 3 {
 		return files, err
 	}
 	// Given once beside files of weights, these flags name a column of theirs.
@@ -92,8 +95,6 @@ func problemPaths(c *cli.Context, leading []string) ([]string, error) {
 		return nil, cmdline.Usagef("--%s gives the costs, so leave out --metric and --coordinates", costs)
 	case hasCosts && missing != nil && c.NArg() != len(leading):
 		return nil, cmdline.Usagef("%v: with --%s, give the weights of both sides or of neither", missing, costs)
-	case c.IsSet("costs") && missing == nil && c.Bool("skip-incomplete"):
-		return nil, cmdline.Usagef("a row that is left out would part the costs from their weights, so leave out --skip-incomplete")
 	case hasCosts:
 		return append(c.Args().Slice()[len(leading):], c.String(costs)), nil
 	case missing != nil:

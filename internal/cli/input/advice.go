@@ -86,7 +86,7 @@ func (g *grid) fixForText(column int) string {
 func (g *grid) fixForMissing() string {
 	switch g.use.kind {
 	case ofCosts, ofPairs:
-		return "give a number, or forbid the pair with inf (null in JSON)"
+		return "give a number, forbid the pair with inf (null in JSON), or forbid all such pairs with --skip-incomplete"
 	case ofPoints:
 		return "give a number, or leave out such rows with --skip-incomplete"
 	}

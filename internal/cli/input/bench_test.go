@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"image"
 	"math/rand/v2"
+	"os"
+	"runtime/debug"
 	"slices"
 	"strconv"
 	"strings"
@@ -141,4 +143,26 @@ func generate(format string, rows, columns int) string {
 		return gzipped(text)
 	}
 	return text
+}
+
+// BenchmarkLargeArray reads a 3,000×3,000 cost matrix from .npy, beside os.ReadFile of the same file.
+func BenchmarkLargeArray(b *testing.B) {
+	b.Chdir(b.TempDir())
+	f := write(b, "f", generate("npy", 3000, 3000))
+	var matrix, bytes time.Duration
+	for b.Loop() {
+		debug.FreeOSMemory() // A new process pays for each page that it touches.
+		start := processorTime(b)
+		_, _, err := Matrix(f, nil, Limits{})
+		must(err)
+		matrix += processorTime(b) - start
+
+		debug.FreeOSMemory()
+		start = processorTime(b)
+		_, err = os.ReadFile(f.Path)
+		must(err)
+		bytes += processorTime(b) - start
+	}
+	b.ReportMetric(matrix.Seconds()*1e3/float64(b.N), "cpu-ms/op")
+	b.ReportMetric(float64(matrix)/float64(bytes), "x-ReadFile")
 }

@@ -26,7 +26,7 @@ func columnName(cell string) string {
 // namesColumns reports whether a row has a name that marks it as a header.
 func (g *grid) namesColumns(cells []string) bool {
 	wanted := []string{idColumn, weightColumn, "unnamed: 0"}
-	for _, given := range append([]string{g.ID, g.Weight}, g.Coordinates...) {
+	for _, given := range append([]string{g.ID, g.Weight, g.Source, g.Target, g.Cost}, g.Coordinates...) {
 		if given != "" && !isValue(given) {
 			wanted = append(wanted, columnName(given))
 		}
@@ -111,6 +111,13 @@ func (c *columns) findIgnored() error {
 		c.ignored[column] = true
 	}
 	return nil
+}
+
+// isUnclaimed reports whether a column holds something that has not been taken as
+// the IDs, the weights or the penalties, nor left out as an index or by a flag.
+func (c *columns) isUnclaimed(column int) bool {
+	taken := column == c.id || column == c.weight || column == c.penalty
+	return !taken && !c.blank[column] && !c.ignored[column] && !c.isIndex(column) && !c.isImplied(column)
 }
 
 // where returns the columns that pass a test.
@@ -236,8 +243,12 @@ func (c *columns) describe(taken []int, parts ...string) string {
 	if ignored != nil {
 		parts = append(parts, "ignored: "+shortList(ignored))
 	}
-	if c.SkipIncomplete {
+	switch {
+	case !c.SkipIncomplete || c.use.kind == ofWeights:
+	case c.use.kind == ofPoints:
 		parts = append(parts, fmt.Sprintf("incomplete rows left out: %d", c.skipped))
+	default:
+		parts = append(parts, fmt.Sprintf("pairs forbidden for having no cost: %d", c.skipped))
 	}
 	return c.name + ": " + strings.Join(slices.Concat(c.notes, parts), "; ")
 }

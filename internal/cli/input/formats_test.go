@@ -234,7 +234,7 @@ func TestPairs(t *testing.T) {
 	wantRefusal(t, err, engine.DuplicateID, "also on line 1")
 	for _, content := range []string{"source,target,timestamp\nu,p,1700000025\n", "minutes,driver,rider\n5,1,2\n"} {
 		_, _, err = Pairs(write(t, "m", content), nil, Limits{})
-		wantRefusal(t, err, engine.InvalidRequest, "name the columns source, target and cost")
+		wantRefusal(t, err, engine.InvalidRequest, "give --cost-column")
 	}
 	var diagonal strings.Builder
 	for i := range 20 {

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"slices"
+	"regexp"
 	"strconv"
 	"strings"
 
@@ -33,7 +33,8 @@ type grid struct {
 	headerAt int
 	// values counts the numbers kept so far, for the limit on memory.
 	values int64
-	// rowsRead and skipped count the rows kept, and those left out as incomplete.
+	// rowsRead counts the rows kept. skipped counts the rows left out as incomplete,
+	// or among costs the pairs that are forbidden for having none.
 	rowsRead, skipped int
 	// peeked, unless nil, stands in for the next advance.
 	peeked func() error
@@ -45,9 +46,11 @@ type grid struct {
 
 	// shape is an array's.
 	shape []int
-	// These mark word vectors, a workbook's sheet, GeoJSON, and a format in which
-	// a name such as "a[0]" means an element of a list.
-	words, isSheet, isGeo, hasLists bool
+	// These mark word vectors, a workbook's sheet, and a format in which a name
+	// such as "a[0]" means an element of a list.
+	words, isSheet, hasLists bool
+	// geo is nil unless the format is one for maps.
+	geo *geoColumns
 }
 
 // rows is what a format provides.
@@ -179,26 +182,24 @@ func (g *grid) parseText(column int, where string) (float64, error) {
 	return 0, g.refuseNumber(column, text, err, where+fix)
 }
 
-// skipsRow reports whether the row is to be left out, and counts it: one of the
-// numbers is missing, or one of the labels is empty. A column of -1 is none.
-func (g *grid) skipsRow(numbers []int, labels ...int) bool {
-	if !g.SkipIncomplete {
-		return false
-	}
-	lacksNumber := func(column int) bool {
-		if column < 0 {
-			return false
+// lacksNumber reports whether a cell is empty, or says that it has no number.
+func (g *grid) lacksNumber(column int) bool {
+	x, err := g.number(column)
+	return (err != nil || math.IsNaN(x) || math.IsInf(x, 0)) && isMissing(g.text(column))
+}
+
+// savedWhole is a whole number as numpy.savetxt writes it, with 18 decimals.
+var savedWhole = regexp.MustCompile(`^-?\d\.\d{15,}e\+\d\d$`)
+
+// idText returns a cell as an ID. A row's number is the same ID in text as in an array.
+func (g *grid) idText(column int) string {
+	text := g.text(column)
+	if len(text) > 20 && text[len(text)-3] == '+' && savedWhole.MatchString(text) {
+		if x, err := strconv.ParseFloat(text, 64); err == nil && x == math.Trunc(x) && math.Abs(x) < 1<<53 {
+			return strconv.FormatFloat(x, 'f', -1, 64)
 		}
-		// Among costs, a null that reads as infinity forbids a pair.
-		x, err := g.number(column)
-		return (err != nil || math.IsNaN(x) || math.IsInf(x, 0) && g.use.kind == ofPoints) && isMissing(g.text(column))
 	}
-	lacksLabel := func(column int) bool { return column >= 0 && g.text(column) == "" && !g.idIsOptional(column) }
-	if !slices.ContainsFunc(numbers, lacksNumber) && !slices.ContainsFunc(labels, lacksLabel) {
-		return false
-	}
-	g.skipped++
-	return true
+	return text
 }
 
 // keep refuses to hold more numbers than fit in the limit on memory.

@@ -27,7 +27,7 @@ func (g *grid) startArray() error {
 	if err := g.checkMemory(int64(max(header.Rows, 1)) * int64(header.Columns)); err != nil {
 		return err
 	}
-	a, err := header.Read(g)
+	a, err := header.Read(g, g.size)
 	if err != nil {
 		return placed(g.name, err)
 	}

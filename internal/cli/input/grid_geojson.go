@@ -60,8 +60,7 @@ func (g *grid) startGeoJSON() error {
 	if g.use.kind != ofPoints {
 		return g.refuse(engine.InvalidRequest, "GeoJSON holds points; give two such files as SOURCES and TARGETS, with no file of costs")
 	}
-	r.column("lon")
-	r.column("lat")
+	g.geo = &geoColumns{lon: r.column("lon"), lat: r.column("lat")}
 	for {
 		if _, err := r.decoder.Token(); errors.Is(err, io.EOF) {
 			break
@@ -72,7 +71,9 @@ func (g *grid) startGeoJSON() error {
 			return err
 		}
 	}
-	g.rows, g.width, g.isGeo, g.at = r, len(g.header), true, 0
+	g.rows = r
+	g.width = len(g.header)
+	g.at = 0
 	g.note("GeoJSON")
 	return nil
 }
@@ -99,6 +100,12 @@ func (r *geoRows) readTopObject() error {
 	}
 	if _, err := r.decoder.Token(); err != nil {
 		return r.refuseSyntax(err)
+	}
+	// RFC 7946 has only longitude and latitude. The format of 2008, which GDAL
+	// still writes, may name another system.
+	var crs struct{ Properties struct{ Name string } }
+	if json.Unmarshal(members["crs"], &crs) == nil {
+		r.g.geo.crs = crsName(crs.Properties.Name)
 	}
 	if isCollection {
 		return nil
@@ -204,7 +211,7 @@ func (r *geoRows) cellsOf(feature geoObject) map[int]string {
 	}
 	for _, name := range slices.Sorted(maps.Keys(feature.Properties)) {
 		value, plain := feature.Properties[name], columnName(name)
-		if plain == idColumn && feature.ID != nil || plain == "altitude" || geographic[0].has(plain) || geographic[1].has(plain) {
+		if plain == idColumn && feature.ID != nil || plain == "altitude" || isGeographic(name) {
 			name = "properties." + name
 		}
 		if !strings.ContainsRune("[{", rune(value[0])) {

@@ -25,11 +25,14 @@ type jsonRows struct {
 	// ahead holds rows that were read to find the layout, and not yet used.
 	ahead []jsonValue
 	// cells are JSON text.
-	cells   []string
-	count   int
-	columns map[string]int
-	// points is set if the objects are points as a problem holds them.
-	points bool
+	cells []string
+	count int
+	// fields is nil unless the rows are objects.
+	fields map[string]jsonField
+	// points is set if the objects are points as a problem holds them. The columns
+	// from implied on are then an id and a weight that the first rows leave out.
+	points  bool
+	implied int
 }
 
 type jsonValue struct {
@@ -37,16 +40,21 @@ type jsonValue struct {
 	raw  json.RawMessage
 }
 
+// jsonField is the place of a field in a row. A list of numbers has a column for
+// each. Any other value has one column, and a length of 0.
+type jsonField struct{ column, length int }
+
 const positionField = "position"
 
 func (g *grid) newJSONRows() *jsonRows {
-	source := &lineCounter{r: g.Reader, limit: g.limits.LineBytes}
+	source := &lineCounter{r: &nonFiniteQuoter{r: g.Reader}, limit: g.limits.LineBytes}
 	return &jsonRows{g: g, source: source, decoder: json.NewDecoder(source)}
 }
 
 func (g *grid) startJSON() error {
 	j := g.newJSONRows()
 	g.rows = j
+	g.hasLists = true
 	g.note("JSON")
 	first, offset := g.nextMark(0)
 	if second, _ := g.nextMark(offset); first == '[' && (second == '[' || second == '{' || second == ']') {
@@ -55,32 +63,57 @@ func (g *grid) startJSON() error {
 		}
 		j.inList = true
 	}
-	value, err := j.read()
-	if errors.Is(err, io.EOF) {
-		return nil
-	} else if err != nil {
+	isLines := g.use.live || g.ending() == ".jsonl" || g.ending() == ".ndjson"
+	mayBeOneValue := !j.inList && !isLines
+	if err := j.readHead(); err != nil || len(j.ahead) == 0 {
 		return err
 	}
-	j.ahead = []jsonValue{value}
-	isLines := g.use.live || g.ending() == ".jsonl" || g.ending() == ".ndjson"
-	if first == '[' && !j.inList && !isLines {
-		// One flat list is a column, as a one-dimensional array is.
-		next, err := j.read()
-		if j.ahead = append(j.ahead, next); errors.Is(err, io.EOF) {
-			j.ahead, g.width = nil, 1
-			if err := g.use.checkShape(g, bytes.Count(value.raw, []byte(","))+1, 1); err != nil {
-				return err
-			}
-			for _, item := range items(value.raw) {
-				j.ahead = append(j.ahead, jsonValue{value.line, json.RawMessage(item)})
-			}
-			return nil
+	value := j.ahead[0]
+	isOneValue := mayBeOneValue && len(j.ahead) == 1
+	if isOneValue && first == '[' {
+		return j.startColumn(value)
+	}
+	g.at = value.line
+	if value.raw[0] != '{' {
+		g.width = len(items(string(value.raw)))
+		return nil
+	}
+	if err := j.checkIsRow(value, isOneValue); err != nil {
+		return err
+	}
+	return j.findFields()
+}
+
+// readHead fills ahead. On a live stream it stops at the first row.
+func (j *jsonRows) readHead() error {
+	for size := 0; len(j.ahead) < 2 || len(j.ahead) < headLines && size < headBytes; {
+		value, err := j.read()
+		if errors.Is(err, io.EOF) {
+			break
 		} else if err != nil {
 			return err
 		}
+		j.ahead = append(j.ahead, value)
+		size += len(value.raw)
+		if j.g.use.live {
+			break
+		}
 	}
-	g.at = value.line
-	return j.readLayout(value.raw)
+	return nil
+}
+
+// startColumn reads one flat list as a column, as a one-dimensional array is read.
+func (j *jsonRows) startColumn(list jsonValue) error {
+	g := j.g
+	g.width = 1
+	if err := g.use.checkShape(g, bytes.Count(list.raw, []byte(","))+1, 1); err != nil {
+		return err
+	}
+	j.ahead = nil
+	for _, item := range items(string(list.raw)) {
+		j.ahead = append(j.ahead, jsonValue{list.line, json.RawMessage(item)})
+	}
+	return nil
 }
 
 func (j *jsonRows) read() (jsonValue, error) {
@@ -127,84 +160,71 @@ func (j *jsonRows) refuseSyntax(err error) error {
 		return longLine(j.g.place(), j.source.limit)
 	case errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF):
 		return j.g.refuse(engine.InvalidRequest, "the JSON is cut short; save or copy the file again")
-	case isSyntax && (bytes.HasPrefix(rest[offset:], []byte("NaN")) || bytes.HasPrefix(rest[offset:], []byte("Inf"))):
-		return j.g.refuse(engine.InvalidNumber, "JSON has no NaN or Infinity; give a finite number (in a cost matrix, null forbids a pair)")
 	case isSyntax:
 		return j.g.refuse(engine.InvalidRequest, "this is not JSON: %v", err)
 	}
 	return placed(j.g.place(), err)
 }
 
-// readLayout takes the columns from the first row.
-func (j *jsonRows) readLayout(raw []byte) error {
-	g := j.g
-	if raw[0] != '{' {
-		g.width = len(items(raw))
-		return nil
-	}
-	names, _, err := j.fields(raw)
-	if err != nil {
-		return err
-	}
-	if j.points = slices.Contains(names, positionField+"[0]"); j.points {
-		for _, optional := range []string{idColumn, weightColumn} {
-			if !slices.Contains(names, optional) {
-				names = append(names, optional)
-			}
+// checkIsRow refuses an object that holds something other than one point.
+func (j *jsonRows) checkIsRow(object jsonValue, isWholeFile bool) error {
+	for name, value := range members(string(object.raw)) {
+		switch {
+		case (name == "sources" || name == "targets") && value[0] == '[':
+			return j.g.refuse(engine.InvalidRequest, "this is a whole problem; give it with --problem")
+		case name == "op":
+			return j.g.refuse(engine.InvalidRequest, "this is an update, not a point; give it with solve --updates, or to instance update without --side and --window")
+		case isWholeFile && name != positionField && isNested(value):
+			return j.g.refuse(engine.InvalidRequest, `the file is one object, whose field %.40q holds several values; write a list with one object for each point (in pandas, to_json(orient="records"))`, name)
 		}
-	}
-	g.header, g.width, j.columns = names, len(names), map[string]int{}
-	for column, name := range names {
-		known := name == idColumn || name == weightColumn || name == g.ID || name == g.Weight || strings.HasPrefix(name, positionField+"[")
-		if j.points && !known && g.Coordinates == nil {
-			return g.refuseCell(column, engine.InvalidRequest, "a point has only id, position and weight; remove the field, or ignore it with --coordinates position")
-		}
-		j.columns[name] = column
 	}
 	return nil
 }
 
-// fields flattens an object, with a column for each coordinate of a position.
-func (j *jsonRows) fields(object []byte) (names, values []string, err error) {
-	decoder := json.NewDecoder(bytes.NewReader(object))
-	// The syntax has been checked.
-	for _, _ = decoder.Token(); decoder.More(); {
-		token, _ := decoder.Token()
-		name, _ := token.(string)
-		var value json.RawMessage
-		if err := decoder.Decode(&value); err != nil {
-			return nil, nil, placed(j.g.place(), err)
-		}
-		switch {
-		case name == positionField && value[0] == '[':
-			for i, item := range items(value) {
-				names, values = append(names, fmt.Sprintf("%s[%d]", name, i)), append(values, item)
+// findFields makes columns of the fields that any row of the head has.
+func (j *jsonRows) findFields() error {
+	g := j.g
+	var names []string
+	lengths := map[string]int{}
+	for _, row := range j.ahead {
+		for name, value := range members(string(row.raw)) {
+			if _, known := lengths[name]; !known {
+				names = append(names, name)
 			}
-		case (name == "sources" || name == "targets") && value[0] == '[':
-			return nil, nil, j.g.refuse(engine.InvalidRequest, "this is a whole problem; give it with --problem")
-		case name == "op":
-			return nil, nil, j.g.refuse(engine.InvalidRequest, "this is an update, not a point; give it with solve --updates, or to instance update without --side and --window")
-		case value[0] == '[' || value[0] == '{':
-			return nil, nil, j.g.refuse(engine.InvalidRequest, `the field %.40q holds several values, as only "position" may; write one object for each point (in pandas, to_json(orient="records"))`, name)
-		default:
-			names, values = append(names, name), append(values, string(value))
+			if lengths[name] == 0 {
+				lengths[name] = countNumbers(value)
+			}
 		}
 	}
-	return names, values, nil
-}
-
-// items returns the items of a list, or else the value alone.
-func items(raw []byte) []string {
-	if raw[0] != '[' {
-		return []string{string(raw)}
+	j.points = lengths[positionField] > 0
+	j.fields = map[string]jsonField{}
+	add := func(name string) {
+		j.fields[name] = jsonField{len(g.header), lengths[name]}
+		if lengths[name] == 0 {
+			g.header = append(g.header, name)
+		}
+		for i := range lengths[name] {
+			g.header = append(g.header, fmt.Sprintf("%s[%d]", name, i))
+		}
 	}
-	var list []json.RawMessage
-	_ = json.Unmarshal(raw, &list) // The syntax has been checked.
-	texts := make([]string, len(list))
-	for i, item := range list {
-		texts[i] = string(item)
+	allowed := append([]string{idColumn, weightColumn, positionField, g.ID, g.Weight}, g.Ignore...)
+	if g.Penalties {
+		allowed = append(allowed, penaltyColumn)
 	}
-	return texts
+	for _, name := range names {
+		add(name)
+		if j.points && g.Coordinates == nil && !slices.Contains(allowed, name) {
+			return g.refuseCell(j.fields[name].column, engine.InvalidRequest, "a point has only id, position and weight; remove the field, or ignore it with --coordinates position")
+		}
+	}
+	j.implied = len(g.header)
+	for _, name := range []string{idColumn, weightColumn} {
+		if j.points && !slices.Contains(names, name) {
+			add(name)
+		}
+	}
+	g.width = len(g.header)
+	return nil
 }
 
 func (j *jsonRows) advance() error {
@@ -219,44 +239,58 @@ func (j *jsonRows) advance() error {
 	g.at = value.line
 	j.count++
 	switch isObject := value.raw[0] == '{'; {
-	case isObject != (j.columns != nil):
+	case isObject != (j.fields != nil):
 		return g.refuse(engine.InvalidRequest, "row %d is not of the first row's kind; make every row an object, or every row a list", j.count)
 	case isObject:
-		return j.readObject(value.raw)
+		return j.readObject(string(value.raw))
 	}
-	if j.cells = items(value.raw); len(j.cells) != g.width {
+	j.cells = items(string(value.raw))
+	if len(j.cells) != g.width {
 		return g.refuse(engine.DimensionMismatch, "row %d has %d values and the first has %d; make them equal", j.count, len(j.cells), g.width)
 	}
 	return nil
 }
 
-func (j *jsonRows) readObject(raw []byte) error {
+// readObject leaves the cells of a field that the row lacks empty.
+func (j *jsonRows) readObject(object string) error {
 	g := j.g
-	names, values, err := j.fields(raw)
-	if err != nil {
-		return err
-	}
 	j.cells = make([]string, g.width)
-	for i, name := range names {
-		column, known := j.columns[name]
-		if !known {
-			return g.refuse(engine.DimensionMismatch, "row %d has %.40q and the first does not; give every row the same fields", j.count, name)
-		}
-		if j.cells[column] != "" {
-			return g.refuseCell(column, engine.InvalidRequest, "row %d has the field twice; remove one", j.count)
-		}
-		j.cells[column] = values[i]
-	}
-	for column, name := range g.header {
+	for name, value := range members(object) {
+		field, known := j.fields[name]
 		switch {
-		case j.cells[column] != "":
-		case j.points && name == weightColumn:
-			j.cells[column] = "1"
-		case (!j.points || name != idColumn) && !g.SkipIncomplete:
-			return g.refuseCell(column, engine.DimensionMismatch, "row %d lacks the field; give every row the same fields, or leave out such rows with --skip-incomplete", j.count)
+		case !known && g.Coordinates != nil:
+			continue
+		case !known:
+			return g.refuse(engine.DimensionMismatch, "row %d has %.40q and the first rows do not; give every row the same fields", j.count, name)
+		case j.cells[field.column] != "":
+			return g.refuseCell(field.column, engine.InvalidRequest, "row %d has the field twice; remove one", j.count)
 		}
+		cells := j.cells[field.column:][:max(field.length, 1)]
+		if field.length == 0 {
+			cells[0] = value
+			continue
+		}
+		elements := items(value)
+		if value[0] == '[' && len(elements) == field.length {
+			copy(cells, elements)
+		} else if len(elements) > 0 && !isMissing(jsonText(value)) {
+			// A value that does not fit is refused only if one of its cells is used.
+			misfit := "[" + strings.Join(elements, ",") + "]"
+			for i := range cells {
+				cells[i] = misfit
+			}
+		}
+	}
+	if weight := j.fields[weightColumn].column; j.points && j.cells[weight] == "" {
+		j.cells[weight] = "1"
 	}
 	return nil
+}
+
+// isImplied reports whether a column is one that a point may have, and the file lacks.
+func (g *grid) isImplied(column int) bool {
+	j, ok := g.rows.(*jsonRows)
+	return ok && j.points && column >= j.implied
 }
 
 // idIsOptional reports whether a row may leave its ID to be its row number.
@@ -267,21 +301,20 @@ func (g *grid) idIsOptional(column int) bool {
 
 func (j *jsonRows) text(column int) string { return jsonText(j.cells[column]) }
 
-// jsonText returns a string's content, nothing for null, and any other value as it is.
-func jsonText(cell string) string {
-	var text string
-	if cell == "null" || strings.HasPrefix(cell, `"`) && json.Unmarshal([]byte(cell), &text) == nil {
-		return text
+func (j *jsonRows) number(column int) (float64, error) {
+	if j.cells[column] == "" {
+		return 0, j.g.refuseCell(column, engine.DimensionMismatch, "row %d lacks the field; %s", j.count, j.g.fixForMissing())
 	}
-	return cell
+	return j.parse(column, j.cells[column])
 }
-
-func (j *jsonRows) number(column int) (float64, error) { return j.parse(column, j.cells[column]) }
 
 // parse also reads a number in quotes, as databases export their decimals.
 func (j *jsonRows) parse(column int, cell string) (float64, error) {
 	if x, err := parseNumber(cell); err == nil {
 		return x, nil
+	}
+	if list := j.g.listOf(column); list != "" && strings.HasPrefix(cell, "[") {
+		return 0, j.g.refuse(engine.DimensionMismatch, "in row %d, %.40q has %s and the first has %d; make them equal", j.count, list, plural(len(items(cell)), "value"), j.fields[list].length)
 	}
 	return j.g.parseText(column, fmt.Sprintf("in row %d, ", j.count))
 }

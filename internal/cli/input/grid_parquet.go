@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -32,12 +33,37 @@ func (g *grid) startParquet() error {
 	if len(table.Names) == 0 {
 		return g.refuse(engine.InvalidRequest, "the file has no columns; a side with no points still needs some, such as id, x, y")
 	}
-	g.rows, g.header, g.width, g.unit, g.hasLists = parquetRows{g, table}, table.Names, len(table.Names), "row", true
+	g.rows = parquetRows{g, table}
+	g.unit = "row"
+	g.hasLists = true
+	g.header, g.width = table.Names, len(table.Names)
 	g.note("Parquet")
+	if geometry, found := table.Geometry(); found && g.wantsGeometry(geometry.Column) {
+		if err := table.AddPosition(geometry); err != nil {
+			return placed(g.name, err)
+		}
+		g.geo = &geoColumns{lon: g.width, lat: g.width + 1, crs: crsName(geometry.CRS), stored: geometry.Column}
+		g.header, g.width = table.Names, len(table.Names)
+		g.note("GeoParquet")
+	}
 	if g.use.kind == ofPairs || g.SkipIncomplete {
 		return nil // A row need not be a point.
 	}
 	return g.checkPoints(int(min(table.Rows, math.MaxInt32)))
+}
+
+// wantsGeometry reports whether the position is to come from a column of
+// geometries. It is not if a flag or the other columns give one.
+func (g *grid) wantsGeometry(name string) bool {
+	if g.use.kind != ofPoints || slices.Contains(g.Ignore, name) {
+		return false
+	}
+	for column, header := range g.header {
+		if isGeographic(header) || g.listOf(column) != "" {
+			return false
+		}
+	}
+	return g.Coordinates == nil || slices.Contains(g.Coordinates, All) || slices.ContainsFunc(g.Coordinates, isGeographic)
 }
 
 func (p parquetRows) advance() error {

@@ -99,6 +99,9 @@ func (t *textRows) advance() error {
 		if errors.Is(err, io.EOF) && t.comments > 0 {
 			g.notes, t.comments = append(g.notes, fmt.Sprintf("comment lines skipped: %d", t.comments)), 0
 		}
+		if err == nil && g.blanksForbid() && !g.hasIDs && len(t.cells) == g.width && g.width > 1 && filled(t.cells) == 0 {
+			return nil // a source with no pairs
+		}
 		// A sheet stores no empty cells at the end of a row, and the corner of a
 		// matrix's margins is often left out.
 		if n := len(t.cells); n < g.width && (g.isSheet || g.use.kind == ofCosts && n > 0 && n == g.width-1 && titleOf(t.cells[0]).isMargin()) {

@@ -24,7 +24,7 @@ func (g *grid) startZip() error {
 	}
 	switch {
 	case has("workbook.xml"):
-		return g.startSheet(data, archive)
+		return g.startSheet(archive)
 	case has("format.npy") && has("shape.npy") && has("data.npy"):
 		return g.refuseFormat("a SciPy sparse matrix; save its toarray() with numpy.save, or the row, col and data of its tocoo() as a CSV of pairs")
 	case has(".npy"):

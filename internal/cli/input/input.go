@@ -59,9 +59,12 @@ type File struct {
 	// and Ignore also take a range, FIRST:LAST.
 	ID, Weight          string
 	Coordinates, Ignore []string
+	// Source, Target and Cost are the columns of a list of pairs.
+	Source, Target, Cost string
 	// Penalties says that a column named penalty holds each point's.
 	Penalties bool
-	// SkipIncomplete leaves out the rows in which a cell that is used is missing.
+	// SkipIncomplete leaves out the points of a table that lack a cell that is used.
+	// Among costs it forbids the pairs that have none, and keeps every point.
 	SkipIncomplete bool
 
 	// Given holds the flags that set the fields above, as they were typed, so that

@@ -184,6 +184,13 @@ func (t *textRows) startAt(head []headRow, header, body int) error {
 	if header >= 0 {
 		first = header
 	}
+	// A bare matrix has no margins of empty cells, if those are forbidden pairs.
+	if header < 0 && first == 0 && g.blanksForbid() && !g.isSheet {
+		g.note("no header")
+		g.at = head[0].number
+		g.width = len(head[0].cells)
+		return nil
+	}
 	t.ahead = t.ahead[slices.IndexFunc(t.ahead, func(l line) bool { return l.number == head[first].number }):]
 	g.at = head[first].number
 	if header < 0 {

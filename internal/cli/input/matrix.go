@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/cli/input/arrayfile"
 )
 
 // Matrix reads a problem from a table of costs, with a row for each source and a
@@ -111,17 +112,37 @@ func (m *matrix) readSources() (err error) {
 		if err := m.keep(len(m.rest)); err != nil {
 			return err
 		}
-		row := make([]engine.Cost, len(m.rest))
-		for i, column := range m.rest {
-			if row[i], err = m.readCost(column); err != nil {
-				return err
-			}
+		row, err := m.readCostRow()
+		if err != nil {
+			return err
 		}
 		m.problem.Costs = append(m.problem.Costs, row)
 		return nil
 	})
 	return err
 }
+
+func (m *matrix) readCostRow() (row []engine.Cost, err error) {
+	array, isArray := m.rows.(arrayRows)
+	if isArray && len(m.rest) == m.width {
+		row = arrayfile.Row[engine.Cost](array.array, m.at-1)
+	} else {
+		isArray = false
+		row = make([]engine.Cost, len(m.rest))
+	}
+	for i, cost := range row {
+		// An array's ordinary numbers are right as they are. NaN fails the comparison.
+		if isArray && math.Abs(float64(cost)) < nearLargestFloat {
+			continue
+		}
+		if row[i], err = m.readCost(m.rest[i]); err != nil {
+			return nil, err
+		}
+	}
+	return row, nil
+}
+
+const nearLargestFloat = 1.79769e308
 
 // largestFloat matches that number as programs round it, which may be upwards.
 var largestFloat = regexp.MustCompile(`^\+?1[.,](?:8|798|7977|79769\d*)0*[eE]\+?308$`)
@@ -131,7 +152,10 @@ var largestFloat = regexp.MustCompile(`^\+?1[.,](?:8|798|7977|79769\d*)0*[eE]\+?
 func (g *grid) readCost(column int) (engine.Cost, error) {
 	x, err := g.number(column)
 	switch {
-	case x >= 1.79769e308 || err != nil && largestFloat.MatchString(g.text(column)):
+	case x >= nearLargestFloat || err != nil && largestFloat.MatchString(g.text(column)):
+		return engine.Forbidden(), nil
+	case g.SkipIncomplete && (err != nil || math.IsNaN(x)) && isMissing(g.text(column)):
+		g.skipped++
 		return engine.Forbidden(), nil
 	case err != nil:
 		return 0, err
@@ -140,3 +164,6 @@ func (g *grid) readCost(column int) (engine.Cost, error) {
 	}
 	return engine.Cost(x), nil
 }
+
+// blanksForbid reports whether an empty cell is a pair that is forbidden.
+func (g *grid) blanksForbid() bool { return g.SkipIncomplete && g.use.kind == ofCosts }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/wire"
 )
 
 // This file keeps identifiers, weights and times from passing for coordinates.
@@ -68,7 +69,7 @@ func (t *Table) takeList() error {
 			return false
 		}
 		_, err := c.number(column)
-		return err != nil
+		return wire.CodeOf(err) == engine.InvalidNumber
 	})
 	for _, column := range t.coordinates {
 		if c.listOf(column) != list && !t.keepsAll {

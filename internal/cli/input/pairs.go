@@ -40,7 +40,7 @@ type pairList struct {
 }
 
 type pair struct {
-	// ends are places among the sources and the targets.
+	// ends are places among the sources and the targets, or -1 for one that is missing.
 	ends [2]int
 	cost engine.Cost
 }
@@ -71,8 +71,8 @@ func readPairs(g *grid) (*pairList, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	c.id = -1
 	columns, err := c.pairColumns()
+	c.id = -1
 	if err != nil {
 		return nil, "", err
 	}
@@ -84,12 +84,12 @@ func readPairs(g *grid) (*pairList, string, error) {
 		} else if err != nil {
 			return nil, "", err
 		}
-		if g.skipsRow(columns[2:], columns[:2]...) {
-			continue
-		}
 		p, err := l.readPair(c, columns)
 		if err != nil {
 			return nil, "", err
+		}
+		if p.ends[0] < 0 || p.ends[1] < 0 {
+			continue
 		}
 		if at, twice := seen[p.ends]; twice {
 			return nil, "", g.refuse(engine.DuplicateID, "the pair %.40q, %.40q is also on %s %d; give each pair one cost", g.text(columns[0]), g.text(columns[1]), g.unit, at)
@@ -111,9 +111,13 @@ func (l *pairList) readPair(c *columns, columns []int) (p pair, err error) {
 		return p, err
 	}
 	for side, column := range columns[:2] {
-		id := c.text(column)
+		id := c.idText(column)
+		if id == "" && c.SkipIncomplete {
+			p.ends[side] = -1 // The other end is a point all the same.
+			continue
+		}
 		if id == "" {
-			return p, c.refuseCell(column, engine.InvalidRequest, "the ID is empty; give one")
+			return p, c.refuseCell(column, engine.InvalidRequest, "the ID is empty; give one, or leave out such pairs with --skip-incomplete")
 		}
 		if err := c.checkID(column, id); err != nil {
 			return p, err
@@ -136,39 +140,80 @@ func (l *pairList) place(side int, id string) int {
 	return place
 }
 
-// pairColumns returns the columns of source, target and cost: by name where the
-// names tell, and otherwise in that order.
+// pairRoles are the columns of a list of pairs.
+var pairRoles = [3]struct {
+	flag  string
+	named func(title) bool
+}{
+	{"--source-column", func(t title) bool { return t.namesEnd(sourceNames) }},
+	{"--target-column", func(t title) bool { return t.namesEnd(targetNames) }},
+	{"--cost-column", func(t title) bool { return t.mentions(costNames) }},
+}
+
+// pairColumns returns the columns of source, target and cost: by their flags, then
+// by name where the names tell, and otherwise in that order.
 func (c *columns) pairColumns() ([]int, error) {
-	found, others := []int{-1, -1, -1}, []int(nil)
-	for _, column := range c.rest {
-		name := c.title(column)
-		role := slices.Index([]bool{name.namesEnd(sourceNames), name.namesEnd(targetNames), name.mentions(costNames)}, true)
-		if role >= 0 && found[role] >= 0 {
-			return nil, c.refuseCell(column, engine.InvalidRequest, "this and column %s seem to hold the same part of a pair; give %s or %s", c.label(found[role]), c.ignoring(column), c.ignoring(found[role]))
-		} else if role >= 0 {
-			found[role] = column
-		} else {
-			others = append(others, column)
+	// A column named id is set aside only if there are three without it.
+	others := slices.Clone(c.rest)
+	if len(others) < len(pairRoles) {
+		others = c.where(func(column int) bool { return c.isUnclaimed(column) || column == c.id && !c.isIndex(column) })
+	}
+	width := len(others)
+	found := []int{-1, -1, -1}
+	take := func(role, column int) {
+		found[role] = column
+		others = slices.DeleteFunc(others, func(other int) bool { return other == column })
+	}
+	for role, given := range []string{c.Source, c.Target, c.Cost} {
+		if given == "" || given == auto {
+			continue
 		}
+		column, err := c.find(pairRoles[role].flag, given)
+		if err != nil {
+			return nil, err
+		}
+		if slices.Contains(found, column) {
+			return nil, c.refuseCell(column, engine.InvalidRequest, "the flags choose this column twice; give the source, the target and the cost a column each")
+		}
+		take(role, column)
+	}
+	for role, r := range pairRoles {
+		named := slices.DeleteFunc(slices.Clone(others), func(column int) bool { return !r.named(c.title(column)) })
+		if found[role] >= 0 || len(named) == 0 {
+			continue
+		}
+		if len(named) > 1 {
+			return nil, c.refuseCell(named[1], engine.InvalidRequest, "this and column %s seem to hold the same part of a pair; give %s %s or %[2]s %[4]s", c.label(named[0]), r.flag, c.reference(named[0]), c.reference(named[1]))
+		}
+		take(role, named[0])
 	}
 	if !slices.Contains(found, -1) {
 		return found, nil
 	}
-	for role := range found {
+	var inOrder []string
+	for role, r := range pairRoles {
 		if found[role] < 0 && len(others) > 0 {
-			found[role], others = others[0], others[1:]
+			take(role, others[0])
+			inOrder = append(inOrder, r.flag+" "+c.reference(found[role]))
 		}
 	}
 	switch {
-	case len(others) > 0:
-		return nil, c.refuse(engine.DimensionMismatch, "a list of pairs has a source, a target and a cost, and this has %d columns; name those three so, or leave out the others, as in %s", len(c.rest), c.ignoring(others...))
 	case slices.Contains(found, -1):
-		return nil, c.refuse(engine.DimensionMismatch, "a list of pairs has a source, a target and a cost, and this has %s", plural(len(c.rest), "column"))
-	}
-	if name := c.title(found[2]); !name.mentions(costNames) && (name.isTime() || name.isID() || name.mayBeID()) {
-		return nil, c.refuseCell(found[2], engine.InvalidRequest, "this would be the cost, but its name suggests IDs or times; name the columns source, target and cost")
+		return nil, c.refuse(engine.DimensionMismatch, "a list of pairs has a source, a target and a cost, and this has %s", plural(width, "column"))
+	case len(others) > 0:
+		return nil, c.refuse(engine.DimensionMismatch, "a list of pairs has a source, a target and a cost, and this has %d columns; choose them, as in %s", width, strings.Join(inOrder, " "))
+	case c.Cost == "" && c.title(found[2]).isUnlikeCost():
+		return nil, c.refuseCell(found[2], engine.InvalidRequest, "this would be the cost, but its name suggests IDs or times; give --cost-column %s if it is the cost, or else name another", c.reference(found[2]))
 	}
 	return found, nil
+}
+
+// isUnlikeCost is true of "rider" and "timestamp". The time of a pair is a duration.
+func (t title) isUnlikeCost() bool {
+	if t.mentions(costNames) || t.String() == "time" {
+		return false
+	}
+	return t.isTime() || t.isID() || t.mayBeID()
 }
 
 // namesEnd is true of "source" and "from_id", given the words for sources.
@@ -183,7 +228,8 @@ func (l *pairList) weigh(side int, f File, limits Limits) (note string, err erro
 		return "", err
 	}
 	for row, w := range weights {
-		place := l.place(side, cmp.Or(w.ID, strconv.Itoa(row)))
+		id := cmp.Or(w.ID, strconv.Itoa(row))
+		place := l.place(side, spellingIn(l.places[side], id))
 		l.points[side][place].Weight, l.points[side][place].Penalty = cmp.Or(w.Weight, new(1.0)), w.Penalty
 	}
 	if i := slices.IndexFunc(l.points[side], func(p engine.Point) bool { return p.Weight == nil }); i >= 0 {

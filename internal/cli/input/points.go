@@ -41,7 +41,7 @@ func NamedPoints(sourceFile, targetFile File, metric engine.Metric, limits Limit
 	}
 	defer targets.Close()
 	// A column of text or of IDs is better reported as that than as one too many.
-	misfit := align([2]*Table{sources, targets}, files)
+	misfit := cmp.Or(checkCRS(sources, targets), align([2]*Table{sources, targets}, files))
 	if p.Targets, err = targets.read(0); err != nil || misfit != nil {
 		return engine.Problem{}, nil, nil, cmp.Or(aimed(err, files, 1, nil), misfit)
 	}

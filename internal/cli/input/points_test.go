@@ -199,7 +199,7 @@ func TestPointsRefuses(t *testing.T) {
 		{"[[1,2],\n[3]]", size, "s line 2: row 2 has 1 values", ""},
 		{"[[1,2],\n[3,null]]", number, `s line 2, column 2: "null"`, ""},
 		{"[[1,2],\n[3,\n\"4,5\"]]", number, "s line 2, column 2", "like -1234.5"},
-		{"[[1,2],\n[3,\nNaN]]", number, "s line 3: JSON has no NaN", ""},
+		{"[[1,2],\n[3,\nNaN]]", number, `s line 2, column 2: "NaN" is not a finite number`, ""},
 		{"[[1,2],\n[3,4]", request, "cut short", ""},
 		{"[[1,2]]\n[[3,4]]", request, "more follows", ""},
 		{`{"x":1,"y":2} {"x":1}`, size, `column "y": row 2 lacks`, ""},

@@ -16,7 +16,6 @@ func (c *columns) readRows(most int, rest func(*engine.Point) error) ([]engine.P
 	points, seen := []engine.Point{}, map[string]int{}
 	var summary error
 	c.values, c.hasIDs = 0, c.id >= 0
-	numbers := append(slices.Clip(c.numeric), c.weight)
 	for most == 0 || len(points) < most {
 		if err := c.advance(); errors.Is(err, io.EOF) {
 			if summary != nil && len(points) > 1 {
@@ -33,7 +32,8 @@ func (c *columns) readRows(most int, rest func(*engine.Point) error) ([]engine.P
 				continue
 			}
 		}
-		if c.skipsRow(numbers, c.id) {
+		if c.SkipIncomplete && c.use.kind == ofPoints && c.isIncomplete() {
+			c.skipped++
 			continue
 		}
 		if err := c.checkPoints(len(points) + 1); err != nil {
@@ -56,7 +56,7 @@ func (c *columns) readRows(most int, rest func(*engine.Point) error) ([]engine.P
 			return nil, err
 		}
 		// A row's number is its ID, and still counts the rows that were left out.
-		if p.ID == "" && c.skipped > 0 && !c.use.appended {
+		if p.ID == "" && c.skipped > 0 && c.use.kind == ofPoints && !c.use.appended {
 			p.ID = strconv.Itoa(c.rowsRead + c.skipped)
 		}
 		c.rowsRead++
@@ -68,12 +68,19 @@ func (c *columns) readRows(most int, rest func(*engine.Point) error) ([]engine.P
 	return points, c.settle()
 }
 
+// isIncomplete reports whether a cell of the row that is used is missing.
+func (c *columns) isIncomplete() bool {
+	lacksWeight := c.weight >= 0 && c.lacksNumber(c.weight)
+	lacksID := c.id >= 0 && c.text(c.id) == "" && !c.idIsOptional(c.id)
+	return lacksWeight || lacksID || slices.ContainsFunc(c.numeric, c.lacksNumber)
+}
+
 func (c *columns) readID(seen map[string]int) (string, error) {
 	if c.id < 0 || c.idIsOptional(c.id) {
 		return "", nil
 	}
 	// A cell shares its memory with the whole line.
-	id := strings.Clone(c.text(c.id))
+	id := strings.Clone(c.idText(c.id))
 	if id == "" {
 		return "", c.refuseCell(c.id, engine.InvalidRequest, "the ID is empty; give one, or number the rows with %s", c.numbering())
 	}

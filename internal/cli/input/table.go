@@ -2,7 +2,6 @@ package input
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
@@ -65,17 +64,16 @@ func newTable(g *grid, metric engine.Metric) (*Table, error) {
 		return t, nil // an empty JSON list
 	}
 	if slices.Equal(g.Coordinates, []string{All}) && !slices.Contains(c.names, All) {
-		t.keepsAll, g.Coordinates = true, nil
+		t.keepsAll = true
+		g.Coordinates = nil
 	}
 	switch {
 	case g.Coordinates != nil:
 		err = t.takeGivenCoordinates()
 	case metric == engine.Haversine:
 		t.takePlainWeights(true)
-	case g.isGeo:
-		t.takePlainWeights(true)
-		t.coordinates = slices.DeleteFunc(t.coordinates, func(column int) bool { return column > 1 })
-		g.note("degrees taken as a plane (haversine gives kilometres)")
+	case g.geo != nil:
+		t.takeGeoPosition()
 	default:
 		err = t.takeOtherColumns()
 	}
@@ -99,6 +97,9 @@ func newTable(g *grid, metric engine.Metric) (*Table, error) {
 func (t *Table) takeOtherColumns() error {
 	t.c.takeNamedIDs()
 	t.coordinates = slices.Clone(t.c.rest)
+	if t.keepsAll {
+		t.coordinates = t.c.where(t.c.isUnclaimed)
+	}
 	t.takePlainWeights(slices.ContainsFunc(t.coordinates, func(column int) bool { return t.c.listOf(column) != "" }))
 	if t.c.hasLists {
 		if err := t.takeList(); err != nil {
@@ -171,35 +172,6 @@ func (t *Table) nameAxes() {
 	}
 }
 
-// The names of the haversine metric's coordinates, in its order.
-var geographic = [2]vocabulary{{"lat", "latitude"}, {"lon", "lng", "long", "longitude"}}
-
-// orderGeographic finds latitude and longitude by name, or else takes two columns
-// that have no names, or that a flag gave, in that order.
-func (t *Table) orderGeographic() error {
-	c := t.c
-	var found [2][]int
-	for _, column := range t.coordinates {
-		for axis, names := range geographic {
-			if c.names != nil && names.has(c.names[column]) {
-				found[axis] = append(found[axis], column)
-			}
-		}
-	}
-	if len(found[0]) == 1 && len(found[1]) == 1 {
-		t.coordinates, t.axes = []int{found[0][0], found[1][0]}, []string{"lat", "lon"}
-		return nil
-	}
-	if len(t.coordinates) == 2 {
-		if t.nameAxes(); t.axes == nil || counts(t.axes) || c.Coordinates != nil {
-			t.axes = nil
-			c.note("latitude first")
-			return nil
-		}
-	}
-	return c.refuse(engine.DimensionMismatch, "haversine takes two coordinates, named lat and lon, and this file has %s; choose latitude and then longitude with --coordinates LAT,LON", t.describeCoordinates())
-}
-
 // Read returns the next rows, as many as most or all if that is 0. It returns
 // none at the end. IDs are unique within what one call returns.
 func (t *Table) Read(most int) ([]engine.Point, error) {
@@ -244,19 +216,6 @@ func (t *Table) readPosition(p *engine.Point) error {
 		return c.refuse(engine.InvalidNumber, "the position is all zeros, so it has no direction; remove the row, or use another --metric")
 	}
 	return nil
-}
-
-func (t *Table) checkDegrees(latitude, longitude float64) error {
-	c := t.c
-	switch {
-	case math.Abs(longitude) > 360:
-		return c.refuseCell(t.coordinates[1], engine.InvalidNumber, "%v is not a longitude, which runs from -360 to 360; give degrees, or use --metric euclidean for projected coordinates", longitude)
-	case math.Abs(latitude) <= 90:
-		return nil
-	case math.Abs(longitude) <= 90 && t.axes == nil:
-		return c.refuseCell(t.coordinates[0], engine.InvalidNumber, "%v is not a latitude, which runs from -90 to 90; give --coordinates %s if longitude comes first", latitude, c.reference(t.coordinates[1], t.coordinates[0]))
-	}
-	return c.refuseCell(t.coordinates[0], engine.InvalidNumber, "%v is not a latitude, which runs from -90 to 90; give degrees, and check that latitude and longitude are not swapped", latitude)
 }
 
 // Place names the row last read.

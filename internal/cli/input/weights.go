@@ -1,9 +1,9 @@
 package input
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -25,10 +25,7 @@ func weigh(points []engine.Point, f File, limits Limits, matrix, axis string) (n
 	for i, w := range weights {
 		byID[w.ID] = &weights[i]
 	}
-	// macOS writes an accent apart from its letter.
-	weightOf := func(id string) *engine.Point {
-		return cmp.Or(byID[id], byID[norm.NFC.String(id)], byID[norm.NFD.String(id)])
-	}
+	weightOf := func(id string) *engine.Point { return byID[spellingIn(byID, id)] }
 	missing := slices.IndexFunc(points, func(p engine.Point) bool { return p.ID == "" || weightOf(p.ID) == nil })
 	how := "by ID"
 	switch {
@@ -49,6 +46,25 @@ func weigh(points []engine.Point, f File, limits Limits, matrix, axis string) (n
 		return "", wire.Errorf(engine.UnknownID, "%s has no weight for %.40q, one of the %s of %s; use the same IDs in both, or take the weights in order with --id-column none", c.name, points[missing].ID, axis, matrix)
 	}
 	return c.describe(c.rest, fmt.Sprintf("weights of %d %s, matched %s", len(points), axis, how)), nil
+}
+
+// spellingIn returns an ID as another file spells it, or else as it is. macOS
+// writes an accent apart from its letter, and pandas writes 7 as 7.0 in a column
+// that has an empty cell.
+func spellingIn[T any](known map[string]T, id string) string {
+	if _, found := known[id]; found {
+		return id
+	}
+	spellings := []string{norm.NFC.String(id), norm.NFD.String(id)}
+	if whole := strings.TrimSuffix(id, ".0"); strings.Trim(whole, "0123456789") == "" {
+		spellings = append(spellings, whole, whole+".0")
+	}
+	for _, spelling := range spellings {
+		if _, found := known[spelling]; found {
+			return spelling
+		}
+	}
+	return id
 }
 
 var weightsUse = use{kind: ofWeights, checkShape: checkMatrixShape}

@@ -11,6 +11,7 @@ import (
 	"io"
 	"math"
 	"strconv"
+	"unsafe"
 )
 
 // Header describes an array. Its first axis counts the rows, and the others are
@@ -95,10 +96,11 @@ type Array struct {
 	offsets []int
 }
 
-// Read reads the rest of the file. Memory grows with the bytes that arrive, and
-// not with those that the header promises.
-func (h Header) Read(r io.Reader) (*Array, error) {
-	var data bytes.Buffer
+// Read reads the rest of the file. It sets aside memory for as many bytes as are
+// stored, which may be 0 if that is not known. Beyond those, memory grows with the
+// bytes that arrive, and not with those that the header promises.
+func (h Header) Read(r io.Reader, stored int64) (*Array, error) {
+	data := bytes.NewBuffer(make([]byte, 0, min(h.Bytes(), stored)+bytes.MinRead))
 	n, err := data.ReadFrom(io.LimitReader(r, h.Bytes()+1))
 	switch {
 	case err != nil:
@@ -170,6 +172,31 @@ func (a *Array) Number(row, column int) float64 {
 		return math.Float64frombits(bits)
 	}
 }
+
+// Row returns a row's numbers. If the array holds them as this machine does, they
+// are not copied, and a change to them changes the array.
+func Row[T ~float64](a *Array, row int) []T {
+	e := a.element
+	inOrder := !a.fortran && e.kind == 'f' && e.order == binary.LittleEndian
+	if inOrder && e.size == 8 && isLittleEndian {
+		// The allocator aligns the data, which is longer than any number.
+		return unsafe.Slice((*T)(unsafe.Pointer(&a.data[8*row*a.Columns])), a.Columns)
+	}
+	numbers := make([]T, a.Columns)
+	if inOrder && e.size == 4 {
+		data := a.data[4*row*a.Columns:]
+		for column := range numbers {
+			numbers[column] = T(math.Float32frombits(binary.LittleEndian.Uint32(data[4*column:])))
+		}
+		return numbers
+	}
+	for column := range numbers {
+		numbers[column] = T(a.Number(row, column))
+	}
+	return numbers
+}
+
+var isLittleEndian = binary.NativeEndian.Uint16([]byte{1, 0}) == 1
 
 // Text returns an element in decimal. It is exact even for an integer that a
 // float64 cannot hold, so it serves as an ID.

@@ -18,7 +18,7 @@ func read(data []byte) (*Array, error) {
 	if err != nil {
 		return nil, err
 	}
-	return h.Read(r)
+	return h.Read(r, 0)
 }
 
 // sample is a file that NumPy wrote, with the rows that NumPy says it holds, or

@@ -10,6 +10,7 @@ import (
 	"io"
 	"math"
 	"math/bits"
+	"slices"
 
 	"github.com/andybalholm/brotli"
 	"github.com/klauspost/compress/snappy"
@@ -26,26 +27,30 @@ import (
 
 var errLength = errors.New("a length does not fit the data")
 
-// checkPages checks every page of a file, whose bytes are data.
-func checkPages(file *parquet.File, data []byte, maxBytes int64) error {
+// magic starts and ends a file.
+const magic = "PAR1"
+
+// checkPages checks every page of a file, whose bytes are data. It returns those
+// bytes, followed by any chunks that it had to mend, to which the file now points.
+func checkPages(file *parquet.File, data []byte, maxBytes int64) ([]byte, error) {
 	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecodeAllCapLimit(true))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer decoder.Close()
-	c := checker{left: cmp.Or(maxBytes, math.MaxInt64), zstd: decoder}
+	c := checker{data: slices.Clip(data), left: cmp.Or(maxBytes, math.MaxInt64), zstd: decoder}
 	leaves := leavesOf(file.Root())
 	for _, group := range file.Metadata().RowGroups {
-		for i, chunk := range group.Columns {
+		for i := range group.Columns {
 			if group.NumRows == 0 {
 				break
 			}
-			if err := c.checkChunk(data, leaves[i], &chunk.MetaData); err != nil {
-				return err
+			if err := c.checkChunk(leaves[i], &group.Columns[i].MetaData); err != nil {
+				return nil, err
 			}
 		}
 	}
-	return nil
+	return c.data, nil
 }
 
 func leavesOf(field *parquet.Column) (leaves []*parquet.Column) {
@@ -58,26 +63,34 @@ func leavesOf(field *parquet.Column) (leaves []*parquet.Column) {
 	return leaves
 }
 
-func checkFooter(data []byte) error {
-	// The file ends with the footer, its length, and the four letters it starts with.
+// checkFooter returns the file with a footer that the library can read.
+func checkFooter(data []byte) ([]byte, error) {
+	// The file ends with the footer, its length, and the magic.
 	end := len(data) - 8
-	if end < 4 || string(data[end+4:]) != "PAR1" {
-		return errors.New("the footer is missing")
+	if end < 4 || string(data[end+4:]) != magic {
+		return nil, errors.New("the footer is missing")
 	}
 	size := int(binary.LittleEndian.Uint32(data[end:]))
 	if size > end {
-		return errLength
+		return nil, errLength
+	}
+	encoded, err := withEmptyValues(data[end-size : end])
+	if err != nil {
+		return nil, err
 	}
 	var footer format.FileMetaData
-	if _, err := decodeThrift(data[end-size:end], &footer); err != nil {
-		return err
+	if _, err := decodeThrift(encoded, &footer); err != nil {
+		return nil, err
 	}
 	for _, element := range footer.Schema {
 		if int(element.NumChildren.V) > len(footer.Schema) || int(element.TypeLength.V) > maxWidth {
-			return errLength
+			return nil, errLength
 		}
 	}
-	return nil
+	if len(encoded) > size {
+		data = withFooter(data, size, encoded)
+	}
+	return data, nil
 }
 
 // decodeThrift returns the bytes that follow the value.
@@ -108,22 +121,25 @@ type thriftReader = thrift.Reader
 
 // checker checks pages.
 type checker struct {
+	data []byte
 	// left is how many more bytes may be unpacked.
 	left   int64
 	zstd   *zstd.Decoder
 	buffer []byte
 }
 
-func (c *checker) checkChunk(data []byte, leaf *parquet.Column, chunk *format.ColumnMetaData) error {
+func (c *checker) checkChunk(leaf *parquet.Column, chunk *format.ColumnMetaData) error {
 	// The library reads each chunk of a column with the codec of the first.
 	if chunk.Codec != leaf.Compression().CompressionCodec() || chunk.Codec == format.LZO || chunk.Codec == format.Lz4 {
 		return fmt.Errorf("the column %.40q is packed with LZO, Hadoop's LZ4 or several codecs; save the file again with Snappy or zstd", leaf.Name())
 	}
 	start := cmp.Or(chunk.DictionaryPageOffset, chunk.DataPageOffset)
-	if start < 0 || chunk.TotalCompressedSize < 0 || chunk.TotalCompressedSize > int64(len(data))-start {
+	if start < 0 || chunk.TotalCompressedSize < 0 || chunk.TotalCompressedSize > int64(len(c.data))-start {
 		return damaged(errLength)
 	}
-	for pages := data[start:][:chunk.TotalCompressedSize]; len(pages) > 0; {
+	whole := c.data[start:][:chunk.TotalCompressedSize]
+	needsMending := false
+	for pages := whole; len(pages) > 0; {
 		var h format.PageHeader
 		rest, err := decodeThrift(pages, &h)
 		if err != nil {
@@ -140,8 +156,23 @@ func (c *checker) checkChunk(data []byte, leaf *parquet.Column, chunk *format.Co
 		if err := c.checkPage(leaf, &h, rest[:h.CompressedPageSize], uint64(values)); err != nil {
 			return damaged(err)
 		}
+		needsMending = needsMending || packsNothing(&h)
 		pages = rest[h.CompressedPageSize:]
 	}
+	if !needsMending {
+		return nil
+	}
+	mended, err := markUnpacked(whole)
+	if err != nil {
+		return damaged(err)
+	}
+	shift := int64(len(c.data)) - start
+	chunk.DataPageOffset += shift
+	if chunk.DictionaryPageOffset != 0 {
+		chunk.DictionaryPageOffset += shift
+	}
+	chunk.TotalCompressedSize = int64(len(mended))
+	c.data = append(c.data, mended...)
 	return nil
 }
 

@@ -21,12 +21,14 @@ type converter struct {
 	// and is not one.
 	number func(parquet.Value) float64
 	text   func(parquet.Value) string
+	// check, unless nil, refuses a value that number and text cannot take.
+	check func(parquet.Value) error
 }
 
 func formatFloat(x float64) string { return strconv.FormatFloat(x, 'f', -1, 64) }
 
 func floats(number func(parquet.Value) float64) converter {
-	return converter{number, func(v parquet.Value) string { return formatFloat(number(v)) }}
+	return converter{number: number, text: func(v parquet.Value) string { return formatFloat(number(v)) }}
 }
 
 func times(layout string, at func(parquet.Value) time.Time) converter {
@@ -69,8 +71,8 @@ func converterFor(file *parquet.File, leaf *parquet.Column) converter {
 		return floats(func(v parquet.Value) float64 { return float64(v.Byte()) })
 	case parquet.Int32, parquet.Int64:
 		return converter{
-			func(v parquet.Value) float64 { return float64(signed(v)) },
-			func(v parquet.Value) string { return strconv.FormatInt(signed(v), 10) },
+			number: func(v parquet.Value) float64 { return float64(signed(v)) },
+			text:   func(v parquet.Value) string { return strconv.FormatInt(signed(v), 10) },
 		}
 	case parquet.Float:
 		return floats(func(v parquet.Value) float64 { return float64(v.Float()) })
@@ -90,8 +92,8 @@ func unsigned(kind parquet.Kind) converter {
 		return v.Uint64()
 	}
 	return converter{
-		func(v parquet.Value) float64 { return float64(bits(v)) },
-		func(v parquet.Value) string { return strconv.FormatUint(bits(v), 10) },
+		number: func(v parquet.Value) float64 { return float64(bits(v)) },
+		text:   func(v parquet.Value) string { return strconv.FormatUint(bits(v), 10) },
 	}
 }
 

@@ -30,6 +30,7 @@ type Table struct {
 	Names []string
 	Rows  int64
 
+	file    *parquet.File
 	columns []*column
 	cells   []cell
 	read    int64
@@ -45,17 +46,19 @@ type cell struct {
 // maxBytes of 0 is no limit.
 func Open(data []byte, maxBytes int64) (t *Table, err error) {
 	defer asDamage(&err)
-	if err := checkFooter(data); err != nil {
+	if data, err = checkFooter(data); err != nil {
 		return nil, damaged(err)
 	}
-	file, err := parquet.OpenFile(bytes.NewReader(data), int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
+	reader := bytes.NewReader(data)
+	file, err := parquet.OpenFile(reader, int64(len(data)), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
 		return nil, damaged(err)
 	}
-	if err := checkPages(file, data, maxBytes); err != nil {
+	if data, err = checkPages(file, data, maxBytes); err != nil {
 		return nil, err
 	}
-	t = &Table{}
+	reader.Reset(data)
+	t = &Table{file: file}
 	for _, group := range file.RowGroups() {
 		t.Rows += group.NumRows()
 	}
@@ -106,6 +109,10 @@ func (t *Table) Next() (err error) {
 			return damaged(err)
 		case ended != (err != nil):
 			return damaged(errors.New("a column has another number of rows than the footer says"))
+		case !ended && c.check != nil && !c.value.IsNull():
+			if err := c.check(c.value); err != nil {
+				return err
+			}
 		}
 	}
 	if ended {
