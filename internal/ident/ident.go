@@ -9,11 +9,11 @@ import (
 	"github.com/otnode/otnode/engine"
 )
 
-var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]{0,127}$`)
+var namePattern = regexp.MustCompile(`^[A-Za-z0-9_][A-Za-z0-9._-]*$`)
 
 // CheckName refuses a name that an instance, tenant or node may not have.
 func CheckName(kind, name string) error {
-	if !namePattern.MatchString(name) {
+	if len(name) > 128 || !namePattern.MatchString(name) {
 		return &engine.Error{Code: engine.InvalidRequest, Detail: fmt.Sprintf(
 			"the %s %.140q must be 1 to 128 ASCII letters, digits, '_', '.' or '-', and not begin with '.' or '-'", kind, name)}
 	}

@@ -2,6 +2,8 @@ package input
 
 import (
 	"io"
+	"os"
+	"syscall"
 
 	"github.com/otnode/otnode/internal/cli/input/arrayfile"
 )
@@ -13,7 +15,8 @@ type arrayRows struct {
 }
 
 func (g *grid) startArray() error {
-	header, err := arrayfile.ReadHeader(g)
+	counted := &boundedReader{r: g}
+	header, err := arrayfile.ReadHeader(counted)
 	if err != nil {
 		return placed(g.name, err)
 	}
@@ -27,13 +30,30 @@ func (g *grid) startArray() error {
 	if err := g.checkMemory(int64(max(header.Rows, 1)) * int64(header.Columns)); err != nil {
 		return err
 	}
-	a, err := header.Read(g, g.size)
+	a, err := g.readArray(header, counted.read)
 	if err != nil {
 		return placed(g.name, err)
 	}
 	g.rows, g.width, g.unit, g.shape = arrayRows{g, a}, header.Columns, "row", header.Shape
 	g.notes = append(g.notes, header.String())
 	return nil
+}
+
+// readArray reads the data, which starts at an offset. A large cost matrix is
+// mapped into memory instead, since its rows go to the engine as they are, and
+// copying them would take about as long as the solve. The mapping is kept until
+// the command ends.
+func (g *grid) readArray(header arrayfile.Header, offset int64) (*arrayfile.Array, error) {
+	const large = 1 << 20
+	file, isFile := g.stored.(*os.File)
+	isPlain := isFile && file != os.Stdin && !g.packed && g.size == offset+header.Bytes()
+	if isPlain && g.use.kind == ofCosts && g.size >= large {
+		data, err := syscall.Mmap(int(file.Fd()), 0, int(g.size), syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_PRIVATE)
+		if err == nil {
+			return header.With(data[offset:]), nil
+		}
+	}
+	return header.Read(g, g.size)
 }
 
 func (a arrayRows) advance() error {

@@ -59,6 +59,7 @@ func (g *grid) startArchivedArray(archive *zip.Reader) error {
 	}
 	defer r.Close()
 	g.readFrom(&boundedReader{r: r, limit: g.limits.FileBytes})
+	g.packed = true
 	return g.startArray()
 }
 

@@ -57,7 +57,7 @@ func gzipped(s string) string {
 
 // npy makes an array of float64 with the given shape, such as "2, 3".
 func npy(shape string, values ...float64) string {
-	header := "{'descr': '<f8', 'fortran_order': False, 'shape': (" + shape + "), }\n"
+	header := fmt.Sprintf("%-117s\n", "{'descr': '<f8', 'fortran_order': False, 'shape': ("+shape+"), }")
 	data, _ := binary.Append([]byte("\x93NUMPY\x01\x00"+string(rune(len(header)))+"\x00"+header), binary.LittleEndian, values)
 	return string(data)
 }

@@ -124,15 +124,15 @@ func (m *matrix) readSources() (err error) {
 
 func (m *matrix) readCostRow() (row []engine.Cost, err error) {
 	array, isArray := m.rows.(arrayRows)
-	if isArray && len(m.rest) == m.width {
+	isWhole := isArray && len(m.rest) == m.width
+	if isWhole {
 		row = arrayfile.Row[engine.Cost](array.array, m.at-1)
 	} else {
-		isArray = false
 		row = make([]engine.Cost, len(m.rest))
 	}
 	for i, cost := range row {
-		// An array's ordinary numbers are right as they are. NaN fails the comparison.
-		if isArray && math.Abs(float64(cost)) < nearLargestFloat {
+		// An array's ordinary numbers are right as they are, and so is infinity.
+		if isWhole && (math.Abs(float64(cost)) < nearLargestFloat || cost == engine.Forbidden()) {
 			continue
 		}
 		if row[i], err = m.readCost(m.rest[i]); err != nil {

@@ -2,6 +2,8 @@ package input
 
 import (
 	"math"
+	"os"
+	"slices"
 	"testing"
 
 	"github.com/otnode/otnode/engine"
@@ -81,4 +83,30 @@ func TestMatrixRefuses(t *testing.T) {
 		_, err := readMatrix(t, File{}, c.costs, c.weights...)
 		wantRefusal(t, err, c.code, c.detail)
 	}
+}
+
+func TestALargeArrayIsReadLikeASmallOneAndLeftUnchanged(t *testing.T) {
+	t.Chdir(t.TempDir())
+	const side = 400
+	values := make([]float64, side*side)
+	for i := range values {
+		values[i] = float64(i) / 7
+	}
+	values[5], values[len(values)-1] = math.MaxFloat64, math.NaN()
+	content := npy("400, 400", values...)
+	values[5], values[len(values)-1] = math.Inf(1), math.Inf(1)
+	for _, stored := range []string{content, gzipped(content)} {
+		f := File{SkipIncomplete: true}.holding(t, "m", stored)
+		p, _, err := Matrix(f, nil, Limits{})
+		if err != nil || !slices.EqualFunc(slices.Concat(p.Costs...), values, func(c engine.Cost, x float64) bool { return float64(c) == x }) {
+			t.Errorf("the costs differ: %v", err)
+		}
+		if after, err := os.ReadFile(f.Path); err != nil || string(after) != stored {
+			t.Errorf("the file has changed: %v", err)
+		}
+	}
+	_, _, err := Matrix(write(t, "m", content), nil, Limits{})
+	wantRefusal(t, err, engine.InvalidNumber, "m row 400, column 400")
+	_, _, err = Matrix(write(t, "m", content[:len(content)-8]), nil, Limits{})
+	wantRefusal(t, err, engine.InvalidRequest, "cut short")
 }

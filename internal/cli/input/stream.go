@@ -29,6 +29,8 @@ type stream struct {
 	notes []string
 	// decoded is set once the bytes are known to be UTF-8.
 	decoded bool
+	// packed is set if the bytes are not those stored, but come out of gzip or zip.
+	packed bool
 
 	stored io.Reader
 	// size is the number of bytes stored, or 0 if that is not known.
@@ -97,6 +99,7 @@ func (s *stream) unpack(limit int64) error {
 			return placed(s.name, damagedGzip(err))
 		}
 		s.readFrom(&boundedReader{r: gzipReader{r}, limit: limit})
+		s.packed = true
 		s.notes = append(s.notes, "gzip")
 	}
 	return s.checkBinaryFormat()

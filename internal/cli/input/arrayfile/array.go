@@ -110,11 +110,16 @@ func (h Header) Read(r io.Reader, stored int64) (*Array, error) {
 	case n > h.Bytes():
 		return nil, fmt.Errorf("more data follows the array of shape %v; save one array to a file", h.Shape)
 	}
-	a := &Array{Header: h, data: data.Bytes()}
+	return h.With(data.Bytes()), nil
+}
+
+// With returns the array that has this data, of Bytes bytes.
+func (h Header) With(data []byte) *Array {
+	a := &Array{Header: h, data: data}
 	if h.fortran && h.Rows > 0 {
 		a.offsets = fortranOffsets(h.Shape)
 	}
-	return a, nil
+	return a
 }
 
 func fortranOffsets(shape []int) []int {
@@ -178,8 +183,8 @@ func (a *Array) Number(row, column int) float64 {
 func Row[T ~float64](a *Array, row int) []T {
 	e := a.element
 	inOrder := !a.fortran && e.kind == 'f' && e.order == binary.LittleEndian
-	if inOrder && e.size == 8 && isLittleEndian {
-		// The allocator aligns the data, which is longer than any number.
+	isAligned := uintptr(unsafe.Pointer(&a.data[0]))%8 == 0
+	if inOrder && e.size == 8 && isLittleEndian && isAligned {
 		return unsafe.Slice((*T)(unsafe.Pointer(&a.data[8*row*a.Columns])), a.Columns)
 	}
 	numbers := make([]T, a.Columns)
