@@ -80,6 +80,7 @@ linters:
             - github.com/otnode/otnode/internal/idempotency
             - github.com/otnode/otnode/internal/inject
             - github.com/otnode/otnode/internal/sched
+            - github.com/otnode/otnode/internal/spool
         storage:
           list-mode: lax
           files: ["${base-path}/shard/**", "${base-path}/snapshot/**", "!$test"]

@@ -174,12 +174,15 @@ func (n *Node) openDataDir() (identity, error) {
 func (n *Node) openGroups(id identity) (err error) {
 	n.gauges = &gauge.Board{Log: n.log, Catalog: n.catalog, Path: filepath.Join(n.config.DataDir, gaugesFile)}
 	n.gauges.Load()
-	n.replicas = &replica.Host{Self: n.self, Log: n.log, Catalog: n.catalog, Gauged: n.gauges.Record}
+	n.replicas = &replica.Host{
+		Self: n.self, Log: n.log, Catalog: n.catalog, Gauged: n.gauges.Record,
+		Budget: n.config.MemoryBudget, SpoolDir: filepath.Join(n.config.DataDir, groupsDir),
+	}
 	n.groups, err = shard.Open(shard.Config{
 		Dir: filepath.Join(n.config.DataDir, groupsDir), JournalDir: filepath.Join(n.config.DataDir, journalDir),
 		Snapshots: n.snapshots, Network: n.network, Log: n.log, SnapshotEntries: n.config.SnapshotEntries,
 		Sharing: func() bool { return n.dir.Format() >= release.Format2 },
-		Sleep:   shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.catalog.Memory, Never: catalog.Group},
+		Sleep:   shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.replicas.Memory, Never: catalog.Group},
 		Machine: n.replicas.NewMachine,
 		Inspect: repair.DigestOf,
 	})

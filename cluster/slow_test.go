@@ -153,10 +153,13 @@ func TestALeaderRecordsNoTimeFromAWrongClock(t *testing.T) {
 	must(n.router.Command(t.Context(), catalog.Command{PutTenant: &catalog.PutTenant{Ticket: ticket, Name: "acme"}}))
 
 	instance := must(n.router.Export(t.Context(), n.catalog.Instance(p.id), false)).Data
-	for key, image := range map[[16]byte][]byte{fsm.Ticket(shift(2), "k").Key: instance, ticket.Key: must(n.catalog.Snapshot()).(codec.Image)} {
-		// A record begins with its key, the hash of its request, and its time.
-		_, record, _ := bytes.Cut(image, key[:])
-		if stamp, _ := binary.Varint(record[16:]); time.Since(time.Unix(stamp, 0)).Abs() > 10*time.Minute {
+	// An instance's record begins with its time, in five bytes, a flag and its key.
+	key := fsm.Ticket(shift(2), "k").Key
+	before, _, _ := bytes.Cut(instance, key[:8])
+	// The catalog's begins with its key, the hash of its request, and its time.
+	_, after, _ := bytes.Cut(must(n.catalog.Snapshot()).(codec.Image), ticket.Key[:])
+	for _, field := range [][]byte{before[len(before)-6:], after[16:]} {
+		if stamp, _ := binary.Varint(field); time.Since(time.Unix(stamp, 0)).Abs() > 10*time.Minute {
 			t.Errorf("a write is recorded at %v", time.Unix(stamp, 0))
 		}
 	}

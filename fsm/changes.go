@@ -2,89 +2,97 @@ package fsm
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/codec"
+	"github.com/otnode/otnode/internal/format/packed"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
-const (
-	// Listing a version's changes takes time, so a replica does it only for followFor versions
-	// after somebody has asked.
-	followFor = 1024
-	// A replica keeps changesPerPoint changes for each point, and minChanges at least.
-	changesPerPoint, minChanges = 2, 8192
-)
+// A replica keeps the changes of its latest versions, in changeBytesPerPoint for each point and
+// minChangeBytes at least.
+const changeBytesPerPoint, minChangeBytes = 256, 1 << 20
 
-// changeLog holds the changes of the latest versions. It decides nothing, so replicas may differ
-// in how much of it they have.
-type changeLog struct {
-	// versions are consecutive, and end with last. Their lists are never changed.
-	versions [][]engine.Change
-	last     uint64
-	// size counts the changes, and one more for each version.
-	size int
-	// wantedUntil is the last version whose changes are to be listed.
-	wantedUntil uint64
+// changeLog holds the changes of the latest versions, numbered by version. It decides nothing, so
+// replicas may differ in how much of it they have.
+type changeLog struct{ packed.Queue }
+
+// add records the version after the last, or starts again after a gap.
+func (l *changeLog) add(version uint64, changes []engine.Change, shape engine.Shape) {
+	if version != l.Next() {
+		l.Queue = packed.StartingAt(version)
+	}
+	l.Add(func(w *codec.Writer) { codec.WriteList(w, changes, w.Change) })
+	l.KeepLast(historyLength)
+	l.Shrink(max(minChangeBytes, changeBytesPerPoint*(shape.Sources+shape.Targets)))
 }
 
-// add records the version after the last, or starts again after a gap. It drops the oldest
-// versions beyond the limit, but never the newest.
-func (l *changeLog) add(version uint64, changes []engine.Change, limit int) {
-	if version != l.last+1 {
-		l.versions, l.size = nil, 0
+func readChanges(r *codec.Reader) []engine.Change { return codec.ReadList(r, r.Change) }
+
+// events adds their changes to the results of consecutive versions, and stops after about
+// pageBytes of them. It returns nil unless those of the first result are known.
+func (l *changeLog) events(results []engine.Result) (events []wire.Event) {
+	if len(results) == 0 || results[0].Version < l.First() {
+		return nil
 	}
-	l.versions, l.last, l.size = append(l.versions, changes), version, l.size+len(changes)+1
-	for len(l.versions) > 1 && (l.size > limit || len(l.versions) > historyLength) {
-		l.size -= len(l.versions[0]) + 1
-		l.versions[0], l.versions = nil, l.versions[1:]
+	bytes := 0
+	for r := range l.From(results[0].Version) {
+		bytes += r.Left()
+		if len(events) > 0 && bytes > pageBytes {
+			break
+		}
+		events = append(events, wire.Event{Result: results[len(events)], Changes: readChanges(r)})
+		if len(events) == len(results) {
+			break
+		}
+	}
+	return events
+}
+
+func (l *changeLog) save(w *codec.StreamWriter) {
+	if w.Format >= release.Format3 {
+		l.Save(w)
+		return
+	}
+	w.Uint(max(l.Next(), 1) - 1)
+	if !w.Bool(l.Len() > 0) {
+		return
+	}
+	w.Size(l.Len())
+	for r := range l.From(0) {
+		codec.WriteList(&w.Writer, readChanges(r), w.Change)
+		w.Spill()
 	}
 }
 
-func (l *changeLog) of(version uint64) (_ []engine.Change, known bool) {
-	if version > l.last || l.last-version >= uint64(len(l.versions)) {
-		return nil, false
+func loadChangeLog(s *codec.Stream) (l changeLog) {
+	if s.Format >= release.Format3 {
+		return changeLog{packed.Load(s, func(_ uint64, r *codec.Reader) { readChanges(r) })}
 	}
-	return l.versions[len(l.versions)-1-int(l.last-version)], true
-}
-
-func (l *changeLog) write(w *codec.Writer) {
-	w.Uint(l.last)
-	codec.WriteList(w, l.versions, func(changes []engine.Change) { codec.WriteList(w, changes, w.Change) })
-}
-
-func readChangeLog(r *codec.Reader) changeLog {
-	l := changeLog{last: r.Uint()}
-	l.versions = codec.ReadList(r, func() []engine.Change { return codec.ReadList(r, r.Change) })
-	for _, changes := range l.versions {
-		l.size += len(changes) + 1
+	last := codec.Next(s, (*codec.Reader).Uint)
+	if !codec.Next(s, (*codec.Reader).Bool) {
+		return l
 	}
-	if len(l.versions) > 0 {
-		l.wantedUntil = l.last + followFor
+	count := codec.Next(s, (*codec.Reader).Uint)
+	if count > last || last == math.MaxUint64 {
+		s.Fail()
+	}
+	l.Queue = packed.StartingAt(last + 1 - count)
+	for l.Next() <= last && s.Err() == nil {
+		changes := codec.Next(s, readChanges)
+		l.Add(func(w *codec.Writer) { codec.WriteList(w, changes, w.Change) })
 	}
 	return l
-}
-
-// follow has the changes of the coming versions listed.
-func (m *Machine) follow() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.changes.wantedUntil = m.latest().Version + followFor
-}
-
-// following reports whether the changes of the next version are wanted.
-func (m *Machine) following() bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.latest().Version < m.changes.wantedUntil
 }
 
 // eventOf returns a recorded result with its changes, or with the whole plan if those are no
 // longer known. The caller holds access.
 func (m *Machine) eventOf(result engine.Result) wire.Event {
-	if changes, known := m.changes.of(result.Version); known {
-		return wire.Event{Result: result, Changes: changes}
+	if events := m.changes.events([]engine.Result{result}); events != nil {
+		return events[0]
 	}
 	return wire.Reset(result, m.instance.Plan())
 }
@@ -99,16 +107,18 @@ func merge(flows, changes []engine.Change) []engine.Change {
 	return slices.DeleteFunc(append(flows, changes...), func(f engine.Change) bool { return f.Mass == 0 })
 }
 
-// Changes returns the events that bring a plan from the given version to the latest. That is one
-// for each version, or a single reset if the changes of some are not known, as after version
+// Changes returns a page of the events that bring a plan from the given version to the latest. That
+// is one for each version, or a single reset if the changes of some are not known, as after version
 // zero. It waits for a later version until poll ends, and then returns none.
 func (m *Machine) Changes(ctx, poll context.Context, after uint64) ([]wire.Event, error) {
-	m.follow()
-	results, err := m.Since(poll, after)
+	results, err := m.Page(poll, after)
 	if wire.CodeOf(err) != wire.HistoryExpired && len(results) == 0 {
 		return nil, err
 	}
-	events := m.withChanges(results)
+	m.mu.Lock()
+	known := m.changes
+	m.mu.Unlock()
+	events := known.events(results)
 	if events != nil {
 		return events, nil
 	}
@@ -117,18 +127,4 @@ func (m *Machine) Changes(ctx, poll context.Context, after uint64) ([]wire.Event
 		return nil
 	})
 	return events, err
-}
-
-// withChanges returns nil unless the changes of every result are known.
-func (m *Machine) withChanges(results []engine.Result) (events []wire.Event) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	for _, result := range results {
-		changes, known := m.changes.of(result.Version)
-		if !known {
-			return nil
-		}
-		events = append(events, wire.Event{Result: result, Changes: changes})
-	}
-	return events
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
@@ -18,7 +19,7 @@ var ample = Room{Sources: 100, Targets: 100, Dimensions: 1, Points: 200, Pairs: 
 
 // at wraps an entry as a leader does, so many seconds after the epoch.
 func at(seconds float64, changes bool, entry []byte) []byte {
-	return timing{epoch.Add(time.Duration(seconds * float64(time.Second))), changes}.wrap(entry)
+	return timing{epoch.Add(time.Duration(seconds * float64(time.Second))), changes}.wrap(entry, release.Latest)
 }
 
 func fleet(t *testing.T, retain engine.Retain) *Machine {
@@ -52,11 +53,11 @@ func TestChangesGiveThePlanAndQuotesLeaveNoTrace(t *testing.T) {
 		b.Updates = append(b.Updates, engine.Update{Op: engine.Insert, Side: engine.Target, Position: engine.Position{float64(random.IntN(6))}})
 		entry := UpdateEntry(b, fmt.Sprint(step), epoch, engine.DefaultLimits(), ample)
 
-		before, _ := m.encode(upload{})
+		before := imageOf(t, m)
 		if quote := m.Quote(t.Context(), entry, true); quote.Refusal != nil || quote.Result.Version != m.latest().Version {
 			t.Fatalf("step %d: the quote is %+v", step, quote)
 		}
-		if after, _ := m.encode(upload{}); !bytes.Equal(before, after) {
+		if after := imageOf(t, m); !bytes.Equal(before, after) {
 			t.Fatalf("step %d: the quote has changed the snapshot", step)
 		}
 		first := apply(m, 1, at(float64(step), true, entry))
@@ -91,19 +92,13 @@ func TestChangesThatAreNotKnownGiveAReset(t *testing.T) {
 	first := entry("first", change(engine.Move, "0", 9))
 	apply(m, 1, at(1, false, first))
 	apply(m, 1, at(2, false, entry("second", change(engine.Move, "0", 1))))
+	m.changes = changeLog{}
 	whole := []engine.Change{{Source: "0", Target: "0", Mass: 1}}
 	if e := apply(m, 1, at(3, true, first)).Event; e.Version != 2 || !e.Reset || e.PlanVersion != 3 || !reflect.DeepEqual(e.Changes, whole) {
 		t.Errorf("a late retry gave %+v", e)
 	}
 	if events, _ := m.Changes(t.Context(), ended(), 1); len(events) != 1 || events[0].Version != 3 || !events[0].Reset || !reflect.DeepEqual(events[0].Changes, whole) {
 		t.Errorf("a late watch gave %+v", events)
-	}
-	var log changeLog
-	for version := range uint64(5) {
-		log.add(version+1, whole, 5)
-	}
-	if _, known := log.of(3); known || log.size != 4 {
-		t.Errorf("the log is over its limit: %+v", log)
 	}
 }
 
@@ -154,12 +149,42 @@ func TestLimitsAndReservationsCountWhatABatchLeaves(t *testing.T) {
 
 func TestAMachineKeepsToTheFirstFormatUntilAnEntryDoesNot(t *testing.T) {
 	m := created(t)
-	for format := 1; format <= 2; format++ {
+	for format := 1; format <= release.Latest; format++ {
 		parts := m.Prepare(entry(fmt.Sprint(format), change(engine.Move, "0", 3)), format, false)
 		result := apply(m, 1, parts[0]).Result
-		image, _ := m.encode(upload{})
+		image := imageOf(t, m)
 		if FormatOf(parts[0]) != format || FormatOf(image) != format || FormatOf(RestoreEntry(image)) != format || result.Time.IsZero() != (format == 1) {
 			t.Errorf("under format %d the entry has %d, the snapshot %d, and the result is %+v", format, FormatOf(parts[0]), FormatOf(image), result)
+		}
+	}
+}
+
+func TestAReplicaThatWasNeverAskedKnowsEveryChange(t *testing.T) {
+	for _, format := range []int{release.Format2, release.Format3} {
+		const versions = 3000
+		m := created(t)
+		for i := range versions {
+			b := change(engine.Insert, fmt.Sprint(i+1), 0)
+			b.Updates = append(b.Updates, engine.Update{Op: engine.Delete, Side: engine.Source, ID: fmt.Sprint(i)})
+			apply(m, 1, timing{now: epoch}.wrap(entry(fmt.Sprint(i), b), format))
+		}
+		m = restored(t, m)
+		held := wire.Flows{{Source: "0", Target: "0"}: 1}
+		for seen := uint64(1); seen <= versions; {
+			events, err := m.Changes(t.Context(), ended(), seen)
+			if err != nil || len(events) == 0 || len(events) > versions/2 {
+				t.Fatalf("format %d: after version %d comes a page of %d events: %v", format, seen, len(events), err)
+			}
+			for _, e := range events {
+				seen++
+				if e.Reset || e.Version != seen {
+					t.Fatalf("format %d: in place of version %d came %+v", format, seen, e)
+				}
+				held.Apply(e)
+			}
+		}
+		if !maps.Equal(held, planOf(m)) {
+			t.Errorf("format %d: the changes give %v, and the plan is %v", format, held, planOf(m))
 		}
 	}
 }

@@ -20,19 +20,20 @@ const (
 	kindTimed   = 7 // a time, whether changes are wanted, and any other entry or none; from format 2
 )
 
-// partBytes bounds a log entry, so that writing one never holds up Raft's main
-// loop, and with it heartbeats, for long.
-const partBytes = 256 << 10
-
-// begin starts an entry, in the first format unless it needs the second.
-func begin(kind uint64, needsSecond bool) *codec.Writer {
-	w := &codec.Writer{Format: release.Format1}
-	if needsSecond {
-		w.Format = release.Format2
-	}
+// begin starts an entry of the format.
+func begin(kind uint64, format int) *codec.Writer {
+	w := &codec.Writer{Format: uint64(format)}
 	w.Uint(w.Format)
 	w.Uint(kind)
 	return w
+}
+
+// firstOrSecond returns the first format, unless the second is needed.
+func firstOrSecond(needsSecond bool) int {
+	if needsSecond {
+		return release.Format2
+	}
+	return release.Format1
 }
 
 func open(data []byte) (kind uint64, r *codec.Reader, err error) {
@@ -47,14 +48,14 @@ func open(data []byte) (kind uint64, r *codec.Reader, err error) {
 // CreateEntry encodes the entry that gives an instance its problem. Applied
 // again, it changes nothing.
 func CreateEntry(p engine.Problem) []byte {
-	w := begin(kindCreate, codec.ProblemFeature(p) != "")
+	w := begin(kindCreate, firstOrSecond(codec.ProblemFeature(p) != ""))
 	w.Problem(p)
 	return w.Data
 }
 
 // RestoreEntry is CreateEntry for an instance that goes on from what Export gave.
 func RestoreEntry(image []byte) []byte {
-	w := begin(kindRestore, FormatOf(image) > release.Format1)
+	w := begin(kindRestore, min(max(FormatOf(image), release.Format1), release.Latest))
 	w.Raw(image)
 	return w.Data
 }
@@ -67,7 +68,7 @@ func RestoreEntry(image []byte) []byte {
 func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room Room) []byte {
 	var batch codec.Writer
 	batch.Batch(b)
-	w := begin(kindUpdate, codec.BatchFeature(b) != "" || room.Pairs > 0)
+	w := begin(kindUpdate, firstOrSecond(codec.BatchFeature(b) != "" || room.Pairs > 0))
 	ticket(batch.Data, key, now.Unix()).Write(w)
 	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions, room.Points} {
 		w.Size(n)
@@ -93,14 +94,14 @@ func Ticket(b engine.Batch, key string) idempotency.Ticket {
 // FenceEntry encodes the entry that revokes the reservations of that epoch and all earlier ones.
 // Its Outcome has the instance's shape in Needs.
 func FenceEntry(epoch uint64) []byte {
-	w := begin(kindFence, false)
+	w := begin(kindFence, release.Format1)
 	w.Uint(epoch)
 	return w.Data
 }
 
 // ResolveEntry encodes the entry that solves the problem afresh, as a new version. That leaves
 // every replica with the same basis, whatever it had. It needs format 2.
-func ResolveEntry() []byte { return begin(kindResolve, true).Data }
+func ResolveEntry() []byte { return begin(kindResolve, release.Format2).Data }
 
 type update struct {
 	ticket idempotency.Ticket
@@ -120,50 +121,4 @@ func readUpdate(r *codec.Reader) (update, error) {
 	}
 	u.batch = r.Batch()
 	return u, r.Finish()
-}
-
-// Split cuts an entry into log entries of bounded size. One leader must propose
-// them in order, with no other split entry between them. The last gives the
-// Outcome, and nothing changes before it.
-func Split(entry []byte) [][]byte {
-	if len(entry) <= partBytes {
-		return [][]byte{entry}
-	}
-	var parts [][]byte
-	for offset := 0; offset < len(entry); offset += partBytes {
-		w := begin(kindPart, false)
-		w.Size(offset)
-		w.Size(len(entry))
-		w.Raw(entry[offset:min(offset+partBytes, len(entry))])
-		parts = append(parts, w.Data)
-	}
-	return parts
-}
-
-// upload gathers the parts of a split entry. It lasts no longer than the term
-// of the leader that began it.
-type upload struct {
-	term uint64
-	data []byte
-}
-
-// add takes one part, and returns the whole entry if that part completes it.
-func (u *upload) add(term uint64, r *codec.Reader) (whole []byte, err error) {
-	offset, total, piece := r.Size(), r.Size(), r.Rest()
-	if err := r.Finish(); err != nil {
-		return nil, err
-	}
-	if offset == 0 {
-		*u = upload{term: term}
-	}
-	if offset != len(u.data) {
-		*u = upload{}
-		return nil, nil
-	}
-	if u.data = append(u.data, piece...); len(u.data) < total {
-		return nil, nil
-	}
-	whole = u.data
-	*u = upload{}
-	return whole, nil
 }

@@ -62,7 +62,9 @@ func FuzzSnapshot(f *testing.F) {
 	apply(busy, 1, entry("refused", change(engine.Move, "none", 3)))
 	apply(busy, 1, []byte{release.Format1, kindPart, 0, 9, 1})
 	apply(matrix, 1, CreateEntry(fuzzMatrix))
-	for _, m := range []*Machine{blank(), busy, matrix} {
+	packed := created(f)
+	apply(packed, 1, at(1, false, entry("k", change(engine.Insert, "new", 3))))
+	for _, m := range []*Machine{blank(), busy, matrix, packed} {
 		f.Add(imageOf(f, m))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -75,8 +77,9 @@ func FuzzSnapshot(f *testing.F) {
 				return
 			}
 			// A watch finds a version by its distance from the oldest.
-			for i, result := range m.history {
-				if result.Version != m.history[0].Version+uint64(i) {
+			results, _ := m.Since(ended(), max(m.history.oldest(), 1)-1)
+			for i, result := range results {
+				if result.Version != m.history.oldest()+uint64(i) {
 					t.Fatalf("the history has version %d at place %d", result.Version, i)
 				}
 			}

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"math"
 	"runtime/debug"
@@ -24,9 +25,6 @@ import (
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 )
-
-// historyLength is how many results a watcher may fall behind.
-const historyLength = 10_000
 
 // Outcome is what applying an entry returns.
 type Outcome struct {
@@ -48,7 +46,8 @@ type Machine struct {
 	// solve is the engine's ApplyWith. Tests replace it to inject a panic.
 	solve func(*engine.Instance, engine.Batch, engine.Options) (version, error)
 
-	clock idempotency.Clock
+	clock    idempotency.Clock
+	spoolDir string
 
 	// Only Raft's goroutine changes these, and it holds access to do so.
 	upload upload
@@ -65,14 +64,15 @@ type Machine struct {
 	// mu guards what can be read even during a solve.
 	mu            sync.Mutex
 	shape         engine.Shape
-	history       []engine.Result // consecutive versions, ending with the current one
-	fault         *engine.Error   // set while quarantined
-	changed       chan struct{}   // closed and replaced when any of these changes
+	history       history
+	fault         *engine.Error // set while quarantined
+	changed       chan struct{} // closed and replaced when any of these changes
 	observe       func(uint64, engine.Shape)
 	observeGauges func(wire.Gauges)
-	// receipts changes only under access too, so either lock is enough to read it.
-	receipts idempotency.Table
-	// So do these. format is the highest of any entry applied, and that of the snapshots.
+	observeMemory func(int64)
+	receipts      idempotency.Table
+	// These change only under access too, so either lock is enough to read them.
+	// format is the highest of any entry applied, and that of the snapshots.
 	// nextExpiry is zero if no point is to expire.
 	format     uint64
 	nextExpiry time.Time
@@ -117,7 +117,7 @@ func (m *Machine) Apply(entry *raft.Log) (outcome any) {
 		}
 	}()
 	if m.upload.term != entry.Term {
-		m.upload = upload{}
+		m.upload.drop()
 	}
 	m.index = entry.Index
 	out, err := m.applyTimed(entry.Term, entry.Data)
@@ -152,9 +152,7 @@ func (m *Machine) applyTimed(term uint64, data []byte) (Outcome, error) {
 	if format := uint64(FormatOf(data)); format > m.format {
 		m.publish(func() { m.format = format })
 	}
-	if t.now = m.timeOf(t); t.changes {
-		m.follow()
-	}
+	t.now = m.timeOf(t)
 	if err := m.expire(t.now); err != nil || len(entry) == 0 {
 		return Outcome{}, err
 	}
@@ -170,7 +168,7 @@ func (m *Machine) apply(term uint64, data []byte, t timing) (Outcome, error) {
 	case kindCreate:
 		return m.create(r, t.now)
 	case kindRestore:
-		return m.restore(r)
+		return m.restore(bytes.NewReader(r.Rest()))
 	case kindUpdate:
 		return m.update(r, t)
 	case kindFence:
@@ -178,12 +176,7 @@ func (m *Machine) apply(term uint64, data []byte, t timing) (Outcome, error) {
 	case kindResolve:
 		return m.resolve(r, t.now)
 	case kindPart:
-		whole, err := m.upload.add(term, r)
-		if whole == nil {
-			m.noteUpload(m.upload.data)
-			return Outcome{Refusal: wire.Errorf(wire.Unavailable, "the leader changed while the request was being copied")}, err
-		}
-		return m.apply(term, whole, t)
+		return m.applyPart(term, r, t)
 	}
 	return Outcome{}, fmt.Errorf("the log entry has unknown kind %d", kind)
 }
@@ -208,12 +201,13 @@ func (m *Machine) create(r *codec.Reader, now time.Time) (Outcome, error) {
 	return Outcome{Result: m.record(version{result: instance.Result()}, now)}, nil
 }
 
-func (m *Machine) restore(r *codec.Reader) (Outcome, error) {
+func (m *Machine) restore(image io.Reader) (Outcome, error) {
 	if m.instance == nil {
-		s, err := readState(m.ctx, bytes.NewReader(r.Rest()))
+		s, err := readState(m.ctx, image, "")
 		if err != nil || s.instance == nil {
 			return Outcome{}, cmp.Or(err, codec.ErrMalformed)
 		}
+		s.upload = upload{}
 		s.fence = 0 // a restored instance gets new reservations, from epoch zero
 		s.format = max(s.format, m.format)
 		m.adopt(s)
@@ -231,27 +225,22 @@ type version struct {
 // record publishes a version, and returns its result with the time.
 func (m *Machine) record(v version, now time.Time) engine.Result {
 	v.result.Time = now
+	v.result.Blocked = bounded(v.result.Blocked)
 	shape, nextExpiry := m.instance.Shape(), nextExpiry(m.instance)
 	m.publish(func() {
 		m.shape, m.nextExpiry = shape, nextExpiry
-		m.history = append(m.history, v.result)
-		m.history = m.history[max(0, len(m.history)-historyLength):]
+		m.history.add(v.result)
 		if v.listed {
-			m.changes.add(v.result.Version, v.changes, max(minChanges, changesPerPoint*(shape.Sources+shape.Targets)))
+			m.changes.add(v.result.Version, v.changes, shape)
 		} else {
-			m.changes = changeLog{wantedUntil: m.changes.wantedUntil}
+			m.changes = changeLog{}
 		}
 	})
 	return v.result
 }
 
 // latest is the result of the present version, or zero before the first. The caller holds mu or access.
-func (m *Machine) latest() engine.Result {
-	if len(m.history) == 0 {
-		return engine.Result{}
-	}
-	return m.history[len(m.history)-1]
-}
+func (m *Machine) latest() engine.Result { return m.history.latest }
 
 func (m *Machine) quarantine(index uint64, cause any, attrs ...any) Outcome {
 	m.log.Error("instance quarantined", append([]any{"index", index, "cause", cause}, attrs...)...)
@@ -270,10 +259,11 @@ func (m *Machine) publish(change func()) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	change()
-	if m.observe != nil && len(m.history) > 0 {
+	if m.observe != nil && !m.history.empty() {
 		m.observe(m.latest().Version, m.shape)
 	}
 	m.reportGauges()
+	m.reportMemory()
 	close(m.changed)
 	m.changed = make(chan struct{})
 }
@@ -289,7 +279,7 @@ func (m *Machine) ObserveGauges(observe func(wire.Gauges)) { m.observeGauges = o
 
 // reportGauges is called under mu, by the goroutine that changes the instance.
 func (m *Machine) reportGauges() {
-	if m.observeGauges == nil || len(m.history) == 0 || m.fault != nil || m.instance == nil {
+	if m.observeGauges == nil || m.history.empty() || m.fault != nil || m.instance == nil {
 		return
 	}
 	r := m.latest()
@@ -305,4 +295,15 @@ func (m *Machine) reportGauges() {
 		g.Shipped = m.instance.Result().Shipped
 	}
 	m.observeGauges(g)
+}
+
+// ObserveMemory is Observe, for the bytes that the machine holds beside its engine: idempotency
+// records, earlier results and changes.
+func (m *Machine) ObserveMemory(observe func(bytes int64)) { m.observeMemory = observe }
+
+// reportMemory is called under mu.
+func (m *Machine) reportMemory() {
+	if m.observeMemory != nil {
+		m.observeMemory(int64(m.receipts.Memory() + m.history.earlier.Memory() + m.changes.Memory()))
+	}
 }

@@ -2,8 +2,8 @@ package fsm
 
 import (
 	"context"
+	"math"
 	"runtime/debug"
-	"slices"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/wire"
@@ -13,6 +13,7 @@ import (
 var (
 	errNoProblem = wire.Errorf(wire.Unavailable, "this replica has not caught up yet")
 	errBusy      = wire.Errorf(wire.Unavailable, "the instance is busy with a long solve; try again")
+	errPartial   = wire.Errorf(wire.Unavailable, "the leader changed while the request was being copied")
 )
 
 // Current returns the shape and result of the latest version that this replica
@@ -23,7 +24,7 @@ func (m *Machine) Current() (engine.Shape, engine.Result, error) {
 	switch {
 	case m.fault != nil:
 		return engine.Shape{}, engine.Result{}, m.fault
-	case len(m.history) == 0:
+	case m.history.empty():
 		return engine.Shape{}, engine.Result{}, errNoProblem
 	}
 	return m.shape, m.latest(), nil
@@ -50,30 +51,43 @@ func (m *Machine) Read(ctx context.Context, read func(*engine.Instance) error) (
 // Since returns the results of the versions after the given one. It waits for
 // at least one, and returns none if the context ends first.
 func (m *Machine) Since(ctx context.Context, version uint64) ([]engine.Result, error) {
-	for {
-		results, changed, err := m.since(version)
-		if err != nil || len(results) > 0 {
-			return results, err
-		}
-		if !wait.For(ctx, changed) {
-			return nil, nil
-		}
-	}
+	return m.since(ctx, version, math.MaxInt)
 }
 
-func (m *Machine) since(version uint64) ([]engine.Result, <-chan struct{}, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.fault != nil {
-		return nil, nil, m.fault
+// pageBytes is about the most that a watcher is given at once, as it is encoded in a snapshot.
+const pageBytes = 16 << 10
+
+// Page is Since, but returns only the first results if there are many.
+func (m *Machine) Page(ctx context.Context, version uint64) ([]engine.Result, error) {
+	return m.since(ctx, version, pageBytes)
+}
+
+func (m *Machine) since(ctx context.Context, version uint64, bytes int) ([]engine.Result, error) {
+	h, err := m.await(ctx, version)
+	switch {
+	case err != nil || h.latest.Version <= version:
+		return nil, err
+	case version+1 < h.oldest():
+		return nil, wire.Errorf(wire.HistoryExpired,
+			"the oldest version kept is %d, so a watch cannot resume after %d; watch again without Last-Event-ID", h.oldest(), version)
 	}
-	if version >= m.latest().Version {
-		return nil, m.changed, nil
+	return h.after(version, bytes), nil
+}
+
+// Await returns once the machine is past the version or has a fault, or the context ends.
+func (m *Machine) Await(ctx context.Context, version uint64) { _, _ = m.await(ctx, version) }
+
+// await is Await, and returns a copy of the history.
+func (m *Machine) await(ctx context.Context, version uint64) (history, error) {
+	for {
+		m.mu.Lock()
+		h, fault, changed := m.history, m.fault, m.changed
+		m.mu.Unlock()
+		if fault != nil {
+			return history{}, fault
+		}
+		if h.latest.Version > version || !wait.For(ctx, changed) {
+			return h, nil
+		}
 	}
-	oldest := m.history[0].Version
-	if version+1 < oldest {
-		return nil, nil, wire.Errorf(wire.HistoryExpired,
-			"the oldest version kept is %d, so a watch cannot resume after %d; watch again without Last-Event-ID", oldest, version)
-	}
-	return slices.Clone(m.history[version+1-oldest:]), nil, nil
 }

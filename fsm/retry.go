@@ -7,13 +7,15 @@ import (
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/codec"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/idempotency"
+	"github.com/otnode/otnode/internal/inject"
 )
 
 // Receipt returns the outcome recorded under a batch's idempotency key, or nil if there is none.
 func (m *Machine) Receipt(ctx context.Context, t idempotency.Ticket) (first *idempotency.Outcome, err error) {
 	err = m.Read(ctx, func(*engine.Instance) error {
-		if outcome, ok := m.receipts.Find(t); ok {
+		if outcome, ok := m.find(t); ok {
 			first = &outcome
 		}
 		return nil
@@ -45,13 +47,32 @@ func (m *Machine) Trace(t idempotency.Ticket, unapplied iter.Seq[[]byte]) (first
 			break
 		}
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if outcome, ok := m.receipts.Find(t); ok {
+	if outcome, ok := m.find(t); ok {
 		return &outcome, false
 	}
 	return nil, pending
 }
+
+func (m *Machine) find(t idempotency.Ticket) (idempotency.Outcome, bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.receipts.Find(t)
+}
+
+// remember records a batch's outcome under its key. The caller holds exclusive access.
+func (m *Machine) remember(t idempotency.Ticket, outcome idempotency.Outcome) {
+	m.clock.Observe(t.Time)
+	if m.format >= release.Format3 {
+		t = t.Short()
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.receipts.Add(t, outcome)
+	m.reportMemory()
+}
+
+// IsUpdate reports whether an entry is one that leaves an idempotency key behind.
+func IsUpdate(entry []byte) bool { return keyOf(entry) != idempotency.Hash{} }
 
 // keyOf returns the idempotency key of an update, given the start of its entry. Other entries
 // have the zero key.
@@ -62,10 +83,11 @@ func keyOf(entry []byte) (key idempotency.Hash) {
 	return key
 }
 
-func (m *Machine) noteUpload(start []byte) {
+func (m *Machine) noteUpload() {
+	key := keyOf(m.upload.start())
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.uploadKey = keyOf(start)
+	m.uploadKey = key
 }
 
 // stamp returns an entry with its time corrected by the instance's own clock: see
@@ -83,4 +105,13 @@ func (m *Machine) stamp(entry []byte) []byte {
 	var ticket codec.Writer
 	t.Write(&ticket)
 	return slices.Concat(header, ticket.Data, r.Rest())
+}
+
+// KeysGrow reports whether a batch that came now would add a key to many, and let none expire.
+func (m *Machine) KeysGrow() bool {
+	now := idempotency.Ticket{Time: inject.Now().Unix()}
+	m.clock.Correct(&now)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.receipts.Growing(now.Time)
 }

@@ -16,13 +16,13 @@ import (
 // timing is what the wrapper adds to an entry. It is zero for an entry that has none.
 type timing struct {
 	now time.Time
-	// changes is set if the entry's sender wants them. Every replica then lists them, so that
-	// any later leader can answer a retry.
+	// changes is set if the entry's sender wants them in its Outcome.
 	changes bool
 }
 
-func (t timing) wrap(entry []byte) []byte {
-	w := begin(kindTimed, true)
+// wrap gives the wrapper a format, from the second on. A machine takes up that format with the entry.
+func (t timing) wrap(entry []byte, format int) []byte {
+	w := begin(kindTimed, max(format, release.Format2))
 	w.Time(t.now)
 	w.Bool(t.changes)
 	w.Raw(entry)
@@ -51,12 +51,20 @@ func FormatOf(data []byte) int { return codec.NewReader(data).Size() }
 // needs format 2, the Outcome of a batch has an Event.
 func (m *Machine) Prepare(entry []byte, format int, changes bool) [][]byte {
 	parts := Split(m.stamp(entry))
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if changes || max(format, FormatOf(entry), int(m.format)) >= release.Format2 {
-		parts[len(parts)-1] = timing{inject.Now(), changes}.wrap(parts[len(parts)-1])
-	}
+	last := len(parts) - 1
+	parts[last] = m.date(parts[last], max(format, FormatOf(entry)), changes)
 	return parts
+}
+
+// date wraps a log entry with the leader's time, unless that needs a higher format than is in use.
+func (m *Machine) date(entry []byte, format int, changes bool) []byte {
+	m.mu.Lock()
+	format = max(format, int(m.format))
+	m.mu.Unlock()
+	if format < release.Format2 && !changes {
+		return entry
+	}
+	return timing{inject.Now(), changes}.wrap(entry, format)
 }
 
 // ExpiryEntry returns the log entry that deletes the points that have expired by this node's
@@ -67,7 +75,7 @@ func (m *Machine) ExpiryEntry() []byte {
 	if m.fault != nil || m.nextExpiry.IsZero() || inject.Now().Before(m.nextExpiry) {
 		return nil
 	}
-	return timing{now: inject.Now()}.wrap(nil)
+	return timing{now: inject.Now()}.wrap(nil, release.Format2)
 }
 
 // reordering is how far the times of entries may run backwards and still be evened out. Requests
@@ -90,8 +98,8 @@ func (m *Machine) expire(now time.Time) error {
 	}
 	var expired bool
 	v, err := fair.Run(m.ctx, func() (v version, _ error) {
-		v.listed = m.following()
-		v.result, v.changes, expired = m.instance.Expire(engine.Options{Now: now, Changes: v.listed})
+		v.listed = true
+		v.result, v.changes, expired = m.instance.Expire(engine.Options{Now: now, Changes: true})
 		return v, nil
 	})
 	if err == nil && expired {

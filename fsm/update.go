@@ -5,10 +5,13 @@ import (
 	"context"
 	"errors"
 	"runtime/debug"
+	"strings"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/codec"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/inject"
 )
 
@@ -20,26 +23,41 @@ func (m *Machine) update(r *codec.Reader, t timing) (Outcome, error) {
 	if m.instance == nil {
 		return Outcome{Refusal: errNoProblem}, nil
 	}
-	first, seen := m.receipts.Find(u.ticket)
-	if !seen {
-		v, needs, err := m.try(u, engine.Options{Now: t.now, Changes: m.following()})
-		if needs != nil {
-			return Outcome{Needs: needs}, nil
-		} else if err == nil {
-			first.Result = m.record(v, t.now)
-		} else if !errors.As(err, &first.Refusal) {
-			return Outcome{}, err
+	if first, seen := m.find(u.ticket); seen {
+		out := Outcome{Result: first.Result, Refusal: first.Refusal}
+		if t.changes && out.Refusal == nil {
+			out.Event = new(m.eventOf(out.Result))
 		}
-		m.clock.Observe(u.ticket.Time)
-		m.mu.Lock()
-		m.receipts.Add(u.ticket, first)
-		m.mu.Unlock()
+		return out, nil
 	}
-	out := Outcome{Result: first.Result, Refusal: first.Refusal}
-	if t.changes && out.Refusal == nil {
-		out.Event = new(m.eventOf(out.Result))
+	// Every replica lists every version's changes, since any may have to go on with a watch.
+	v, needs, err := m.try(u, engine.Options{Now: t.now, Changes: m.format >= release.Format2})
+	var out Outcome
+	switch {
+	case needs != nil:
+		return Outcome{Needs: needs}, nil
+	case err == nil:
+		out.Result = m.record(v, t.now)
+		if t.changes {
+			out.Event = &wire.Event{Result: out.Result, Changes: v.changes}
+		}
+	case errors.As(err, &out.Refusal):
+		out.Refusal = shortened(out.Refusal)
+	default:
+		return Outcome{}, err
 	}
+	m.remember(u.ticket, idempotency.Outcome{Result: out.Result, Refusal: out.Refusal})
 	return out, nil
+}
+
+// shortened cuts a refusal's detail to maxText bytes.
+func shortened(refusal *engine.Error) *engine.Error {
+	if len(refusal.Detail) <= maxText {
+		return refusal
+	}
+	short := *refusal
+	short.Detail = strings.ToValidUTF8(short.Detail[:maxText], "") + "..."
+	return &short
 }
 
 var errOutgrown = wire.Errorf(wire.Unavailable, "the instance needs a larger reservation")
@@ -117,6 +135,7 @@ func (m *Machine) quote(ctx context.Context, entry []byte, changes, wholePlan bo
 		return m.halt(err)
 	}
 	v.result.Version, v.result.Time = present.Version, present.Time
+	v.result.Blocked = bounded(v.result.Blocked)
 	event := wire.Event{Result: v.result, Changes: v.changes}
 	if wholePlan {
 		event = wire.Reset(v.result, m.instance.Plan())

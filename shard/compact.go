@@ -19,7 +19,10 @@ const (
 	// snapshotBytes of log make a snapshot due. A group whose snapshot is larger than this waits
 	// until its log is as large as the snapshot.
 	snapshotBytes = 16 << 20
-	snapshotWork  = 5 * time.Second
+	// A larger snapshot than snapshotUnit waits for more entries in proportion, so that the bytes
+	// written for each entry do not grow with it.
+	snapshotUnit = 4 << 20
+	snapshotWork = 5 * time.Second
 	// trailingBytes bounds the log that is kept for a follower that is away.
 	trailingBytes = 8 << 20
 )
@@ -43,7 +46,7 @@ type backlog struct {
 }
 
 func (b *backlog) due() bool {
-	return b.entries.Load() >= b.maxEntries || b.lost.Load() ||
+	return b.entries.Load() >= b.maxEntries*uint64(max(1, b.snapshotSize.Load()/snapshotUnit)) || b.lost.Load() ||
 		b.bytes.Load() >= max(snapshotBytes, b.snapshotSize.Load()) && !b.gathering.Load() ||
 		time.Duration(b.work.Load()) >= snapshotWork
 }

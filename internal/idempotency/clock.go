@@ -41,8 +41,8 @@ func (c *Clock) Observe(stamp int64) {
 
 // Resume observes the newest record of a table that has been restored.
 func (c *Clock) Resume(t *Table) {
-	if len(t.order) > 0 {
-		c.Observe(t.order[len(t.order)-1].Time)
+	if t.records.Len() > 0 {
+		c.Observe(t.at(t.records.Next() - 1).Time)
 	}
 }
 

@@ -146,7 +146,7 @@ func (h *Host) serveInspect(ctx context.Context, req inspectRequest) (wire.Repli
 	if !ok {
 		return wire.Replica{}, errors.New("the group is not an instance")
 	}
-	_, _ = machine.Since(brief, req.Version-1)
+	machine.Await(brief, req.Version-1)
 
 	report := wire.Replica{State: wire.ReplicaReady}
 	err = machine.Read(ctx, func(in *engine.Instance) error {

@@ -36,6 +36,9 @@ type Host struct {
 	Disputed func(group string) bool
 	// Gauged is told the figures of each version that a replica reaches.
 	Gauged func(id string, g wire.Gauges)
+	// Budget is the node's for replicas, and SpoolDir holds what is too large for memory.
+	Budget   int64
+	SpoolDir string
 
 	reconcile peer.Procedure[reconcileRequest, struct{}]
 	derive    peer.Procedure[deriveRequest, deriveResponse]
@@ -52,6 +55,8 @@ type Host struct {
 	// lastSizes holds, by ID, the size of each replica that has been awake since the node started,
 	// so that counting a tenant's points need not wake it again.
 	lastSizes sync.Map
+	// records holds, by ID, an *atomic.Int64: the bytes that the replica's machine last held beside its engine.
+	records sync.Map
 }
 
 // Register adds the host's procedures to the server.
@@ -66,7 +71,7 @@ func (h *Host) Register(s *peer.Server) {
 	h.outcome = peer.Register(s, "cluster.receipt", h.serveOutcome)
 }
 
-// NewMachine gives a group its state machine. It needs only Catalog, Log and Gauged to be set.
+// NewMachine gives a group its state machine. It does not need Groups, Router or Gossip to be set.
 func (h *Host) NewMachine(ctx context.Context, group string) raft.FSM {
 	if group == catalog.Group {
 		return h.Catalog
@@ -81,6 +86,8 @@ func (h *Host) NewMachine(ctx context.Context, group string) raft.FSM {
 			h.lastSizes.Delete(group)
 		}
 	})
+	machine.SpoolIn(h.SpoolDir)
+	machine.ObserveMemory(h.trackRecords(ctx, group).Store)
 	machine.ObserveGauges(func(g wire.Gauges) { h.Gauged(group, g) })
 	return machine
 }

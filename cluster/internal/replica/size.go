@@ -75,5 +75,5 @@ func (h *Host) Charge(ctx context.Context, in *catalog.Instance, memory int64) b
 }
 
 func (h *Host) serveCharge(ctx context.Context, req chargeRequest) (bool, error) {
-	return h.Groups.Reserve(ctx, req.ID, req.Memory) == nil, nil
+	return h.Groups.Reserve(ctx, req.ID, h.withRecords(req.ID, req.Memory)) == nil, nil
 }

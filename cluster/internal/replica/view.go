@@ -168,7 +168,7 @@ func (h *Host) deriveHere(ctx context.Context, req deriveRequest) (resp deriveRe
 	}
 	brief, cancel := context.WithTimeout(ctx, wait.Poll)
 	defer cancel()
-	_, _ = machine.Since(brief, req.Version-1)
+	machine.Await(brief, req.Version-1)
 
 	if _, current, err := machine.Current(); current.Version < req.Version {
 		return resp, cmp.Or(err, errors.New("the replica is behind"))

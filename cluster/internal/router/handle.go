@@ -184,7 +184,7 @@ func (r *Router) handleInstance(ctx context.Context, g *shard.Group, machine *fs
 	case opSince:
 		ctx, cancel := context.WithTimeout(ctx, wait.Poll)
 		defer cancel()
-		resp.Results, err = machine.Since(ctx, req.After)
+		resp.Results, err = machine.Page(ctx, req.After)
 		return err
 	}
 	return fmt.Errorf("it does not know the operation %q", req.Op)

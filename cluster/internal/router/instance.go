@@ -16,6 +16,11 @@ func (r *Router) commit(ctx context.Context, g *shard.Group, machine *fsm.Machin
 	if err := g.Settle(ctx); err != nil {
 		return err
 	}
+	if fsm.IsUpdate(req.Entry) {
+		if refusal := r.Replicas.AdmitWrite(ctx, req.Group, machine); refusal != nil {
+			return refusal
+		}
+	}
 	aligned := r.Catalog.IsAligned(req.Group)
 	applied, err := propose(ctx, g, resp, machine.Prepare(req.Entry, r.Catalog.Format(), req.Changes)...)
 	if err != nil {

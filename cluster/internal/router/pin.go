@@ -24,8 +24,10 @@ func (r *Router) askPinned(ctx context.Context, from peer.ID, req request, versi
 		return got, err
 	}
 	reached := got.Result.Version
-	if len(got.Events) > 0 {
-		reached = got.Events[len(got.Events)-1].Version
+	if len(got.Events) > 0 && got.Events[0].Reset {
+		reached = got.Events[0].Version
+	} else if len(got.Events) > 0 {
+		reached = version // changes come a page at a time, and the next call goes on from these
 	}
 	if got.Retryable != "" || reached < version {
 		return got, errors.New("the replica cannot give that version yet")

@@ -14,6 +14,8 @@ import (
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/replica"
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/peer"
 	"github.com/otnode/otnode/internal/sched/wait"
@@ -28,6 +30,7 @@ type Router struct {
 	Replicas interface {
 		StandAside(context.Context, *shard.Group) bool
 		CatalogFault() error
+		AdmitWrite(ctx context.Context, id string, machine *fsm.Machine) *engine.Error
 	}
 	// Mover makes a move in a group that this node leads.
 	Mover func(context.Context, *shard.Group, catalog.Begin) error

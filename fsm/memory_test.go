@@ -1,0 +1,127 @@
+package fsm
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"reflect"
+	"runtime"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/release"
+)
+
+func liveHeap() int64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
+// reload restores a snapshot, and returns the heap that the machine then holds and the bytes that it reports.
+func reload(t *testing.T, image []byte) (m *Machine, held, reported int64) {
+	t.Helper()
+	m = blank()
+	m.ObserveMemory(func(bytes int64) { reported = bytes })
+	before := liveHeap()
+	if err := m.Restore(io.NopCloser(bytes.NewReader(image))); err != nil {
+		t.Fatal(err)
+	}
+	held = liveHeap() - before
+	runtime.KeepAlive(image)
+	return m, held, reported
+}
+
+// stranded is infeasible, with 110 sources that can reach no target.
+func stranded(idBytes int) engine.Problem {
+	random := rand.New(rand.NewPCG(1, 1))
+	p := engine.Problem{Mass: engine.Partial, MaxCost: new(1.0)}
+	for range 110 {
+		var id strings.Builder
+		for id.Len() < idBytes {
+			fmt.Fprintf(&id, "%04x", random.IntN(1<<16))
+		}
+		p.Sources = append(p.Sources, engine.Point{ID: id.String(), Position: engine.Position{0}})
+		p.Targets = append(p.Targets, engine.Point{ID: id.String(), Position: engine.Position{100}})
+	}
+	return p
+}
+
+func TestAnInfeasibleStreamKeepsLittleOfItsBlockedIDs(t *testing.T) {
+	const pings = 600
+	for _, idBytes := range []int{36, 256} {
+		for _, format := range []int{release.Format2, release.Format3} {
+			p, m := stranded(idBytes), blank()
+			apply(m, 1, CreateEntry(p))
+			ping := func(i int) []byte {
+				return timing{now: epoch}.wrap(entry(strconv.Itoa(i), change(engine.Move, p.Sources[i%110].ID, float64(i%7))), format)
+			}
+			first := apply(m, 1, ping(0))
+			for i := 1; i < pings; i++ {
+				apply(m, 1, ping(i))
+			}
+			if got, want := len(first.Result.Blocked.IDs), min(100, maxText/idBytes); got != want {
+				t.Errorf("a result names %d IDs of %d bytes, want %d", got, idBytes, want)
+			}
+			m, held, _ := reload(t, imageOf(t, m))
+			if held > pings*3000 {
+				t.Errorf("format %d, IDs of %d bytes: a version takes %d bytes", format, idBytes, held/pings)
+			}
+			if again := apply(m, 1, ping(0)); !reflect.DeepEqual(again, first) {
+				t.Errorf("the retry gave %+v, and the first %+v", again, first)
+			}
+		}
+	}
+}
+
+func TestKeysAreSmallAndCountedAndNotCopiedForASnapshot(t *testing.T) {
+	const writes = 40_000
+	m, random := created(t), rand.New(rand.NewPCG(1, 1))
+	write := func(i int, x float64) Outcome {
+		return apply(m, 1, at(float64(i)/10_000, false, entry(strconv.Itoa(i), change(engine.Move, "0", x))))
+	}
+	first := write(0, 3)
+	for i := 1; i < writes; i++ {
+		write(i, random.Float64())
+	}
+	image := imageOf(t, m)
+	m, held, reported := reload(t, image)
+	t.Logf("a key takes %d bytes in a snapshot, and %d in memory", len(image)/writes, held/writes)
+	if len(image) > 55*writes || held > 75*writes || reported < held*9/10 {
+		t.Errorf("%d keys take %d bytes in a snapshot, and %d in memory, of which %d are reported", writes, len(image), held, reported)
+	}
+	if again := write(0, 3); !reflect.DeepEqual(again, first) {
+		t.Errorf("the retry gave %+v, and the first %+v", again, first)
+	}
+	took := allocated(func() {
+		snapshot, err := m.StreamSnapshot()
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer snapshot.Release()
+		if err := snapshot.Persist(sink{out: io.Discard}); err != nil {
+			t.Fatal(err)
+		}
+	})
+	if took > len(image)/4 {
+		t.Errorf("a snapshot of %d bytes allocated %d", len(image), took)
+	}
+}
+
+func TestALargeEntryIsGatheredOnDisk(t *testing.T) {
+	const size = 16 << 20
+	m, parts := created(t), Split(RestoreEntry(make([]byte, size)))
+	m.SpoolIn(t.TempDir())
+	before := liveHeap()
+	for _, part := range parts[:len(parts)-1] {
+		apply(m, 1, part)
+	}
+	if held := liveHeap() - before; !m.Gathering() || held > size/4 {
+		t.Errorf("%d bytes of an entry take %d of memory", size, held)
+	}
+	runtime.KeepAlive(parts)
+}
