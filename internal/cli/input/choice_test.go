@@ -1,6 +1,7 @@
 package input
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/otnode/otnode/engine"
@@ -82,4 +83,14 @@ func TestColumnsOfPairs(t *testing.T) {
 	if err != nil || *p.Sources[0].Weight != 3 || len(p.Targets) != 1 {
 		t.Errorf("got %s, %v", asJSON(t, p), err)
 	}
+}
+
+func TestIDsOfPairsThatLookAlike(t *testing.T) {
+	t.Chdir(t.TempDir())
+	p, notes, err := Pairs(write(t, "p", "from,to,cost\nZo\u00eb,x,1\nZoe\u0308,y,2\nann,x,3\nAnn,y,4\n"), nil, Limits{})
+	if err != nil || len(p.Sources) != 3 || !strings.Contains(notes[0], `"ann" and "Ann" are taken for two points`) {
+		t.Errorf("got %s, %q, %v", asJSON(t, p), notes, err)
+	}
+	_, _, err = Pairs(File{SkipIncomplete: true}.holding(t, "p", "from,to,cost\na,x,1\nTotal,,1\n"), nil, Limits{})
+	wantRefusal(t, err, engine.InvalidRequest, "summary")
 }

@@ -159,7 +159,7 @@ func (r *geoRows) add(value jsonValue) error {
 		return g.refuse(engine.InvalidRequest, "this is not a GeoJSON feature: %v", err)
 	}
 	geometry := &feature
-	if feature.Type == "Feature" {
+	if feature.Type == "Feature" || feature.Geometry != nil {
 		geometry = feature.Geometry
 	}
 	var positions [][]json.RawMessage

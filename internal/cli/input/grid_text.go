@@ -118,7 +118,7 @@ func (t *textRows) advance() error {
 			t.comments++
 			continue
 		case n > g.width || len(t.cells) < g.width:
-			return g.refuse(engine.DimensionMismatch, "this line has %d columns and the table has %d; make them equal, or name the separator (--separator) or the header's line (--header)", len(t.cells), g.width)
+			return g.refuse(engine.DimensionMismatch, "this line has %s and the table has %d; make them equal, or name the separator (--separator) or the header's line (--header)", plural(len(t.cells), "column"), g.width)
 		}
 		for column := range g.blank {
 			if t.cells[column] != "" {

@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/wire"
 )
@@ -96,6 +98,9 @@ func readPairs(g *grid) (*pairList, string, error) {
 		}
 		l.pairs, seen[p.ends] = append(l.pairs, p), g.at
 	}
+	for _, points := range l.points {
+		l.noteLookalikes(points)
+	}
 	err = g.settle()
 	return l, c.describe(columns,
 		fmt.Sprintf("%s of %s and %s", plural(len(l.pairs), "pair"), plural(len(l.points[0]), "source"), plural(len(l.points[1]), "target")),
@@ -109,6 +114,9 @@ func (l *pairList) readPair(c *columns, columns []int) (p pair, err error) {
 	}
 	if p.cost, err = c.readCost(columns[2]); err != nil {
 		return p, err
+	}
+	if source := c.text(columns[0]); c.text(columns[1]) == "" && isSummary(source) {
+		return p, c.refuseCell(columns[0], engine.InvalidRequest, "%.40q looks like a summary of the rows above; remove the row", source)
 	}
 	for side, column := range columns[:2] {
 		id := c.idText(column)
@@ -132,12 +140,32 @@ func (l *pairList) readPair(c *columns, columns []int) (p pair, err error) {
 
 // place finds a point, or adds it.
 func (l *pairList) place(side int, id string) int {
-	place, known := l.places[side][id]
-	if !known {
-		id, place = strings.Clone(id), len(l.points[side])
-		l.points[side], l.places[side][id] = append(l.points[side], engine.Point{ID: id}), place
+	if place, known := l.places[side][spellingIn(l.places[side], id)]; known {
+		return place
 	}
+	id = strings.Clone(id) // A cell shares its memory with the whole line.
+	place := len(l.points[side])
+	l.places[side][id] = place
+	l.points[side] = append(l.points[side], engine.Point{ID: id})
 	return place
+}
+
+// noteLookalikes notes two IDs that may be one, typed in two ways. A long list was
+// not typed, and has such IDs by chance.
+func (l *pairList) noteLookalikes(points []engine.Point) {
+	const long = 10_000
+	if len(points) > long {
+		return
+	}
+	seen := map[string]string{}
+	for _, p := range points {
+		folded := strings.TrimRight(strings.ToLower(norm.NFKC.String(p.ID)), ".")
+		if first, twice := seen[folded]; twice {
+			l.g.note(fmt.Sprintf("warning: %.40q and %.40q are taken for two points", first, p.ID))
+			return
+		}
+		seen[folded] = p.ID
+	}
 }
 
 // pairRoles are the columns of a list of pairs.
@@ -229,7 +257,7 @@ func (l *pairList) weigh(side int, f File, limits Limits) (note string, err erro
 	}
 	for row, w := range weights {
 		id := cmp.Or(w.ID, strconv.Itoa(row))
-		place := l.place(side, spellingIn(l.places[side], id))
+		place := l.place(side, id)
 		l.points[side][place].Weight, l.points[side][place].Penalty = cmp.Or(w.Weight, new(1.0)), w.Penalty
 	}
 	if i := slices.IndexFunc(l.points[side], func(p engine.Point) bool { return p.Weight == nil }); i >= 0 {
