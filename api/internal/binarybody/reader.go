@@ -1,6 +1,6 @@
 // Package binarybody reads the binary form of a problem or a batch: its JSON without
-// the bulk of the numbers, and then those as one matrix. docs/api.md gives the
-// layout.
+// the bulk of the numbers, and then those as one matrix, in the framing of
+// package frame.
 //
 // The sizes come first, so that a limit refuses a body before the rest is read.
 // After that, memory follows the bytes that arrive and not the sizes claimed.
@@ -8,35 +8,24 @@ package binarybody
 
 import (
 	"bufio"
-	"encoding/binary"
 	"errors"
 	"io"
 	"math"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/frame"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/guard"
 )
 
-const (
-	magic   = "OTNA"
-	version = 1
-	// maxColumns bounds the one row that is allocated before it arrives, when no
-	// limit is set.
-	maxColumns = 1 << 20
-)
-
-// prefix is the first 20 bytes.
-type prefix struct {
-	Magic [4]byte
-	// Width is the bytes of one number.
-	Version, Width uint16
-	JSONBytes      uint32
-	Rows, Columns  uint32
-}
+// maxColumns bounds the one row that is allocated before it arrives, when no
+// limit is set.
+const maxColumns = 1 << 20
 
 type reader struct {
-	prefix
+	frame.Header
+	// Array is the matrix. It is empty if the body has none.
+	frame.Array
 	in      *bufio.Reader
 	decoder *guard.Decoder
 	// raw holds one row.
@@ -56,24 +45,25 @@ func short(err error, part string) error {
 }
 
 func open(in io.Reader, d *guard.Decoder) (*reader, error) {
-	r := &reader{in: bufio.NewReader(in), decoder: d}
-	if err := binary.Read(r.in, binary.LittleEndian, &r.prefix); err != nil {
-		return nil, short(err, "its 20-byte prefix")
+	buffered := bufio.NewReader(in)
+	header, err := frame.ReadHeader(buffered)
+	if err != nil {
+		return nil, short(err, "its header")
 	}
-	switch {
-	case string(r.Magic[:]) != magic:
-		return nil, invalid("a body of type %s must begin with %q, not %q", wire.ArraysType, magic, r.Magic[:])
-	case r.Version != version:
-		return nil, invalid("the body is of format version %d, and this node reads version %d; send that, or JSON", r.Version, version)
-	case r.Width != 4 && r.Width != 8:
-		return nil, invalid("the numbers are %d bytes wide; use 4 or 8", r.Width)
-	case r.Columns > maxColumns:
+	r := &reader{Header: header, in: buffered, decoder: d}
+	for _, array := range header.Arrays {
+		if array.Name != frame.Matrix {
+			return nil, invalid("the body has an array named %q; name it %q", array.Name, frame.Matrix)
+		}
+		r.Array = array
+	}
+	if r.Columns > maxColumns {
 		return nil, wire.Errorf(engine.LimitExceeded, "the matrix has %d columns and the limit is %d; use fewer", r.Columns, maxColumns)
 	}
 	return r, nil
 }
 
-// check refuses a count from the prefix that is over a limit. Zero is no limit.
+// check refuses a count from the header that is over a limit. Zero is no limit.
 func check(what string, count uint32, limit int) error {
 	if limit > 0 && int64(count) > int64(limit) {
 		return wire.Errorf(engine.LimitExceeded, "the body declares %d %s and the limits allow %d; send fewer, or raise them", count, what, limit)
@@ -102,13 +92,13 @@ func (t *text) Read(p []byte) (int, error) {
 
 // expectMatrix refuses a matrix that could never fit in memory.
 func (r *reader) expectMatrix() error {
-	return r.decoder.Expect(int64(r.JSONBytes), int64(r.Rows)*int64(r.Columns))
+	return r.decoder.Expect(int64(r.JSONBytes), r.Numbers())
 }
 
 // row reads the next row. Only a cost may be infinite, and only upwards.
 func row[T ~float64](r *reader, costs bool) ([]T, error) {
 	if r.raw == nil {
-		r.raw = make([]byte, int(r.Columns)*int(r.Width))
+		r.raw = make([]byte, int(r.Columns)*r.Type.Width())
 	}
 	if _, err := io.ReadFull(r.in, r.raw); err != nil {
 		return nil, short(err, "its matrix")
@@ -117,17 +107,12 @@ func row[T ~float64](r *reader, costs bool) ([]T, error) {
 		return nil, err
 	}
 	out := make([]T, r.Columns)
-	for k := range out {
-		var x float64
-		if r.Width == 4 {
-			x = float64(math.Float32frombits(binary.LittleEndian.Uint32(r.raw[4*k:])))
-		} else {
-			x = math.Float64frombits(binary.LittleEndian.Uint64(r.raw[8*k:]))
-		}
+	frame.Decode(out, r.Type, r.raw)
+	for k, number := range out {
+		x := float64(number)
 		if math.IsNaN(x) || math.IsInf(x, -1) || math.IsInf(x, 1) && !costs {
 			return nil, wire.Errorf(engine.InvalidNumber, "column %d is %v, which is not a finite number", k, x)
 		}
-		out[k] = T(x)
 	}
 	return out, nil
 }

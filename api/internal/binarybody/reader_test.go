@@ -14,15 +14,22 @@ import (
 	"testing/iotest"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/frame"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/guard"
 )
 
 func body[T float32 | float64](text string, rows, columns uint32, numbers ...T) []byte {
-	head := prefix{[4]byte([]byte(magic)), version, uint16(binary.Size(T(0))), uint32(len(text)), rows, columns}
-	data, _ := binary.Append(nil, binary.LittleEndian, head)
+	data := []byte{'O', 'T', 'N', 'A', 1, 0, byte(binary.Size(T(0))), 0}
+	data, _ = binary.Append(data, binary.LittleEndian, []uint32{uint32(len(text)), rows, columns})
 	data, _ = binary.Append(append(data, text...), binary.LittleEndian, numbers)
 	return data
+}
+
+// named returns a problem of two points in version 2 of the framing.
+func named(name string) []byte {
+	header := frame.Header{JSONBytes: uint32(len(pair)), Arrays: []frame.Array{{Name: name, Type: frame.Int32, Rows: 2, Columns: 1}}}
+	return append(header.Append(nil), pair+"\x05\x00\x00\x00\x07\x00\x00\x00"...)
 }
 
 func under(limits engine.Limits) *guard.Decoder { return &guard.Decoder{Limits: limits} }
@@ -59,6 +66,8 @@ func TestTheFormsAgreeWithJSON(t *testing.T) {
 	}
 	p, err := Problem(bytes.NewReader(goodPair), under(engine.DefaultLimits()))
 	same(p, err, `{"sources": [{"id": "a,\"", "weight": 2, "position": [0.1, 2]}], "targets": [{"position": [3, 4]}]}`)
+	p, err = Problem(bytes.NewReader(named("matrix")), under(engine.DefaultLimits()))
+	same(p, err, `{"sources": [{"id": "a,\"", "weight": 2, "position": [5]}], "targets": [{"position": [7]}]}`)
 	p, err = Problem(bytes.NewReader(goodCosts), under(engine.Limits{}))
 	same(p, err, `{"metric": "matrix", "sources": [{}], "targets": [{}, {}], "costs": [[-1.5, null]]}`)
 	b, err := Batch(bytes.NewReader(goodMoves), under(engine.DefaultLimits()))
@@ -88,12 +97,13 @@ func TestRefusals(t *testing.T) {
 		code   engine.Code
 		detail string
 	}{
-		{problem, goodPair[:7], engine.InvalidRequest, "ends inside its 20-byte prefix"},
+		{problem, goodPair[:7], engine.InvalidRequest, "ends inside its header"},
 		{problem, goodPair[:30], engine.InvalidRequest, "ends inside its JSON"},
 		{problem, goodPair[:len(goodPair)-1], engine.InvalidRequest, "targets[0]: the body ends inside its matrix"},
 		{problem, append(bytes.Clone(goodPair), 0), engine.InvalidRequest, "goes on after"},
 		{problem, []byte(pair), engine.InvalidRequest, "must begin with"},
-		{problem, with(goodPair, 4, 2), engine.InvalidRequest, "format version 2"},
+		{problem, with(goodPair, 4, 3), engine.InvalidRequest, "format version 3"},
+		{problem, named("typo"), engine.InvalidRequest, `an array named "typo"`},
 		{problem, with(goodPair, 6, 2), engine.InvalidRequest, "2 bytes wide"},
 		{problem, none(pair, 3, 2), engine.DimensionMismatch, "3 rows for 1 sources"},
 		{problem, none(costs, 2, 1), engine.DimensionMismatch, "2 by 1"},
@@ -151,7 +161,7 @@ func TestClaimedSizesAreNotAllocated(t *testing.T) {
 // FuzzBodies checks that a body is either refused with a code, or is within the
 // limits and has a JSON form.
 func FuzzBodies(f *testing.F) {
-	for _, data := range [][]byte{goodPair, goodCosts, goodMoves} {
+	for _, data := range [][]byte{goodPair, goodCosts, goodMoves, named("matrix")} {
 		f.Add(data)
 	}
 	limits := engine.Limits{Points: 4, Dimensions: 3, Updates: 4, IDBytes: 8}
