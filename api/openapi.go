@@ -153,6 +153,7 @@ var glossary = map[string]jsonschema.Schema{
 	"replicas":      {Description: "How many copies to keep; 3 by default", Type: "integer", Enum: []any{1, 3, 5}},
 	"changes":       {Description: "List the flows whose mass differs from the version before", Type: "boolean"},
 	"dry_run":       {Description: "Report what would happen, and change nothing", Type: "boolean"},
+	"tokens":        {Description: "Save the hashes of the tenants' tokens too", Type: "boolean"},
 	"skip_existing": {Description: "Restore only the instances whose names are free", Type: "boolean"},
 	"permutations":  {Description: "How many times to deal the points anew; 99 by default", Type: "integer", Minimum: new(1.0), Maximum: new(float64(drift.MaxPermutations))},
 	"level":         {Description: "The chance of a false alarm; 0.05 by default", Type: "number", ExclusiveMinimum: new(0.0), ExclusiveMaximum: new(1.0)},

@@ -39,7 +39,7 @@ func operatorRoutes() []route {
 			summary: "Go on after a lost majority, which can lose writes", request: wire.Loss{}, response: wire.Recovery{},
 		},
 		{
-			method: http.MethodGet, pattern: "/v1/backup", parameters: []string{"tenant", "consistency"}, rule: admins, action: "backup", handle: (*server).backup,
+			method: http.MethodGet, pattern: "/v1/backup", parameters: []string{"tenant", "consistency", "tokens"}, rule: admins, action: "backup", handle: (*server).backup,
 			summary: "Back up the cluster, or one tenant", response: media(wire.BackupType),
 		},
 		{

@@ -56,6 +56,9 @@ func (s *server) backup(x *exchange) error {
 	if err := x.hold(min(s.node.BackupMemory(x.query.Get("tenant")), guard.HoldOf(x.r).Most())); err != nil {
 		return err
 	}
+	if x.flag("tokens") {
+		return s.node.BackupWithTokens(x.r.Context(), x.w, x.query.Get("tenant"), x.stale)
+	}
 	return s.node.Backup(x.r.Context(), x.w, x.query.Get("tenant"), x.stale)
 }
 
@@ -67,7 +70,7 @@ func (s *server) restore(x *exchange) error {
 	limits := s.node.Limits()
 	report, err := s.node.RestoreWithin(x.r.Context(), b, x.flag("skip_existing"), &backup.Limits{
 		CheckShape: func(shape engine.Shape) error { return guard.CheckShape(limits, shape) },
-		MaxImage:   s.MaxCreateBytes, Memory: guard.HoldOf(x.r), Copies: guard.Copies,
+		MaxImage:   s.Guard.MaxRestoreBytes, Memory: guard.HoldOf(x.r), Copies: guard.Copies,
 	})
 	if err != nil {
 		// Restore takes any failure within the first line for a file of another kind.

@@ -72,6 +72,12 @@ func operate[T any](ctx context.Context, c *Client, call *call, dryRun bool) (T,
 	return read[T](ctx, c, call, nil)
 }
 
+// WithTokens has Backup save the hashes of the tenants' tokens too, so that clients go on working
+// after a restore. No other call takes it.
+func WithTokens() ReadOption {
+	return func(c *call) { c.query.Set("tokens", "true") }
+}
+
 // Backup writes a backup of one tenant, or of all for "", and checks it as it
 // arrives. After an error, what was written is of no use.
 func (c *Client) Backup(ctx context.Context, out io.Writer, tenant string, options ...ReadOption) (Backup, error) {
@@ -89,8 +95,9 @@ func (c *Client) Backup(ctx context.Context, out io.Writer, tenant string, optio
 		failure error
 	)
 	call.consume = func(response *http.Response) error {
-		header, count, err := backup.Read(io.TeeReader(response.Body, out), nil, nil)
-		report, failure = Backup{Time: header.Time, Tenants: len(header.Tenants), Instances: count}, err
+		var saved backup.Contents
+		saved, failure = backup.Read(io.TeeReader(response.Body, out), nil)
+		report = Backup{Time: saved.Time, Tenants: len(saved.Tenants), Instances: len(saved.Instances), Tokens: saved.Tokens}
 		return nil
 	}
 	if err := c.do(ctx, call); err != nil {
@@ -108,7 +115,7 @@ func (c *Client) Backup(ctx context.Context, out io.Writer, tenant string, optio
 // skips every name that is taken.
 func (c *Client) Restore(ctx context.Context, file io.ReaderAt, size int64, skipExisting bool) (Backup, error) {
 	// A server that refuses a body before its end may not get to say why.
-	if _, _, err := backup.Read(io.NewSectionReader(file, 0, size), nil, nil); err != nil {
+	if _, err := backup.Read(io.NewSectionReader(file, 0, size), nil); err != nil {
 		return Backup{}, wire.Details(err)
 	}
 	call := newCall(http.MethodPost, "/v1/restore")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"strings"
 	"testing"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
@@ -134,10 +135,10 @@ func TestABackupKeepsTenantsApart(t *testing.T) {
 
 	// A backup with a right checksum and an image that is wrong is found out too.
 	var forged bytes.Buffer
-	header, _, err := backup.Read(bytes.NewReader(all.Bytes()), nil, nil)
+	saved, err := backup.Read(bytes.NewReader(all.Bytes()), nil)
 	want(t, err, "")
-	w := backup.NewWriter(&forged, header)
-	want(t, w.Add(backup.Instance{Tenant: "acme", Name: "y", Copies: 3}, []byte("no image")), "")
+	w := backup.NewWriter(&forged, saved.Header)
+	want(t, w.Add(backup.Instance{Tenant: "acme", Name: "y", Copies: 3}, strings.NewReader("no image")), "")
 	want(t, w.Finish(nil), "")
 	index := b.catalog.Index()
 	for _, bad := range [][]byte{all.Bytes()[:all.Len()-1], forged.Bytes()} {

@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -36,7 +35,7 @@ type parts struct {
 
 // connectParts makes the parts, and only then lets other nodes call them.
 func (n *Node) connectParts() {
-	n.router = &router.Router{Self: n.self, Catalog: n.catalog, Groups: n.groups, Replicas: n.replicas, Joined: n.joined.Load}
+	n.router = &router.Router{Self: n.self, Catalog: n.catalog, Groups: n.groups, Replicas: n.replicas, Joined: n.joined.Load, SpoolDir: n.replicas.SpoolDir}
 	n.comparer = &repair.Comparer{Self: n.self, Log: n.log, Catalog: n.catalog, Groups: n.groups, Router: n.router, Stopping: n.ctx, Compared: n.metrics.comparisons.Inc}
 	n.replicas.Router, n.replicas.Gossip = n.router, n.gossip
 	n.replicas.Pin, n.router.Pin = n.comparer.Pin, n.comparer.Pin
@@ -49,7 +48,7 @@ func (n *Node) connectParts() {
 	n.auth = &tenancy.Authenticator{Self: n.self, Catalog: n.catalog, Router: n.router, Gossip: n.gossip, Lease: tenancy.NewLease()}
 	n.instances = &instances.Service{
 		Self: n.self, Limits: n.config.Limits, Catalog: n.catalog, Router: n.router, Replicas: n.replicas, Gossip: n.gossip, Quota: reserver, Rate: limiter,
-		CommitTenants: n.tenants.Commit, SpoolDir: filepath.Join(n.config.DataDir, groupsDir),
+		CommitTenants: n.tenants.Commit, SpoolDir: n.replicas.SpoolDir,
 	}
 
 	view := control.Cluster{Self: n.self, Log: n.log, Catalog: n.catalog, Groups: n.groups, Gossip: n.gossip, Router: n.router, Replicas: n.replicas}

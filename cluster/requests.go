@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
+	"github.com/otnode/otnode/cluster/internal/instances"
 	"github.com/otnode/otnode/cluster/internal/replica"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/backup"
@@ -135,18 +136,22 @@ func (n *Node) ReadMemory(ctx context.Context, name Name, q Query) (int64, error
 }
 
 // BackupMemory estimates the bytes that Backup will take.
-func (n *Node) BackupMemory(tenant string) (bytes int64) { return n.instances.BackupMemory(tenant) }
+func (n *Node) BackupMemory(_ string) (bytes int64) { return instances.BackupMemory }
 
 // Backup writes one tenant, or all for "", while they go on taking updates. Each
 // instance is at one version, with every write acknowledged before the call unless
 // stale is set.
 //
-// Tokens are left out, so that a restore cannot bring back one that was revoked.
-//
 // A failure after the first byte is written into the backup, which no reader then
 // accepts, and is returned as a *wire.Reported.
 func (n *Node) Backup(ctx context.Context, out io.Writer, tenant string, stale bool) error {
-	return n.instances.Backup(ctx, out, tenant, stale)
+	return n.instances.Backup(ctx, out, instances.BackupOptions{Tenant: tenant, Stale: stale})
+}
+
+// BackupWithTokens is Backup that also saves the hashes of the tenants' tokens. A restore gives them
+// to each tenant that has revoked none in its cluster.
+func (n *Node) BackupWithTokens(ctx context.Context, out io.Writer, tenant string, stale bool) error {
+	return n.instances.Backup(ctx, out, instances.BackupOptions{Tenant: tenant, Stale: stale, Tokens: true})
 }
 
 // Restore makes the tenants and instances of a backup, at their versions and with

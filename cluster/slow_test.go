@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/binary"
 	"fmt"
+	"io"
 	"slices"
 	"sync"
 	"testing"
@@ -152,7 +153,7 @@ func TestALeaderRecordsNoTimeFromAWrongClock(t *testing.T) {
 	ticket.Time = wrong.Unix()
 	must(n.router.Command(t.Context(), catalog.Command{PutTenant: &catalog.PutTenant{Ticket: ticket, Name: "acme"}}))
 
-	instance := must(n.router.Export(t.Context(), n.catalog.Instance(p.id), false)).Data
+	instance := must(io.ReadAll(must(n.router.Export(t.Context(), n.catalog.Instance(p.id), false)).Data.Reader()))
 	// An instance's record begins with its time, in five bytes, a flag and its key.
 	key := fsm.Ticket(shift(2), "k").Key
 	before, _, _ := bytes.Cut(instance, key[:8])

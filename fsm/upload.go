@@ -27,6 +27,24 @@ func Split(entry []byte) [][]byte {
 	return parts
 }
 
+// PrepareFrom is Prepare for an entry of that size that is not in memory, and has no idempotency
+// key. Next makes each of the count log entries in turn.
+func (m *Machine) PrepareFrom(entry io.Reader, size, format int) (count int, next func() ([]byte, error)) {
+	offset, buffer := 0, make([]byte, partBytes)
+	return (size + partBytes - 1) / partBytes, func() ([]byte, error) {
+		piece := buffer[:min(partBytes, size-offset)]
+		if _, err := io.ReadFull(entry, piece); err != nil {
+			return nil, err
+		}
+		data := part(offset, size, piece)
+		offset += len(piece)
+		if offset == size {
+			data = m.date(data, format, false)
+		}
+		return data, nil
+	}
+}
+
 func part(offset, total int, piece []byte) []byte {
 	w := begin(kindPart, release.Format1)
 	w.Size(offset)

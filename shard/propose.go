@@ -32,20 +32,36 @@ var errQueueFull = fmt.Errorf("%w: %w in the leader's queue", ErrNotProposed, Er
 // the last. Single entries may come between them; another series may not. The
 // entries before the last must have no effect without it.
 func (g *Group) Propose(ctx context.Context, entries ...[]byte) (any, error) {
-	last := len(entries) - 1
-	if last > 0 {
+	return g.ProposeFrom(ctx, len(entries), func() ([]byte, error) {
+		entry := entries[0]
+		entries = entries[1:]
+		return entry, nil
+	})
+}
+
+// ProposeFrom is Propose for count entries that are made one at a time.
+func (g *Group) ProposeFrom(ctx context.Context, count int, next func() ([]byte, error)) (any, error) {
+	if count > 1 {
 		if g.uploading.Acquire(ctx, 1) != nil {
 			return nil, fmt.Errorf("%w: another large request is being copied", ErrNotProposed)
 		}
 		defer g.uploading.Release(1)
 	}
 	// One at a time, so that no single write to a log is large.
-	for _, entry := range entries[:last] {
-		if _, err := g.await(ctx, func() raft.Future { return g.raft.Apply(entry, 0) }); err != nil {
+	for range count - 1 {
+		if _, err := g.proposeNext(ctx, next); err != nil {
 			return nil, fmt.Errorf("%w: %w", ErrNotProposed, err)
 		}
 	}
-	future, err := g.await(ctx, func() raft.Future { return g.raft.Apply(entries[last], 0) })
+	return g.proposeNext(ctx, next)
+}
+
+func (g *Group) proposeNext(ctx context.Context, next func() ([]byte, error)) (any, error) {
+	entry, err := next()
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNotProposed, err)
+	}
+	future, err := g.await(ctx, func() raft.Future { return g.raft.Apply(entry, 0) })
 	if err != nil {
 		return nil, err
 	}

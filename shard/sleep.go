@@ -153,7 +153,10 @@ func (s *Store) shortage() (bytes int64, places int) {
 	// Some places are kept free, so that a run of wakes seldom has to wait.
 	bytes, places = total(s.waiting)-s.config.Sleep.Budget, len(s.waiting)-maxAwake*7/8
 	for slot, charged := range s.awake {
-		s.awake[slot] = max(charged, s.config.Sleep.memory(slot.name))
+		// A charge may fall too, once the growth that it was raised for has had time to show.
+		if memory := s.config.Sleep.memory(slot.name); memory > charged || memory > 0 && time.Since(slot.charged) > memoryWait {
+			s.awake[slot] = memory
+		}
 		if !errors.Is(slot.err, ErrAsleep) {
 			bytes, places = bytes+s.awake[slot], places+1
 		}

@@ -50,6 +50,8 @@ type slot struct {
 	loaded chan struct{}
 	// starting is when it last began to start.
 	starting time.Time
+	// charged is when it last asked for memory.
+	charged time.Time
 	// touched carries a user's request across a load: see Store.Touch.
 	touched bool
 	// wokenByLeader is set if its last wake came from a leader, and hasRun once it has loaded.
@@ -272,6 +274,23 @@ func (s *Store) Reserve(ctx context.Context, name string, memory int64) error {
 	return s.charge(ctx, slot, memory)
 }
 
+// Borrow takes memory from the budget for work that is no replica's, until giveBack is called.
+// Its error is ErrFull if no replicas will sleep to make room.
+func (s *Store) Borrow(ctx context.Context, memory int64) (giveBack func(), _ error) {
+	loan := &slot{supervised: make(chan struct{})}
+	if err := s.charge(ctx, loan, memory); err != nil {
+		return nil, err
+	}
+	if memory >= largeReplica {
+		runtime.GC() // as before a load
+	}
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.awake, loan)
+	}, nil
+}
+
 // charge takes memory from the budget. While it waits, sleepIdle sees the need.
 func (s *Store) charge(ctx context.Context, slot *slot, memory int64) error {
 	ctx, cancel := context.WithTimeout(ctx, memoryWait)
@@ -288,6 +307,7 @@ func (s *Store) charge(ctx context.Context, slot *slot, memory int64) error {
 		delete(s.waiting, slot)
 		if fits && slot.supervised != nil {
 			s.awake[slot] = max(memory, held)
+			slot.charged = time.Now()
 		} else if !fits && !last {
 			s.waiting[slot] = memory - held
 		}

@@ -24,7 +24,7 @@ func backupCommand() *cli.Command {
 		Description: "The cluster goes on taking updates. Each instance is saved at one version.\n" +
 			"Every tenant is saved, unless --tenant or OTNODE_TENANT names one.\n" +
 			"FILE is replaced only by a backup that is whole and has passed its checksum.",
-		Flags: []cli.Flag{staleFlag()},
+		Flags: []cli.Flag{staleFlag(), switchFlag("tokens", "save the hashes of the tenants' tokens, so that clients go on working after a restore")},
 	}, writeBackup)
 }
 
@@ -48,10 +48,14 @@ func writeBackup(c *cli.Context, remote *client.Client) error {
 	if err := outfile.Check(path); err != nil {
 		return err
 	}
+	options := readOptions(c)
+	if c.Bool("tokens") {
+		options = append(options, client.WithTokens())
+	}
 	meter := progress.Start(c.App.ErrWriter, "backing up")
 	var saved client.Backup
 	err := durable.Replace(path, func(w io.Writer) (err error) {
-		saved, err = remote.Backup(c.Context, w, tenant, readOptions(c)...)
+		saved, err = remote.Backup(c.Context, w, tenant, options...)
 		return err
 	})
 	if meter.Stop(); err != nil {
@@ -60,7 +64,14 @@ func writeBackup(c *cli.Context, remote *client.Client) error {
 	if tenant != "" {
 		noteLeftOut(c, remote, tenant)
 	}
-	return reportLine(c, saved, fmt.Sprintf("saved %d instance(s) of %d tenant(s) in %s", saved.Instances, saved.Tenants, path))
+	return reportLine(c, saved, fmt.Sprintf("saved %d instance(s)%s of %d tenant(s) in %s", saved.Instances, andTokens(saved), saved.Tenants, path))
+}
+
+func andTokens(b client.Backup) string {
+	if b.Tokens == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" and %d token(s)", b.Tokens)
 }
 
 // noteLeftOut names the tenants that a backup of one lacks. A variable that was set
@@ -106,7 +117,8 @@ func restoreBackup(c *cli.Context, remote *client.Client) error {
 	if meter.Stop(); err != nil {
 		return err
 	}
-	line := fmt.Sprintf("restored %d instance(s) of %d tenant(s), as of %s", loaded.Instances-loaded.Skipped, loaded.Tenants, loaded.Time.Format("2006-01-02 15:04:05 MST"))
+	line := fmt.Sprintf("restored %d instance(s)%s of %d tenant(s), as of %s",
+		loaded.Instances-loaded.Skipped, andTokens(loaded), loaded.Tenants, loaded.Time.Format("2006-01-02 15:04:05 MST"))
 	if loaded.Skipped > 0 {
 		line += fmt.Sprintf("; %d more exist already, and are left as they are", loaded.Skipped)
 	}

@@ -5,6 +5,9 @@ package idempotency
 import (
 	"crypto/rand"
 	"crypto/sha256"
+	"encoding/binary"
+	"io"
+	"slices"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/codec"
@@ -18,13 +21,21 @@ type Hash [16]byte
 func Sum(parts ...[]byte) Hash {
 	h := sha256.New()
 	for _, part := range parts {
-		var length codec.Writer
-		length.Size(len(part))
-		h.Write(length.Data)
+		h.Write(lengthOf(int64(len(part))))
 		h.Write(part)
 	}
 	return Hash(h.Sum(nil))
 }
+
+// SumFrom is Sum for two byte strings, of which the second has that size and is not in memory.
+func SumFrom(first []byte, size int64, second io.Reader) (Hash, error) {
+	h := sha256.New()
+	h.Write(slices.Concat(lengthOf(int64(len(first))), first, lengthOf(size)))
+	_, err := io.Copy(h, second)
+	return Hash(h.Sum(nil)), err
+}
+
+func lengthOf(size int64) []byte { return binary.AppendUvarint(nil, uint64(size)) }
 
 // Ticket is an idempotency key as the log carries it: hashed, with the request that it was used for.
 type Ticket struct {

@@ -44,7 +44,7 @@ func arrays(text string, rows, columns uint32) string {
 func backupOf(shape engine.Shape, imageBytes uint64) string {
 	var file bytes.Buffer
 	w := backup.NewWriter(&file, backup.Header{})
-	_ = w.Add(backup.Instance{Tenant: wire.DefaultTenant, Name: "restored", Shape: shape}, nil)
+	_ = w.Add(backup.Instance{Tenant: wire.DefaultTenant, Name: "restored", Shape: shape}, strings.NewReader(""))
 	_ = w.Finish(nil)
 	const lengthAndEnd = 8 + 9 + 32
 	return string(bin.BigEndian.AppendUint64(file.Bytes()[:file.Len()-lengthAndEnd], imageBytes))
@@ -94,8 +94,7 @@ func excesses() []excess {
 		{"compression undeclared", create, bomb, nil, 400, "uncompressed"},
 		{"restored points", restore, endless(backupOf(engine.Shape{Sources: 100_001}, 1), "\x00"), nil, 413, "--max-points"},
 		{"a restored instance's memory", restore, endless(backupOf(engine.Shape{Sources: 20_000, Targets: 20_000, Dimensions: 8}, 1), "\x00"), nil, 413, "need an estimated"},
-		{"a restored image", restore, endless(backupOf(engine.Shape{}, 1<<40), "\x00"), nil, 413, "--max-create-bytes"},
-		{"an image that cannot fit", restore, endless(backupOf(engine.Shape{}, 1<<29), "\x00"), nil, 413, "--request-memory"},
+		{"a restored image", restore, endless(backupOf(engine.Shape{}, 1<<40), "\x00"), nil, 413, "--max-restore-bytes"},
 		{"a backup's header", restore, endless("otnode backup 1\nH\x00\x00\x00\x00\x04\x00\x00\x00{", " "), nil, 413, "--request-memory"},
 		{"a restore's length", restore, endless("", "\x00"), []string{"Content-Length", "68719476737"}, 413, "--max-restore-bytes"},
 		{"headers", "GET /v1/cluster", nil, []string{"Cookie", strings.Repeat("a", 8<<20)}, 431, "Header Fields Too Large"},

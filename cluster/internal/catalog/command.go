@@ -28,12 +28,14 @@ type Command struct {
 	Begin *Begin `json:"begin,omitempty"`
 	Place *Place `json:"place,omitempty"`
 	// Tenants adds those of a backup that do not exist.
-	Tenants     map[string]Tenant `json:"tenants,omitempty"`
-	PutTenant   *PutTenant        `json:"put_tenant,omitempty"`
-	DropTenant  *DropTenant       `json:"drop_tenant,omitempty"`
-	Issue       *Issue            `json:"issue,omitempty"`
-	Revoke      *Revoke           `json:"revoke,omitempty"`
-	RequireAuth *RequireAuth      `json:"guard,omitempty"`
+	Tenants map[string]Tenant `json:"tenants,omitempty"`
+	// Tokens adds those of one tenant of a backup. It needs format 3.
+	Tokens      []Token      `json:"tokens,omitempty"`
+	PutTenant   *PutTenant   `json:"put_tenant,omitempty"`
+	DropTenant  *DropTenant  `json:"drop_tenant,omitempty"`
+	Issue       *Issue       `json:"issue,omitempty"`
+	Revoke      *Revoke      `json:"revoke,omitempty"`
+	RequireAuth *RequireAuth `json:"guard,omitempty"`
 	// Form declares that the first members are in place, and opens the cluster.
 	Form bool `json:"form,omitempty"`
 	// Upgrade raises the cluster's format.
@@ -80,6 +82,9 @@ func (c Command) Encode() ([]byte, error) {
 	if c.Upgrade != nil || c.Aligned != "" {
 		format = release.Format2
 	}
+	if c.Tokens != nil || c.Reserve != nil && c.Reserve.Exempt {
+		format = release.Format3
+	}
 	data, err := json.Marshal(c)
 	return append([]byte{format}, data...), err
 }
@@ -108,6 +113,8 @@ func (s *state) apply(c Command) Reply {
 		return s.place(*c.Place)
 	case c.Tenants != nil:
 		return s.restoreTenants(c.Tenants)
+	case len(c.Tokens) > 0:
+		return Reply{Refusal: s.restoreTokens(c.Tokens)}
 	case c.PutTenant != nil:
 		return s.once(c.PutTenant.Ticket, func() (uint64, *engine.Error) { return s.putTenant(*c.PutTenant) })
 	case c.DropTenant != nil:

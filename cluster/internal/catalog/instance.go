@@ -3,6 +3,7 @@ package catalog
 import (
 	"cmp"
 	"fmt"
+	"io"
 	"slices"
 
 	"github.com/otnode/otnode/engine"
@@ -31,6 +32,8 @@ type Reserve struct {
 	Replicas   int        `json:"replicas"`
 	Copies     int        `json:"copies"`
 	Candidates []ident.ID `json:"candidates"`
+	// Exempt passes over the tenant's quota, for a restore. It needs format 3.
+	Exempt bool `json:"exempt,omitempty"`
 }
 
 // Activate is the last step of a create.
@@ -82,10 +85,10 @@ func (s *state) reserve(r Reserve) Reply {
 		return Reply{Instance: new(*in)}
 	}
 	least := Tally(t.reserved, r.Reservations[len(r.Reservations)-1], +1)
-	if refusal := t.CheckCount(least); refusal != nil {
+	if refusal := t.CheckCount(least); refusal != nil && !r.Exempt {
 		return Reply{Refusal: refusal}
 	}
-	if refusal := t.CheckSize(least); refusal != nil {
+	if refusal := t.CheckSize(least); refusal != nil && !r.Exempt {
 		return Reply{Refusal: refusal, Reclaimable: true}
 	}
 	if t.Quota.Points != nil || t.Quota.Memory != nil {
@@ -207,6 +210,13 @@ func (n Name) Ticket(key string, copies int, entry []byte) idempotency.Ticket {
 		Request: idempotency.Sum([]byte{byte(copies)}, entry),
 		Time:    inject.Now().Unix(),
 	}
+}
+
+// TicketFrom is Ticket for an entry of that size that is not in memory.
+func (n Name) TicketFrom(key string, copies int, size int64, entry io.Reader) (t idempotency.Ticket, err error) {
+	t = n.Ticket(key, copies, nil)
+	t.Request, err = idempotency.SumFrom([]byte{byte(copies)}, size, entry)
+	return t, err
 }
 
 // SortByName orders instances by tenant and then by name.

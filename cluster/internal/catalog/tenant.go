@@ -17,6 +17,8 @@ const maxTenants = 10_000
 type Tenant struct {
 	Version uint64     `json:"version"`
 	Quota   wire.Quota `json:"quota"`
+	// HasRevoked is set, from format 3, once one of its tokens has been revoked.
+	HasRevoked bool `json:"has_revoked,omitempty"`
 
 	// names are those of its instances, sorted.
 	names []string

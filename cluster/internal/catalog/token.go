@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/ident"
@@ -94,9 +95,13 @@ func (s *state) freeTokenSlot(tenant string, now int64) *engine.Error {
 		maps.DeleteFunc(s.Tokens, func(_ string, t Token) bool { return t.Expired(now) })
 	}
 	if full() {
-		return wire.Errorf(engine.LimitExceeded, "a tenant holds at most %d tokens, and a cluster %d; revoke some first", maxTenantTokens, maxTokens)
+		return tooManyTokens()
 	}
 	return nil
+}
+
+func tooManyTokens() *engine.Error {
+	return wire.Errorf(engine.LimitExceeded, "a tenant holds at most %d tokens, and a cluster %d; revoke some first", maxTenantTokens, maxTokens)
 }
 
 func (s *state) tokensOf(tenant string) (tokens []Token) {
@@ -116,6 +121,27 @@ func (s *state) revoke(r Revoke) *engine.Error {
 		return wire.Errorf(wire.NotFound, "tenant %q has no token %s", r.Tenant, r.ID)
 	}
 	delete(s.Tokens, r.ID)
+	s.Tenants[r.Tenant].HasRevoked = s.format() >= release.Format3
+	return nil
+}
+
+// restoreTokens adds the tokens of one tenant of a backup. A tenant that has revoked a token in this
+// cluster gets none, since the backup may be from before that.
+func (s *state) restoreTokens(tokens []Token) *engine.Error {
+	tenant := tokens[0].Tenant
+	if s.Tenants[tenant] == nil {
+		return NoTenant(tenant)
+	}
+	if s.Tenants[tenant].HasRevoked {
+		return nil
+	}
+	missing := slices.DeleteFunc(tokens, func(t Token) bool { return t.Tenant != tenant || s.Tokens[t.ID].ID != "" })
+	if len(s.Tokens)+len(missing) > maxTokens || len(s.tokensOf(tenant))+len(missing) > maxTenantTokens {
+		return tooManyTokens()
+	}
+	for _, t := range missing {
+		s.Tokens[t.ID] = t
+	}
 	return nil
 }
 
@@ -137,6 +163,17 @@ func (c *Catalog) Tokens(tenant string) []Token {
 	defer c.mu.RUnlock()
 	tokens := c.state.tokensOf(tenant)
 	slices.SortFunc(tokens, func(a, b Token) int { return cmp.Or(cmp.Compare(a.Created, b.Created), cmp.Compare(a.ID, b.ID)) })
+	return tokens
+}
+
+// TokensByTenant returns every token.
+func (c *Catalog) TokensByTenant() map[string][]Token {
+	c.mu.RLock()
+	defer c.mu.RUnlock()
+	tokens := map[string][]Token{}
+	for _, t := range c.state.Tokens {
+		tokens[t.Tenant] = append(tokens[t.Tenant], t)
+	}
 	return tokens
 }
 

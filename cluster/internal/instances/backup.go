@@ -10,19 +10,29 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/router"
 	"github.com/otnode/otnode/internal/format/backup"
 	"github.com/otnode/otnode/internal/format/wire"
-	"github.com/otnode/otnode/internal/sched/wait"
+	"github.com/otnode/otnode/internal/spool"
 )
 
-// copiesAtOnce bounds the instances that a backup or a restore has in memory.
-const copiesAtOnce = 4
+// BackupOptions says what a backup holds.
+type BackupOptions struct {
+	// Tenant, unless empty, is the only one.
+	Tenant string
+	// Stale reads each instance from any one replica.
+	Stale bool
+	// Tokens adds the hashes of the tenants' tokens.
+	Tokens bool
+}
 
-func (s *Service) Backup(ctx context.Context, out io.Writer, tenant string, stale bool) error {
+// BackupMemory is what a backup holds, however large its instances are: for each that it is
+// copying, a few buffers between one disk and the next.
+const BackupMemory = copiesAtOnce * 4 * spool.InMemory
+
+func (s *Service) Backup(ctx context.Context, out io.Writer, options BackupOptions) error {
+	tenant, stale := options.Tenant, options.Stale
 	// A catalog that has not been current since the start may lack any instance.
 	if !stale || !s.Router.Synced() {
 		if err := s.Router.Sync(ctx); err != nil {
@@ -48,12 +58,22 @@ func (s *Service) Backup(ctx context.Context, out io.Writer, tenant string, stal
 		return catalog.NoTenant(tenant)
 	}
 
+	var tokens [][]catalog.Token
+	if options.Tokens {
+		tokens = s.tokensToSave(header)
+	}
+	for _, list := range tokens {
+		header.Tokens += len(list)
+	}
+
 	w := backup.NewWriter(out, header)
+	for _, list := range tokens {
+		w.AddTokens(list)
+	}
 	var writing sync.Mutex
-	work, ctx := errgroup.WithContext(ctx)
-	work.SetLimit(copiesAtOnce)
+	work := newCopiers(ctx)
 	for _, in := range instances {
-		work.Go(func() error {
+		work.start(in.Reservation.Memory, func(ctx context.Context) error {
 			var image router.Image
 			err := retry(ctx, func(ctx context.Context) (err error) {
 				image, err = s.Router.Export(ctx, &in, stale)
@@ -64,31 +84,15 @@ func (s *Service) Backup(ctx context.Context, out io.Writer, tenant string, stal
 			} else if err != nil {
 				return wire.Errorf(wire.CodeOf(err), "cannot back up %s/%s: %v", in.Tenant, in.Name, err)
 			}
+			defer image.Data.Close()
 			writing.Lock()
 			defer writing.Unlock()
-			return w.Add(backup.Instance{Tenant: in.Tenant, Name: in.Name, Copies: in.Copies, Shape: image.Shape, Version: image.Version}, image.Data)
+			return w.Add(backup.Instance{Tenant: in.Tenant, Name: in.Name, Copies: in.Copies, Shape: image.Shape, Version: image.Version}, image.Data.Reader())
 		})
 	}
-	failure := work.Wait()
+	failure := work.wait()
 	if err := cmp.Or(failure, w.Finish(failure)); err != nil {
 		return &wire.Reported{Err: err}
 	}
 	return nil
-}
-
-// retryFor is how long a step of a backup or a restore is tried again after temporary errors.
-const retryFor = 20 * time.Second
-
-func retry(ctx context.Context, try func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, wait.Create)
-	defer cancel()
-	if ctx.Err() != nil {
-		return wire.Errorf(wire.Unavailable, "the request was given up")
-	}
-	for giveUp := time.Now().Add(retryFor); ; {
-		err := try(ctx)
-		if !wire.Passing(wire.CodeOf(err)) || errors.Is(err, router.ErrGone) || time.Now().After(giveUp) || !wait.Pause(ctx, 100*time.Millisecond) {
-			return err
-		}
-	}
 }

@@ -2,7 +2,6 @@ package instances
 
 import (
 	"context"
-	"slices"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/replica"
@@ -72,21 +71,4 @@ func (s *Service) ReadMemory(ctx context.Context, name catalog.Name, q replica.Q
 		return points*bytesPerPoint + numbers*8, nil
 	}
 	return points * bytesPerPoint, nil
-}
-
-func (s *Service) BackupMemory(tenant string) (bytes int64) {
-	// An image is built in a buffer that grows, and may be copied between nodes.
-	const imageCopies = 4
-	var sizes []int64
-	for _, in := range s.Catalog.Instances() {
-		if in.Phase == catalog.Ready && (tenant == "" || in.Tenant == tenant) {
-			points, numbers := pointsAndNumbers(in.Reservation.Shape)
-			sizes = append(sizes, points*bytesPerPoint+numbers*8*imageCopies)
-		}
-	}
-	slices.Sort(sizes)
-	for _, size := range sizes[max(len(sizes)-copiesAtOnce, 0):] {
-		bytes += size
-	}
-	return bytes
 }

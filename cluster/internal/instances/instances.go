@@ -26,6 +26,7 @@ type Router interface {
 	quota.Router
 	Update(ctx context.Context, in *catalog.Instance, entry []byte, options wire.UpdateOptions) (router.Applied, error)
 	Events(ctx context.Context, in *catalog.Instance, after uint64, changes, stale bool) ([]wire.Event, error)
+	ProposeEntry(context.Context, *catalog.Instance, router.Entry) (router.Applied, error)
 	Export(ctx context.Context, in *catalog.Instance, stale bool) (router.Image, error)
 }
 
@@ -36,6 +37,7 @@ type Replicas interface {
 	Derive(ctx context.Context, in *catalog.Instance, leader peer.ID, version uint64, q replica.Query) (replica.Document, error)
 	Trace(context.Context, *catalog.Instance, idempotency.Ticket) replica.Trace
 	LeadingCatalog() *shard.Group
+	Borrow(ctx context.Context, memory int64) (giveBack func(), _ error)
 }
 
 // Service is safe for concurrent use once its fields are set and Register has been called.

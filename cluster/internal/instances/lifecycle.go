@@ -37,19 +37,35 @@ func (s *Service) Create(ctx context.Context, name catalog.Name, problem engine.
 	if err := s.allow(ctx, cmp.Or(codec.ProblemFeature(problem), s.sizeFeature(engine.Shape{}, problem.Shape()))); err != nil {
 		return engine.Result{}, err
 	}
-	return s.establish(ctx, name, problem.Shape(), replicas, fsm.CreateEntry(problem), key)
+	return s.establish(ctx, creation{name: name, shape: problem.Shape(), copies: replicas, entry: router.Entry{Start: fsm.CreateEntry(problem)}, key: key})
+}
+
+// creation is an instance that is to be made, from a problem or from a backup.
+type creation struct {
+	name   catalog.Name
+	shape  engine.Shape
+	copies int
+	// entry is the first of its log.
+	entry router.Entry
+	key   string
+	// exempt lets it take its tenant over the quota.
+	exempt bool
 }
 
 // establish reserves the name in the catalog, starts the group, commits the first
 // entry to it, and only then activates the name. Before that, nobody can see the
 // instance, so a create that fails at any step can simply be swept away.
-func (s *Service) establish(ctx context.Context, name catalog.Name, shape engine.Shape, copies int, entry []byte, key string) (engine.Result, error) {
-	choices, err := quota.Choices(catalog.Exactly(shape), s.Limits.Memory)
+func (s *Service) establish(ctx context.Context, c creation) (engine.Result, error) {
+	choices, err := quota.Choices(catalog.Exactly(c.shape), s.Limits.Memory)
+	if err != nil {
+		return engine.Result{}, err
+	}
+	ticket, err := c.name.TicketFrom(c.key, c.copies, c.entry.Size(), c.entry.Reader())
 	if err != nil {
 		return engine.Result{}, err
 	}
 	reserve := catalog.Reserve{
-		Ticket: name.Ticket(key, copies, entry), Tenant: name.Tenant, Name: name.Instance, Owner: s.Self, Reservations: choices, Copies: copies,
+		Ticket: ticket, Tenant: c.name.Tenant, Name: c.name.Instance, Owner: s.Self, Reservations: choices, Copies: c.copies, Exempt: c.exempt,
 	}
 	defer s.BeginCreating(reserve.Ticket.Key)()
 	ctx, cancel := context.WithTimeout(ctx, wait.Create)
@@ -58,7 +74,7 @@ func (s *Service) establish(ctx context.Context, name catalog.Name, shape engine
 	// activating is set once this call may have made the instance visible.
 	activating := false
 	for giveUp := time.Now().Add(wait.Leader); ; {
-		result, obstacle, err := s.tryCreate(ctx, reserve, entry, &activating)
+		result, obstacle, err := s.tryCreate(ctx, reserve, c.entry, &activating)
 		if obstacle != "" {
 			if time.Now().Before(giveUp) && wait.Pause(ctx, 50*time.Millisecond) {
 				continue
@@ -73,7 +89,7 @@ func (s *Service) establish(ctx context.Context, name catalog.Name, shape engine
 }
 
 // tryCreate ends with a result, an error, or an obstacle that should soon pass.
-func (s *Service) tryCreate(ctx context.Context, reserve catalog.Reserve, entry []byte, activating *bool) (_ engine.Result, obstacle string, _ error) {
+func (s *Service) tryCreate(ctx context.Context, reserve catalog.Reserve, entry router.Entry, activating *bool) (_ engine.Result, obstacle string, _ error) {
 	var none engine.Result
 	if !s.Catalog.Formed() {
 		return none, "the cluster has not formed yet, or this node has not heard from it", nil
@@ -102,7 +118,7 @@ func (s *Service) tryCreate(ctx context.Context, reserve catalog.Reserve, entry 
 	}
 
 	s.Replicas.ReconcileAll(ctx, in)
-	first, err := s.Router.Propose(ctx, in, entry)
+	first, err := s.Router.ProposeEntry(ctx, in, entry)
 	if errors.Is(err, router.ErrGone) {
 		return none, "the create was interrupted", nil
 	} else if err != nil {

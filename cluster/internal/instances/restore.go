@@ -7,14 +7,13 @@ import (
 	"errors"
 	"io"
 	"maps"
-	"math"
 	"os"
+	"reflect"
 	"slices"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/quota"
+	"github.com/otnode/otnode/cluster/internal/router"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/durable"
@@ -23,66 +22,100 @@ import (
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/ident"
+	"github.com/otnode/otnode/internal/spool"
+)
+
+// restore is one call of Restore. The backup stays on disk, and no large image is read whole.
+type restore struct {
+	*Service
+	file         io.ReaderAt
+	contents     backup.Contents
+	limits       *backup.Limits
+	skipExisting bool
+
+	tenants map[string]catalog.Tenant
+	// fates has each name of the backup.
+	fates map[catalog.Name]fate
+	// exempt has the tenants that were over their quotas when the backup was made.
+	exempt map[string]bool
+	// inMemory is the most bytes of an image that are read whole.
+	inMemory int64
+}
+
+// fate is what a restore does about an instance.
+type fate int
+
+const (
+	absent   fate = iota // the backup does not have it
+	toCreate             // its name is free
+	restored             // an earlier try at this restore has made it
+	skipped              // another instance has its name
 )
 
 func (s *Service) Restore(ctx context.Context, source io.Reader, skipExisting bool, limits *backup.Limits) (wire.Backup, error) {
 	// The next start sweeps this file away, if a crash leaves it.
-	spool, err := os.CreateTemp(s.SpoolDir, "restore-*"+durable.Unfinished)
+	file, err := os.CreateTemp(s.SpoolDir, "restore-*"+durable.Unfinished)
 	if err != nil {
 		return wire.Backup{}, wire.Refusal(err)
 	}
-	defer os.Remove(spool.Name())
-	defer spool.Close()
-	header, count, err := backup.Read(io.TeeReader(source, spool), limits, nil)
+	defer os.Remove(file.Name())
+	defer file.Close()
+	contents, err := backup.Read(io.TeeReader(source, file), limits)
 	if err != nil {
 		return wire.Backup{}, wire.Refusal(err)
 	}
-	again := func(visit func(backup.Instance, []byte) error) error {
-		_, _, err := backup.Read(io.NewSectionReader(spool, 0, math.MaxInt64), nil, visit)
-		return err
+	r := &restore{
+		Service: s, file: file, contents: contents, limits: limits, skipExisting: skipExisting,
+		fates: map[catalog.Name]fate{}, exempt: map[string]bool{}, inMemory: spool.InMemory,
 	}
-	tenants, err := tenantsOf(header)
-	if err == nil {
-		err = retry(ctx, s.Router.Sync)
-	}
-	// skip holds each name of the backup, and whether to skip it.
-	skip, added := map[catalog.Name]bool{}, map[string]wire.Usage{}
-	if err == nil {
-		err = again(func(in backup.Instance, image []byte) error {
-			if err := s.checkRestore(ctx, in, image, tenants, skip, skipExisting); err != nil {
-				return in.Refuse(err)
-			}
-			if !skip[catalog.Name{Tenant: in.Tenant, Instance: in.Name}] {
-				added[in.Tenant] = catalog.Tally(added[in.Tenant], catalog.Exactly(in.Shape), +1)
-			}
-			return ctx.Err()
-		})
-	}
-	if err == nil {
-		err = s.checkQuotas(ctx, tenants, added)
-	}
-	if err == nil {
-		_, err = s.CommitTenants(ctx, catalog.Command{Tenants: tenants})
-	}
-	if err != nil {
+	if err := r.check(ctx); err != nil {
 		return wire.Backup{}, wire.Refusal(err)
 	}
-
-	report := wire.Backup{Time: header.Time, Tenants: len(tenants), Instances: count}
-	work, ctx := errgroup.WithContext(ctx)
-	work.SetLimit(copiesAtOnce)
-	err = again(func(in backup.Instance, image []byte) error {
-		if name := (catalog.Name{Tenant: in.Tenant, Instance: in.Name}); skip[name] {
-			report.Skipped++
-		} else {
-			work.Go(func() error { return s.restoreInstance(ctx, name, in, image) })
-		}
-		return ctx.Err()
-	})
-	if failure := work.Wait(); failure != nil || err != nil {
-		return wire.Backup{}, wire.Refusal(errors.Join(failure, err))
+	report, err := r.commit(ctx)
+	if err != nil {
+		return wire.Backup{}, wire.Refusal(err)
 	}
 	return report, nil
+}
+
+func nameOf(in backup.Stored) catalog.Name { return catalog.Name{Tenant: in.Tenant, Instance: in.Name} }
+
+// check finds all that would refuse the restore, and changes nothing.
+func (r *restore) check(ctx context.Context) (err error) {
+	r.tenants, err = tenantsOf(r.contents.Header)
+	if err != nil {
+		return err
+	}
+	if err := r.limits.Hold(copiesAtOnce * r.inMemory); err != nil {
+		return err
+	}
+	if err := retry(ctx, r.Router.Sync); err != nil {
+		return err
+	}
+	if err := r.checkTokens(ctx); err != nil {
+		return err
+	}
+	added := map[string]wire.Usage{}
+	for _, in := range r.contents.Instances {
+		fate, err := r.fateOf(in)
+		if fate == toCreate {
+			err = cmp.Or(r.checkFits(in), ctx.Err())
+		}
+		if fate == toCreate && err == nil {
+			err = r.checkImage(ctx, in)
+			added[in.Tenant] = catalog.Tally(added[in.Tenant], catalog.Exactly(in.Shape), +1)
+		}
+		if err != nil {
+			return in.Refuse(err)
+		}
+		r.fates[nameOf(in)] = fate
+	}
+	for _, tenant := range slices.Sorted(maps.Keys(added)) {
+		if refusal := r.checkQuota(ctx, tenant, added[tenant]); refusal != nil {
+			return wire.Errorf(refusal.Code, "cannot restore tenant %s, so nothing was restored: %v", tenant, refusal)
+		}
+	}
+	return r.limits.Hold(copiesAtOnce * r.inMemory)
 }
 
 func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
@@ -96,75 +129,161 @@ func tenantsOf(header backup.Header) (map[string]catalog.Tenant, error) {
 		if err = cmp.Or(err, wire.CheckQuota(t.Quota)); err != nil {
 			return nil, wire.Errorf(engine.InvalidRequest, "the backup's record of tenant %s is malformed: %v", name, err)
 		}
-		tenants[name] = t
+		tenants[name] = catalog.Tenant{Version: t.Version, Quota: t.Quota}
 	}
 	return tenants, nil
 }
 
-func (s *Service) checkRestore(ctx context.Context, in backup.Instance, image []byte, tenants map[string]catalog.Tenant, skip map[catalog.Name]bool, skipExisting bool) error {
-	name := catalog.Name{Tenant: in.Tenant, Instance: in.Name}
-	_, twice := skip[name]
-	if _, ok := tenants[in.Tenant]; !ok || twice {
-		return wire.Errorf(engine.InvalidRequest, "the backup has it twice, or lacks its tenant")
+func (r *restore) fateOf(in backup.Stored) (fate, error) {
+	if _, ok := r.tenants[in.Tenant]; !ok || r.fates[nameOf(in)] != absent {
+		return absent, wire.Errorf(engine.InvalidRequest, "the backup has it twice, or lacks its tenant")
 	}
 	if err := errors.Join(ident.CheckName("instance name", in.Name), checkCopies(in.Copies)); err != nil {
+		return absent, err
+	}
+	existing, _ := r.Catalog.Lookup(in.Tenant, in.Name)
+	if existing == nil || existing.Phase != catalog.Ready {
+		return toCreate, nil
+	}
+	entry, err := r.entryOf(in)
+	if err != nil {
+		return absent, err
+	}
+	switch ticket, err := nameOf(in).TicketFrom("", in.Copies, entry.Size(), entry.Reader()); {
+	case err != nil:
+		return absent, err
+	case ticket.Request == existing.Ticket.Request:
+		return restored, nil
+	case r.skipExisting:
+		return skipped, nil
+	}
+	return absent, wire.Errorf(wire.AlreadyExists, "an instance of that name exists; delete it first, or restore with --skip-existing")
+}
+
+// entryOf returns the log entry that restores an instance, with no more than inMemory of it in memory.
+func (r *restore) entryOf(in backup.Stored) (router.Entry, error) {
+	image := in.Image.In(r.file)
+	start := make([]byte, min(image.Size(), r.inMemory))
+	if _, err := io.ReadFull(image, start); err != nil {
+		return router.Entry{}, err
+	}
+	entry := router.Entry{Start: fsm.RestoreEntry(start)}
+	if rest := image.Size() - r.inMemory; rest > 0 {
+		entry.Rest = io.NewSectionReader(image, r.inMemory, rest)
+	}
+	return entry, nil
+}
+
+// checkFits refuses an instance that too few nodes have the budget for.
+func (r *restore) checkFits(in backup.Stored) error {
+	if _, err := quota.Choices(catalog.Exactly(in.Shape), r.Limits.Memory); err != nil {
 		return err
 	}
-	if existing, _ := s.Catalog.Lookup(in.Tenant, in.Name); existing != nil && existing.Phase == catalog.Ready {
-		if skip[name] = skipExisting || existing.Ticket.Request == name.Ticket("", in.Copies, fsm.RestoreEntry(image)).Request; skip[name] {
-			return nil
-		}
-		return wire.Errorf(wire.AlreadyExists, "an instance of that name exists; delete it first, or restore with --skip-existing")
-	}
-	skip[name] = false
-	if _, err := quota.Choices(catalog.Exactly(in.Shape), s.Limits.Memory); err != nil {
-		return err
-	}
-	members := slices.DeleteFunc(s.Catalog.Members(), func(m catalog.Member) bool { return !m.Active() })
+	members := slices.DeleteFunc(r.Catalog.Members(), func(m catalog.Member) bool { return !m.Active() })
 	copies, memory := min(in.Copies, len(members)), in.Shape.Memory()
 	if len(slices.DeleteFunc(members, func(m catalog.Member) bool { return m.Memory < memory })) < copies {
 		return wire.Errorf(engine.LimitExceeded, "it needs an estimated %d bytes of memory on each of %d node(s); raise --memory-budget", memory, copies)
 	}
-	shape, result, err := fsm.Check(image)
+	return nil
+}
+
+// checkImage refuses an image that cannot be loaded, or that the cluster's format cannot carry.
+func (r *restore) checkImage(ctx context.Context, in backup.Stored) error {
+	if err := retry(ctx, func(ctx context.Context) error { return r.load(ctx, in) }); err != nil {
+		return err
+	}
+	if in.Image.Size > r.inMemory {
+		// Before format 3, a leader must be sent the whole image at once.
+		if err := r.Require(ctx, release.Format3, "an image of this size"); err != nil {
+			if r.limits.Fits(in.Image.Size) != nil {
+				return err
+			}
+			r.inMemory = in.Image.Size
+		}
+	}
+	var format [1]byte
+	if _, err := in.Image.In(r.file).Read(format[:]); err != nil {
+		return err
+	}
+	return cmp.Or(r.Require(ctx, fsm.FormatOf(format[:]), "its image"), r.allow(ctx, r.sizeFeature(engine.Shape{}, in.Shape)))
+}
+
+// load loads an image to see that it is sound. That takes the instance's memory, from the replicas' budget.
+func (r *restore) load(ctx context.Context, in backup.Stored) error {
+	giveBack, err := r.Replicas.Borrow(ctx, max(in.Shape.Memory(), 2*in.Image.Size))
+	if err != nil {
+		return err
+	}
+	defer giveBack()
+	shape, result, err := fsm.CheckFrom(in.Image.In(r.file))
 	if err == nil && (shape != in.Shape || result.Version != in.Version) {
 		err = errors.New("it is not what its description says")
 	}
 	if err != nil {
 		return wire.Errorf(engine.InvalidRequest, "its image cannot be read: %v", err)
 	}
-	return cmp.Or(s.Require(ctx, max(fsm.FormatOf(image), release.Format1), "its image"), s.allow(ctx, s.sizeFeature(engine.Shape{}, in.Shape)))
+	return nil
 }
 
-// checkQuotas refuses a restore that would take a tenant over the quota that it will have.
-func (s *Service) checkQuotas(ctx context.Context, saved map[string]catalog.Tenant, added map[string]wire.Usage) error {
-	for _, name := range slices.Sorted(maps.Keys(added)) {
-		t, instances := s.Catalog.Holdings(name)
-		if t.TakesQuota(name) {
-			t.Quota = saved[name].Quota
-		}
-		with := func(held wire.Usage) *engine.Error {
-			more := added[name]
-			total := wire.Usage{Instances: held.Instances + more.Instances, Points: held.Points + more.Points, Memory: held.Memory + more.Memory}
-			return cmp.Or(t.CheckCount(total), t.CheckSize(total))
-		}
-		if with(t.Reserved()) == nil {
+// checkQuota refuses a restore that would take a tenant over the quota that it will have. A quota
+// may have been set below a tenant's usage, so one that only gets back what it had is exempt.
+func (r *restore) checkQuota(ctx context.Context, tenant string, more wire.Usage) *engine.Error {
+	t, instances := r.Catalog.Holdings(tenant)
+	if t.TakesQuota(tenant) {
+		t.Quota = r.tenants[tenant].Quota
+	}
+	with := func(held wire.Usage) *engine.Error {
+		total := wire.Usage{Instances: held.Instances + more.Instances, Points: held.Points + more.Points, Memory: held.Memory + more.Memory}
+		return cmp.Or(t.CheckCount(total), t.CheckSize(total))
+	}
+	if with(t.Reserved()) == nil {
+		return nil
+	}
+	foreign := func(in catalog.Instance) bool {
+		fate := r.fates[catalog.Name{Tenant: tenant, Instance: in.Name}]
+		return fate == absent || fate == skipped
+	}
+	asSaved := reflect.DeepEqual(t.Quota, r.tenants[tenant].Quota) && !slices.ContainsFunc(instances, foreign)
+	if asSaved && r.Require(ctx, release.Format3, "a tenant over its quota") == nil {
+		r.exempt[tenant] = true
+		return nil
+	}
+	return with(r.Quota.Usage(ctx, instances))
+}
+
+func (r *restore) commit(ctx context.Context) (report wire.Backup, err error) {
+	if _, err := r.CommitTenants(ctx, catalog.Command{Tenants: r.tenants}); err != nil {
+		return report, err
+	}
+	report = wire.Backup{Time: r.contents.Time, Tenants: len(r.tenants), Instances: len(r.contents.Instances)}
+	report.Tokens, err = r.commitTokens(ctx)
+	if err != nil {
+		return report, err
+	}
+	work := newCopiers(ctx)
+	for _, in := range r.contents.Instances {
+		if r.fates[nameOf(in)] != toCreate {
+			report.Skipped++
 			continue
 		}
-		if refusal := with(s.Quota.Usage(ctx, instances)); refusal != nil {
-			return wire.Errorf(refusal.Code, "cannot restore tenant %s, so nothing was restored: %v", name, refusal)
-		}
+		work.start(in.Shape.Memory(), func(ctx context.Context) error {
+			if err := r.create(ctx, in); err != nil {
+				return wire.Errorf(wire.CodeOf(err), "the restore stopped at %s/%s; run it again to go on: %v", in.Tenant, in.Name, err)
+			}
+			return nil
+		})
 	}
-	return nil
+	return report, work.wait()
 }
 
-func (s *Service) restoreInstance(ctx context.Context, name catalog.Name, in backup.Instance, image []byte) error {
-	entry, key := fsm.RestoreEntry(image), idempotency.OrRandom("")
-	err := retry(ctx, func(ctx context.Context) error {
-		_, err := s.establish(ctx, name, in.Shape, in.Copies, entry, key)
+func (r *restore) create(ctx context.Context, in backup.Stored) error {
+	entry, err := r.entryOf(in)
+	if err != nil {
+		return err
+	}
+	first := creation{name: nameOf(in), shape: in.Shape, copies: in.Copies, entry: entry, key: idempotency.OrRandom(""), exempt: r.exempt[in.Tenant]}
+	return retry(ctx, func(ctx context.Context) error {
+		_, err := r.establish(ctx, first)
 		return err
 	})
-	if err != nil {
-		return wire.Errorf(wire.CodeOf(err), "the restore stopped at %s/%s; run it again to go on: %v", in.Tenant, in.Name, err)
-	}
-	return nil
 }

@@ -57,3 +57,15 @@ func (h *Host) AdmitWrite(ctx context.Context, id string, machine *fsm.Machine) 
 	return wire.Errorf(wire.Overloaded,
 		"the idempotency keys of the instance's last two minutes fill the node's memory budget; send fewer and larger batches, or raise --memory-budget")
 }
+
+// Borrow takes the memory to load an instance that is no replica, or else all that the node has.
+func (h *Host) Borrow(ctx context.Context, memory int64) (giveBack func(), _ error) {
+	if h.Budget > 0 {
+		memory = min(memory, h.Budget)
+	}
+	giveBack, err := h.Groups.Borrow(ctx, memory)
+	if err != nil {
+		return nil, wire.Errorf(wire.Overloaded, "node %s cannot load it to check it: %v", h.Self.Name(), err)
+	}
+	return giveBack, nil
+}

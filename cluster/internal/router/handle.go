@@ -31,6 +31,9 @@ type request struct {
 	// Changes asks for the changes of a batch, from format 2.
 	Changes bool
 	replica.Pinned
+	// Offer, from format 3, is the rest of Entry. TakesOffer lets an export answer with one.
+	Offer      offer
+	TakesOffer bool
 }
 
 type op string
@@ -66,6 +69,7 @@ type response struct {
 	Results     []engine.Result
 	Events      []wire.Event
 	JSON, Image []byte
+	Offer       offer
 }
 
 // handle serves a request from this node's own replica.
@@ -115,8 +119,8 @@ func (r *Router) holdsOnlyReplica(ctx context.Context, id string) bool {
 	return only() && catalog.SyncWithin(ctx, r, wait.Probe) == nil && only()
 }
 
-func propose(ctx context.Context, g *shard.Group, resp *response, entries ...[]byte) (any, error) {
-	outcome, err := g.Propose(ctx, entries...)
+// proposed notes whether a proposal that has failed may still be applied.
+func (resp *response) proposed(outcome any, err error) (any, error) {
 	resp.Uncertain = err != nil && !errors.Is(err, shard.ErrNotProposed)
 	return outcome, err
 }
@@ -130,7 +134,7 @@ func handleCatalog(ctx context.Context, g *shard.Group, c *catalog.Catalog, req 
 	if err := g.Settle(ctx); err != nil {
 		return err
 	}
-	reply, err := propose(ctx, g, resp, c.Stamp(req.Entry))
+	reply, err := resp.proposed(g.Propose(ctx, c.Stamp(req.Entry)))
 	if err != nil {
 		return err
 	}
@@ -179,8 +183,7 @@ func (r *Router) handleInstance(ctx context.Context, g *shard.Group, machine *fs
 		if req.Op == opRead {
 			return r.render(ctx, g, machine, req, resp)
 		}
-		resp.Image, resp.Shape, resp.Result, err = machine.Export(ctx)
-		return err
+		return r.export(ctx, machine, req, resp)
 	case opSince:
 		ctx, cancel := context.WithTimeout(ctx, wait.Poll)
 		defer cancel()

@@ -22,7 +22,7 @@ func (r *Router) commit(ctx context.Context, g *shard.Group, machine *fsm.Machin
 		}
 	}
 	aligned := r.Catalog.IsAligned(req.Group)
-	applied, err := propose(ctx, g, resp, machine.Prepare(req.Entry, r.Catalog.Format(), req.Changes)...)
+	applied, err := resp.proposed(r.propose(ctx, g, machine, req))
 	if err != nil {
 		return err
 	}
@@ -33,6 +33,13 @@ func (r *Router) commit(ctx context.Context, g *shard.Group, machine *fsm.Machin
 		return err
 	}
 	return r.pinEvent(ctx, g, machine, resp)
+}
+
+func (r *Router) propose(ctx context.Context, g *shard.Group, machine *fsm.Machine, req request) (any, error) {
+	if req.Offer.Size > 0 {
+		return r.proposeOffered(ctx, g, machine, req)
+	}
+	return g.Propose(ctx, machine.Prepare(req.Entry, r.Catalog.Format(), req.Changes)...)
 }
 
 func (resp *response) take(outcome fsm.Outcome) error {

@@ -81,19 +81,6 @@ func (r *Router) Read(ctx context.Context, in *catalog.Instance, q replica.Query
 	return Reading{resp.Leader, resp.Shape, resp.Result, resp.JSON}, err
 }
 
-// Image is the result of Export.
-type Image struct {
-	Shape   engine.Shape
-	Version uint64
-	Data    []byte
-}
-
-// Export copies the whole state of an instance at one version.
-func (r *Router) Export(ctx context.Context, in *catalog.Instance, stale bool) (Image, error) {
-	resp, _, err := r.forward(ctx, in, request{Op: opExport, Query: replica.Query{Stale: stale}})
-	return Image{resp.Shape, resp.Result.Version, resp.Image}, err
-}
-
 // ErrSolving is the refusal of a brief move. Only its code is sure to reach another node.
 var ErrSolving = wire.Errorf(wire.Overloaded, "the instance is in a long solve")
 

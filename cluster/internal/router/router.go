@@ -37,15 +37,23 @@ type Router struct {
 	Pin   replica.Pin
 	// Joined reports whether the node belongs to a cluster yet.
 	Joined func() bool
+	// SpoolDir holds images on their way to a backup.
+	SpoolDir string
 
 	send   peer.Procedure[request, response]
+	piece  peer.Procedure[pieceRequest, []byte]
 	synced atomic.Bool
+	// offers maps a token to what this node has offered under it.
+	offers sync.Map
 	// leaders maps a group with no replica here to the node that last led it.
 	leaders sync.Map
 }
 
-// Register adds the router's procedure to the server.
-func (r *Router) Register(s *peer.Server) { r.send = peer.Register(s, "cluster.ask", r.handle) }
+// Register adds the router's procedures to the server.
+func (r *Router) Register(s *peer.Server) {
+	r.send = peer.Register(s, "cluster.ask", r.handle)
+	r.piece = peer.Register(s, "cluster.piece", r.servePiece)
+}
 
 // ErrGone reports that a request was not applied, because its instance left the catalog
 // while it was on its way.

@@ -4,20 +4,19 @@
 // came before. A record is a kind byte, an 8-byte big-endian length and that many
 // bytes. The header comes first, each instance is a description followed by an
 // image, and an end record comes last. All but images are JSON.
+//
+// A backup that has tokens begins "otnode backup 3", and has a list of them for each tenant after
+// its header.
 package backup
 
 import (
 	"bufio"
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"hash"
 	"io"
-	"math"
-	"slices"
 	"time"
 
 	"github.com/otnode/otnode/engine"
@@ -25,22 +24,19 @@ import (
 )
 
 const (
-	magic  = "otnode backup "
-	format = "1\n"
+	magic        = "otnode backup "
+	plainFormat  = "1\n"
+	tokensFormat = "3\n"
 )
 
 const (
 	kindHeader   = 'H'
 	kindInstance = 'I'
 	kindImage    = 'B'
+	kindTokens   = 'T'
 	kindEnd      = 'E'
 	// kindFailure ends a backup that could not be completed, with the reason.
 	kindFailure = 'F'
-
-	// maxJSON bounds a record that is not an image.
-	maxJSON = 64 << 20
-	// maxDescription bounds an instance's, which has two names and some counts, and a failure's.
-	maxDescription = 64 << 10
 )
 
 // Header describes a whole backup.
@@ -48,6 +44,8 @@ type Header struct {
 	Time time.Time `json:"time"`
 	// Tenants holds the catalog's record of each.
 	Tenants map[string]json.RawMessage `json:"tenants"`
+	// Tokens counts the tokens that follow.
+	Tokens int `json:"tokens,omitempty"`
 }
 
 // Instance describes the image that follows it.
@@ -69,6 +67,10 @@ type Writer struct {
 // NewWriter begins a backup.
 func NewWriter(out io.Writer, header Header) *Writer {
 	w := &Writer{out: bufio.NewWriter(out), sum: sha256.New()}
+	format := plainFormat
+	if header.Tokens > 0 {
+		format = tokensFormat
+	}
 	w.write([]byte(magic + format))
 	w.value(kindHeader, header)
 	return w
@@ -81,8 +83,12 @@ func (w *Writer) write(data []byte) {
 	}
 }
 
+func (w *Writer) begin(kind byte, size int64) {
+	w.write(binary.BigEndian.AppendUint64([]byte{kind}, uint64(size)))
+}
+
 func (w *Writer) record(kind byte, data []byte) {
-	w.write(binary.BigEndian.AppendUint64([]byte{kind}, uint64(len(data))))
+	w.begin(kind, int64(len(data)))
 	w.write(data)
 }
 
@@ -92,10 +98,22 @@ func (w *Writer) value(kind byte, v any) {
 	w.record(kind, data)
 }
 
+// AddTokens writes the catalog's records of one tenant's tokens.
+func (w *Writer) AddTokens(list any) { w.value(kindTokens, list) }
+
+// Image is an instance's state, as a reader that has not been read from.
+type Image interface {
+	io.Reader
+	Size() int64
+}
+
 // Add writes an instance.
-func (w *Writer) Add(in Instance, image []byte) error {
+func (w *Writer) Add(in Instance, image Image) error {
 	w.value(kindInstance, in)
-	w.record(kindImage, image)
+	w.begin(kindImage, image.Size())
+	if w.err == nil {
+		_, w.err = io.CopyN(io.MultiWriter(w.sum, w.out), image, image.Size())
+	}
 	return w.err
 }
 
@@ -112,130 +130,4 @@ func (w *Writer) Finish(failure error) error {
 		return w.err
 	}
 	return w.out.Flush()
-}
-
-func damaged(why string, args ...any) error {
-	return wire.Errorf(engine.InvalidRequest, "the backup is damaged: %s", fmt.Sprintf(why, args...))
-}
-
-type reader struct {
-	io.Reader
-	limits *Limits
-	// header is the bytes of the header, and largest those of the largest images. The image
-	// that is being read competes for the first place, which holds the least.
-	header  int64
-	largest [imagesAtOnce]int64
-}
-
-// Read goes through a whole backup, and calls visit, unless nil, with each instance. With limits, it
-// charges memory as the bytes arrive, and fails at the first record that is over them.
-//
-// Nothing that it has seen can be trusted until it returns nil, so check a backup with one pass
-// before acting on it with another.
-func Read(source io.Reader, limits *Limits, visit func(Instance, []byte) error) (header Header, instances int, _ error) {
-	in, sum := bufio.NewReader(source), sha256.New()
-	r := &reader{Reader: io.TeeReader(in, sum), limits: limits}
-	line := make([]byte, len(magic+format))
-	if _, err := io.ReadFull(r, line); err != nil || !bytes.HasPrefix(line, []byte(magic)) {
-		return header, 0, wire.Errorf(engine.InvalidRequest, "this is not an otnode backup: it does not begin with %q", magic+"1")
-	}
-	if got := line[len(magic):]; string(got) != format {
-		return header, 0, wire.Errorf(engine.InvalidRequest, "the backup has format %q and this release reads format 1", bytes.TrimSpace(got))
-	}
-	for want := []byte{kindHeader}; ; {
-		var (
-			described Instance
-			failure   wire.Error
-		)
-		kind, size, err := r.next(want...)
-		switch want = []byte{kindInstance, kindEnd, kindFailure}; {
-		case err != nil:
-		case kind == kindHeader:
-			err = r.value(kind, size, &header)
-		case kind == kindFailure:
-			if err = r.value(kind, size, &failure); err == nil {
-				err = &failure
-			}
-		case kind == kindEnd:
-			return header, instances, checkSum(in, sum.Sum(nil))
-		default:
-			if err = r.value(kind, size, &described); err == nil {
-				err = r.image(described, visit)
-			}
-			instances++
-		}
-		if err != nil {
-			return header, instances, err
-		}
-	}
-}
-
-func checkSum(rest io.Reader, want []byte) error {
-	got, err := io.ReadAll(io.LimitReader(rest, sha256.Size+1))
-	if err == nil && !bytes.Equal(got, want) {
-		err = damaged("its checksum is wrong")
-	}
-	return err
-}
-
-func cutShort(err error) error {
-	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return damaged("it is cut short")
-	}
-	return err
-}
-
-func (r *reader) next(kinds ...byte) (kind byte, size int64, _ error) {
-	var head [9]byte
-	if _, err := io.ReadFull(r, head[:]); err != nil {
-		return 0, 0, cutShort(err)
-	}
-	kind, length := head[0], binary.BigEndian.Uint64(head[1:])
-	if !bytes.Contains(kinds, head[:1]) || length > math.MaxInt64 || kind != kindImage && length > maxJSON {
-		return 0, 0, damaged("a record is out of place")
-	}
-	if (kind == kindInstance || kind == kindFailure) && length > maxDescription {
-		return 0, 0, damaged("a record is too long")
-	}
-	return kind, int64(length), nil
-}
-
-// copy passes a record on in pieces, so that memory is taken as data arrives, not as a length claims.
-func (r *reader) copy(to io.Writer, kind byte, size int64) (err error) {
-	for arrived := int64(0); arrived < size && err == nil; {
-		piece := min(size-arrived, 32<<10)
-		if _, err = io.CopyN(to, r, piece); err == nil {
-			arrived += piece
-			err = r.charge(kind, arrived)
-		}
-	}
-	return cutShort(err)
-}
-
-func (r *reader) value(kind byte, size int64, v any) error {
-	var data bytes.Buffer
-	err := r.copy(&data, kind, size)
-	if err == nil && json.Unmarshal(data.Bytes(), v) != nil {
-		err = damaged("a record is malformed")
-	}
-	return err
-}
-
-func (r *reader) image(in Instance, visit func(Instance, []byte) error) error {
-	_, size, err := r.next(kindImage)
-	if err == nil {
-		err = r.limits.admit(in, size)
-	}
-	if err != nil {
-		return err
-	}
-	slices.Sort(r.largest[:])
-	if visit == nil {
-		return r.copy(io.Discard, kindImage, size)
-	}
-	var image bytes.Buffer
-	if err := r.copy(&image, kindImage, size); err != nil {
-		return err
-	}
-	return visit(in, image.Bytes())
 }

@@ -11,8 +11,9 @@ import (
 
 func sample(t *testing.T, failure error) []byte {
 	var file bytes.Buffer
-	w := NewWriter(&file, Header{})
-	if err := w.Add(Instance{Name: "x", Version: 7}, []byte("image")); err != nil {
+	w := NewWriter(&file, Header{Tokens: 1})
+	w.AddTokens([]string{"token"})
+	if err := w.Add(Instance{Name: "x", Version: 7}, strings.NewReader("image")); err != nil {
 		t.Fatal(err)
 	}
 	if err := w.Finish(failure); err != nil {
@@ -23,12 +24,13 @@ func sample(t *testing.T, failure error) []byte {
 
 func TestEveryFlippedBitCutAndAdditionIsRefused(t *testing.T) {
 	whole := sample(t, nil)
-	var got string
-	if _, count, err := Read(bytes.NewReader(whole), nil, func(in Instance, image []byte) error {
-		got = in.Name + string(image)
-		return nil
-	}); err != nil || count != 1 || got != "ximage" {
-		t.Fatalf("read %d, %q: %v", count, got, err)
+	c, err := Read(bytes.NewReader(whole), nil)
+	if err != nil || len(c.Instances) != 1 || len(c.TokenLists) != 1 {
+		t.Fatalf("read %+v: %v", c, err)
+	}
+	text := func(e Extent) string { return string(whole[e.Offset:][:e.Size]) }
+	if got := c.Instances[0].Name + text(c.Instances[0].Image) + text(c.TokenLists[0]); got != `ximage["token"]` {
+		t.Fatalf("read %q", got)
 	}
 	variants := [][]byte{append(bytes.Clone(whole), 0)}
 	for i := range whole {
@@ -40,10 +42,8 @@ func TestEveryFlippedBitCutAndAdditionIsRefused(t *testing.T) {
 		}
 	}
 	for _, variant := range variants {
-		for _, visit := range []func(Instance, []byte) error{nil, func(Instance, []byte) error { return nil }} {
-			if _, _, err := Read(bytes.NewReader(variant), nil, visit); wire.CodeOf(err) != engine.InvalidRequest {
-				t.Fatalf("%q gave %v", variant, err)
-			}
+		if _, err := Read(bytes.NewReader(variant), nil); wire.CodeOf(err) != engine.InvalidRequest {
+			t.Fatalf("%q gave %v", variant, err)
 		}
 	}
 }
@@ -54,7 +54,7 @@ func TestARefusalGivesItsReason(t *testing.T) {
 		"otnode backup 2\nmore":          `format "2"`,
 		`{"sources": [], "targets": []}`: "not an otnode backup",
 	} {
-		if _, _, err := Read(strings.NewReader(file), nil, nil); err == nil || !strings.Contains(err.Error(), want) {
+		if _, err := Read(strings.NewReader(file), nil); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}

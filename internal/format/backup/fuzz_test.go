@@ -6,9 +6,9 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strings"
 	"testing"
 
-	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/testutil/frugal"
 )
 
@@ -17,7 +17,7 @@ func FuzzRead(f *testing.F) {
 	for _, failure := range []error{nil, errors.New("it failed")} {
 		var file bytes.Buffer
 		w := NewWriter(&file, Header{Tenants: map[string]json.RawMessage{"t": []byte("{}")}})
-		if err := errors.Join(w.Add(Instance{Name: "x"}, []byte("image")), w.Add(Instance{Name: "y"}, nil), w.Finish(failure)); err != nil {
+		if err := errors.Join(w.Add(Instance{Name: "x"}, strings.NewReader("image")), w.Add(Instance{Name: "y"}, strings.NewReader("")), w.Finish(failure)); err != nil {
 			f.Fatal(err)
 		}
 		if failure == nil {
@@ -25,18 +25,18 @@ func FuzzRead(f *testing.F) {
 		}
 		f.Add(file.Bytes())
 	}
-	f.Add([]byte(magic + format + "H\x00\x00\x00\x00\x03\xff\xff\xff{}"))
+	f.Add([]byte(magic + plainFormat + "H\x00\x00\x00\x00\x03\xff\xff\xff{}"))
 	f.Fuzz(func(t *testing.T, content []byte) {
 		sum := sha256.Sum256(content)
 		file := slices.Concat(content, sum[:])
 		frugal.Check(t, len(file), func() {
-			visited := 0
-			_, count, err := Read(bytes.NewReader(file), nil, func(Instance, []byte) error { visited++; return nil })
-			_, skimmed, skimErr := Read(bytes.NewReader(file), nil, nil)
-			if wire.CodeOf(err) != wire.CodeOf(skimErr) || err == nil && (visited != count || skimmed != count) {
-				t.Fatalf("one pass gave %d of %d, %v, and the other %d, %v", visited, count, err, skimmed, skimErr)
+			c, err := Read(bytes.NewReader(file), nil)
+			for _, in := range c.Instances {
+				if in.Image.Offset+in.Image.Size > int64(len(content)) && err == nil {
+					t.Fatalf("the image %+v is outside the file", in.Image)
+				}
 			}
-			if _, _, err := Read(bytes.NewReader(file[:len(file)-1]), nil, nil); err == nil && skimErr == nil {
+			if _, cutErr := Read(bytes.NewReader(file[:len(file)-1]), nil); cutErr == nil && err == nil {
 				t.Fatal("a backup that is cut short was taken")
 			}
 		})

@@ -2,7 +2,6 @@ package backup
 
 import (
 	"bytes"
-	"encoding/json"
 	"io"
 	"strings"
 	"testing"
@@ -17,9 +16,9 @@ func TestLimitStopsBeforeTheImage(t *testing.T) {
 	const imageBytes = 1 << 20
 	var file bytes.Buffer
 	w := NewWriter(&file, Header{})
-	_ = w.Add(Instance{Tenant: "t", Name: "small"}, []byte("image"))
+	_ = w.Add(Instance{Tenant: "t", Name: "small"}, strings.NewReader("image"))
 	shape := engine.Shape{Metric: engine.Cosine, Sources: 10, Targets: 100, Dimensions: 5}
-	_ = w.Add(Instance{Tenant: "t", Name: "large", Shape: shape}, make([]byte, imageBytes))
+	_ = w.Add(Instance{Tenant: "t", Name: "large", Shape: shape}, bytes.NewReader(make([]byte, imageBytes)))
 	if err := w.Finish(nil); err != nil {
 		t.Fatal(err)
 	}
@@ -32,12 +31,13 @@ func TestLimitStopsBeforeTheImage(t *testing.T) {
 		{engine.Limits{Points: 99}, 0, "--max-points"},
 		{engine.Limits{Dimensions: 4}, 0, "--max-dimensions"},
 		{engine.Limits{Memory: shape.Memory() - 1}, 0, "--memory-budget"},
-		{engine.Limits{}, imageBytes - 1, "--max-create-bytes"},
+		{engine.Limits{}, imageBytes - 1, "--max-restore-bytes"},
 	} {
 		for _, cut := range []func(io.Reader) io.Reader{iotest.HalfReader, iotest.OneByteReader} {
 			source := bytes.NewReader(file.Bytes())
 			limits := Limits{CheckShape: func(s engine.Shape) error { return guard.CheckShape(c.limits, s) }, MaxImage: c.maxImage, Memory: (*guard.Hold)(nil)}
-			_, count, err := Read(cut(source), &limits, nil)
+			contents, err := Read(cut(source), &limits)
+			count := len(contents.Instances)
 			if c.detail == "" {
 				if err != nil || count != 2 {
 					t.Errorf("read %d instances: %v", count, err)
@@ -61,19 +61,21 @@ func (h *held) Set(bytes int64) error {
 	return nil
 }
 
-func TestReadChargesForTheHeaderAndTheLargestImages(t *testing.T) {
-	var file bytes.Buffer
-	w := NewWriter(&file, Header{})
-	for _, size := range []int{100_000, 1, 300, 20, 50_000, 4000, 2, 600_000} {
-		_ = w.Add(Instance{}, make([]byte, size))
+func TestReadChargesForTheNumberOfInstancesAndNotTheirSize(t *testing.T) {
+	charge := func(instances, imageBytes int) int64 {
+		var file bytes.Buffer
+		w := NewWriter(&file, Header{})
+		for range instances {
+			_ = w.Add(Instance{}, bytes.NewReader(make([]byte, imageBytes)))
+		}
+		_ = w.Finish(nil)
+		var memory held
+		if _, err := Read(&file, &Limits{CheckShape: func(engine.Shape) error { return nil }, Memory: &memory}); err != nil {
+			t.Fatal(err)
+		}
+		return memory.most
 	}
-	if err := w.Finish(nil); err != nil {
-		t.Fatal(err)
-	}
-	var memory held
-	_, _, err := Read(&file, &Limits{CheckShape: func(engine.Shape) error { return nil }, Memory: &memory, Copies: 3}, nil)
-	header, _ := json.Marshal(Header{})
-	if want := int64(len(header)*jsonSwell + 3*754_300); err != nil || memory.most != want {
-		t.Errorf("held %d bytes, want %d: %v", memory.most, want, err)
+	if small, large, many := charge(2, 1), charge(2, 1<<20), charge(102, 1); large != small || many < small+100*bytesPerRecord {
+		t.Errorf("two small instances are charged %d bytes, two large ones %d, and 102 small ones %d", small, large, many)
 	}
 }

@@ -115,6 +115,8 @@ type Backup struct {
 	Time      time.Time `json:"time"`
 	Tenants   int       `json:"tenants"`
 	Instances int       `json:"instances"`
+	// Tokens counts those that were saved or, after a restore, those of them that the cluster has.
+	Tokens int `json:"tokens,omitempty"`
 	// Skipped counts, after a restore, the instances that were there already.
 	Skipped int `json:"skipped,omitempty"`
 }
