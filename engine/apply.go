@@ -1,6 +1,9 @@
 package engine
 
-import "time"
+import (
+	"context"
+	"time"
+)
 
 // Options says more about how to apply a batch.
 type Options struct {
@@ -26,9 +29,20 @@ func (in *Instance) Apply(b Batch) (Result, error) {
 	return result, err
 }
 
+// DryRun is ApplyWith for a dry run that gives up, with the context's error, when that ends.
+// The instance is then as it was, too.
+func (in *Instance) DryRun(ctx context.Context, b Batch, o Options) (Result, []Change, error) {
+	o.DryRun = true
+	return in.apply(ctx, b, o)
+}
+
 // ApplyWith is Apply with options. Like Apply, it must not run beside any other
 // call, even for a dry run.
 func (in *Instance) ApplyWith(b Batch, o Options) (Result, []Change, error) {
+	return in.apply(context.Background(), b, o)
+}
+
+func (in *Instance) apply(ctx context.Context, b Batch, o Options) (_ Result, _ []Change, err error) {
 	if b.IfVersion != nil && *b.IfVersion != in.version {
 		return Result{}, nil, refuse(VersionConflict, "if_version is %d but the instance is at version %d; read it again and retry", *b.IfVersion, in.version)
 	}
@@ -43,7 +57,7 @@ func (in *Instance) ApplyWith(b Batch, o Options) (Result, []Change, error) {
 	}
 	in.openLedger()
 	if o.DryRun {
-		defer in.rehearse(c)()
+		defer in.rehearse(ctx, c)(&err)
 	} else {
 		in.version++
 	}

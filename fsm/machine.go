@@ -14,6 +14,7 @@ import (
 	"math"
 	"runtime/debug"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -44,10 +45,12 @@ type Machine struct {
 	ctx context.Context
 	log *slog.Logger
 	// solve is the engine's ApplyWith. Tests replace it to inject a panic.
-	solve func(*engine.Instance, engine.Batch, engine.Options) (version, error)
+	solve solveFunc
 
 	clock    idempotency.Clock
 	spoolDir string
+	// quoting is when the dry run in hand began, or nil.
+	quoting atomic.Pointer[time.Time]
 
 	// Only Raft's goroutine changes these, and it holds access to do so.
 	upload upload

@@ -13,6 +13,7 @@ import (
 var (
 	errNoProblem = wire.Errorf(wire.Unavailable, "this replica has not caught up yet")
 	errBusy      = wire.Errorf(wire.Unavailable, "the instance is busy with a long solve; try again")
+	errStopped   = wire.Errorf(wire.Unavailable, "the quote was stopped, since its time ran out or its caller hung up")
 	errPartial   = wire.Errorf(wire.Unavailable, "the leader changed while the request was being copied")
 )
 

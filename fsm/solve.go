@@ -2,6 +2,7 @@ package fsm
 
 import (
 	"context"
+	"errors"
 	"io"
 	"time"
 
@@ -13,10 +14,25 @@ import (
 
 // All of an engine's long work passes through here, so that tenants share the cores fairly.
 
-func solveFor(ctx context.Context) func(*engine.Instance, engine.Batch, engine.Options) (version, error) {
+type solveFunc func(*engine.Instance, engine.Batch, engine.Options) (version, error)
+
+func solveFor(ctx context.Context) solveFunc {
 	return func(in *engine.Instance, b engine.Batch, options engine.Options) (version, error) {
 		return fair.Run(ctx, func() (version, error) {
 			result, changes, err := in.ApplyWith(b, options)
+			return version{result, changes, options.Changes}, err
+		})
+	}
+}
+
+// dryRunFor is solveFor for a dry run, which also stops when its caller's context ends.
+func dryRunFor(ctx, caller context.Context) solveFunc {
+	return func(in *engine.Instance, b engine.Batch, options engine.Options) (version, error) {
+		return fair.Run(ctx, func() (version, error) {
+			result, changes, err := in.DryRun(caller, b, options)
+			if err != nil && errors.Is(err, caller.Err()) {
+				err = errStopped
+			}
 			return version{result, changes, options.Changes}, err
 		})
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"runtime/debug"
 	"strings"
+	"time"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/codec"
@@ -31,7 +32,7 @@ func (m *Machine) update(r *codec.Reader, t timing) (Outcome, error) {
 		return out, nil
 	}
 	// Every replica lists every version's changes, since any may have to go on with a watch.
-	v, needs, err := m.try(u, engine.Options{Now: t.now, Changes: m.format >= release.Format2})
+	v, needs, err := m.try(m.solve, u, engine.Options{Now: t.now, Changes: m.format >= release.Format2})
 	var out Outcome
 	switch {
 	case needs != nil:
@@ -64,7 +65,7 @@ var errOutgrown = wire.Errorf(wire.Unavailable, "the instance needs a larger res
 
 // try gives a batch to the engine, if it is within its limits. If it would outgrow its
 // reservation, nothing is applied, and needs is the shape to reserve.
-func (m *Machine) try(u update, options engine.Options) (v version, needs *engine.Shape, err error) {
+func (m *Machine) try(solve solveFunc, u update, options engine.Options) (v version, needs *engine.Shape, err error) {
 	shape := m.instance.Shape()
 	if options.Now.IsZero() {
 		// The entry is of format 1. The first release counts before it checks the batch, and
@@ -85,15 +86,24 @@ func (m *Machine) try(u update, options engine.Options) (v version, needs *engin
 		}
 	}
 	if err == nil {
-		v, err = m.solve(m.instance, u.batch, options)
+		v, err = solve(m.instance, u.batch, options)
 	}
 	return v, needs, err
 }
 
 // Quote returns what an UpdateEntry would give, with the present version and its time. It leaves
-// the machine as it was, and holds up other entries for as long as the update would.
+// the machine as it was, and holds up other entries for as long as the update would, or until the
+// context ends.
 func (m *Machine) Quote(ctx context.Context, entry []byte, changes bool) Outcome {
 	return m.quote(ctx, entry, changes, false)
+}
+
+// QuotingSince returns when the Quote in hand began, or the zero time.
+func (m *Machine) QuotingSince() time.Time {
+	if began := m.quoting.Load(); began != nil {
+		return *began
+	}
+	return time.Time{}
 }
 
 // QuotePlan is Quote for a caller who may hold another optimal plan than this replica's. Its Event
@@ -119,13 +129,15 @@ func (m *Machine) quote(ctx context.Context, entry []byte, changes, wholePlan bo
 	if err != nil {
 		return Outcome{Refusal: wire.Refusal(err)}
 	}
-	// A dry run that is cut short leaves the engine half changed, as an entry would.
+	// A dry run that panics leaves the engine half changed, as an entry would.
 	defer func() {
 		if cause := recover(); cause != nil {
 			out = m.quarantine(m.index, cause, "in", "a dry run", "stack", string(debug.Stack()))
 		}
 	}()
-	v, needs, err := m.try(u, engine.Options{Now: inject.Now(), Changes: changes, DryRun: true})
+	m.quoting.Store(new(time.Now()))
+	defer m.quoting.Store(nil)
+	v, needs, err := m.try(dryRunFor(m.ctx, ctx), u, engine.Options{Now: inject.Now(), Changes: changes})
 	switch {
 	case needs != nil:
 		return Outcome{Needs: needs}

@@ -63,3 +63,28 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 		t.Refresh(placed)
 	}
 }
+
+// Shrink frees the room that is left of a large growth which has been taken back, and reports
+// whether there was any.
+func (t *Table) Shrink() bool {
+	roomy := func(side graph.Side) bool { return t.room[side] > t.slots[side]*7/5+64 }
+	if !roomy(graph.Sources) && !roomy(graph.Targets) {
+		return false
+	}
+	t.room = [2]int{firstRoom(t.slots[graph.Sources]), firstRoom(t.slots[graph.Targets])}
+	t.spare = [2][]float64{}
+	for side := range graph.Side(2) {
+		panels := make([]float64, t.room[side]*t.dims)
+		copy(panels, t.panels[side])
+		t.panels[side] = panels
+		old := t.lines[side]
+		t.lines[side] = nil
+		for slot := range min(len(old), t.slots[side]) {
+			line := t.newLine(graph.At(side, slot))
+			copy(line, old[slot])
+			t.lines[side] = append(t.lines[side], line)
+			old[slot] = nil
+		}
+	}
+	return true
+}
