@@ -68,6 +68,8 @@ func (s *server) watch(x *exchange) error {
 		}
 	}
 	x.w.Header().Set("Content-Type", "text/event-stream")
+	// Otherwise nginx holds events back until its buffer is full.
+	x.w.Header().Set("X-Accel-Buffering", "no")
 	x.w.Header().Set(wire.InstanceHeader, current.Instance)
 	if x.r.Method == http.MethodHead {
 		return nil
