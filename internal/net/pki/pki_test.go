@@ -176,3 +176,15 @@ func TestReloadTakesOnlyAWholeGoodSet(t *testing.T) {
 		}
 	})
 }
+
+func TestAFolderMayBeAKubernetesTLSSecret(t *testing.T) {
+	dir := must(issue(t.TempDir(), "n1")).Nodes[0].Dir
+	for ours, theirs := range map[string]string{pki.CertFile: "tls.crt", pki.KeyFile: "tls.key", pki.CAFile: "ca.crt"} {
+		if err := os.Rename(filepath.Join(dir, ours), filepath.Join(dir, theirs)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if node := must(pki.Load(dir)).Current().Node(); node != "n1" {
+		t.Errorf("got node %q", node)
+	}
+}

@@ -42,8 +42,12 @@ type Credentials struct {
 	replaced chan struct{}
 }
 
-// Load reads a node's folder. Its certificate must pass as a peer's would.
+// Load reads a node's folder, whose files are named as Issue names them, or as in
+// a Kubernetes TLS secret. Its certificate must pass as a peer's would.
 func Load(dir string) (*Source, error) {
+	if secret := filepath.Join(dir, "tls.crt"); exists(secret) && !exists(filepath.Join(dir, CertFile)) {
+		return load(secret, filepath.Join(dir, "tls.key"), filepath.Join(dir, "ca.crt"))
+	}
 	return load(filepath.Join(dir, CertFile), filepath.Join(dir, KeyFile), filepath.Join(dir, CAFile))
 }
 
