@@ -36,15 +36,27 @@ func TestMetricsCountAndNameNoInstance(t *testing.T) {
 	s := start(t, engine.DefaultLimits(), Config{})
 	s.do("PUT "+instances+"/secret", tiny).is(t, 201, "")
 	s.do("GET "+instances+"/secret2/cost", "").is(t, 404, "")
+	s.do("GET /v1/tenants/secret3/instances/x/cost", "").is(t, 404, "")
 	got := s.do("GET /metrics", "")
 	for _, line := range []string{
 		"otnode_instances 1\n", "otnode_replicas_awake 1\n", "otnode_catalog_has_leader 1\n",
-		`otnode_request_seconds_count{op="create"} 1`, `otnode_request_errors_total{code="not_found",op="read"} 1`,
+		`otnode_request_seconds_count{op="create"} 1`, `otnode_request_errors_total{code="not_found",op="read"} 2`,
+		`otnode_tenant_request_seconds_count{op="read",tenant="default"} 1`, `otnode_tenant_solver_seconds_total{tenant="default"}`,
+		// An alert on a rise needs the zero before it.
+		`otnode_replica_faults_total{state="damaged"} 0`, `otnode_moves_total{outcome="failed"} 0`, `otnode_request_errors_total{code="internal",op="update"} 0`,
 	} {
 		got.is(t, 200, line)
 	}
 	if strings.Contains(got.body, "secret") {
 		t.Fatal("a user's name is in the metrics")
+	}
+}
+
+func TestAWatchTellsProxiesNotToBuffer(t *testing.T) {
+	s := start(t, engine.DefaultLimits(), Config{})
+	s.do("PUT "+instances+"/x", tiny).is(t, 201, "")
+	if got := s.do("HEAD "+instances+"/x/watch", ""); got.header.Get("X-Accel-Buffering") != "no" {
+		t.Errorf("got %v", got.header)
 	}
 }
 

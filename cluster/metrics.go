@@ -14,8 +14,8 @@ import (
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
-// metrics are a node's Prometheus series. No label holds a user's text or a node's
-// name, so the number of series is fixed.
+// metrics are a node's Prometheus series. The only names in their labels are those of
+// a bounded number of tenants.
 type metrics struct {
 	handler                      http.Handler
 	create, update, read, delete timer
@@ -25,12 +25,16 @@ type metrics struct {
 
 // timer measures one kind of request.
 type timer struct {
+	op       string
 	seconds  prometheus.Observer
+	tenants  *tenantMetrics
 	failures *prometheus.CounterVec
 }
 
-func (t timer) done(began time.Time, err *error) {
-	t.seconds.Observe(time.Since(began).Seconds())
+func (t timer) done(tenant string, began time.Time, err *error) {
+	took := time.Since(began)
+	t.seconds.Observe(took.Seconds())
+	t.tenants.observe(tenant, t.op, took)
 	if *err != nil {
 		t.failures.WithLabelValues(string(wire.CodeOf(*err))).Inc()
 	}
@@ -47,9 +51,20 @@ func (m *metrics) moved(err error) {
 // Metrics returns the handler that serves this node's Prometheus metrics.
 func (n *Node) Metrics() http.Handler { return n.metrics.handler }
 
+// startingAtZero makes the series of a counter that has one label. An alert on a
+// rise would miss the first count of a series that began with it.
+func startingAtZero[T ~string](counter *prometheus.CounterVec, values ...T) *prometheus.CounterVec {
+	for _, value := range values {
+		counter.WithLabelValues(string(value))
+	}
+	return counter
+}
+
 func newMetrics(n *Node) *metrics {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}), gauges{n})
+	tenants := newTenantMetrics(func(tenant string) bool { return n.catalog.Tenant(tenant).Version != 0 })
+	registry.MustRegister(tenants, &diskMetrics{node: n})
 	factory := promauto.With(registry)
 	seconds := factory.NewHistogramVec(prometheus.HistogramOpts{
 		Name: "otnode_request_seconds", Help: "Time to answer the requests that this node took.",
@@ -59,17 +74,19 @@ func newMetrics(n *Node) *metrics {
 		Name: "otnode_request_errors_total", Help: "Requests that this node took and that were refused or failed.",
 	}, []string{"op", "code"})
 	timerOf := func(op string) timer {
-		return timer{seconds.WithLabelValues(op), failures.MustCurryWith(prometheus.Labels{"op": op})}
+		byCode := startingAtZero(failures.MustCurryWith(prometheus.Labels{"op": op}),
+			wire.Overloaded, wire.Unavailable, wire.OutcomeUnknown, wire.Quarantined, wire.Internal)
+		return timer{op: op, seconds: seconds.WithLabelValues(op), tenants: tenants, failures: byCode}
 	}
 	return &metrics{
 		handler: promhttp.HandlerFor(registry, promhttp.HandlerOpts{}),
 		create:  timerOf("create"), update: timerOf("update"), read: timerOf("read"), delete: timerOf("delete"),
-		moves: factory.NewCounterVec(prometheus.CounterOpts{
+		moves: startingAtZero(factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "otnode_moves_total", Help: "Moves of replicas that this node directed.",
-		}, []string{"outcome"}),
-		faults: factory.NewCounterVec(prometheus.CounterOpts{
+		}, []string{"outcome"}), "done", "failed"),
+		faults: startingAtZero(factory.NewCounterVec(prometheus.CounterOpts{
 			Name: "otnode_replica_faults_total", Help: "Replicas on this node that were found quarantined, damaged or divergent.",
-		}, []string{"state"}),
+		}, []string{"state"}), wire.ReplicaQuarantined, wire.ReplicaDamaged, wire.ReplicaDivergent),
 		rebuilds: factory.NewCounter(prometheus.CounterOpts{
 			Name: "otnode_rebuilds_total", Help: "Faulty replicas that this node has given up, to be rebuilt.",
 		}),

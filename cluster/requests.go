@@ -42,7 +42,7 @@ const DefaultReplicas = 3
 // It has 1, 3 or 5 replicas. A cluster with fewer nodes puts one on each, and adds the
 // rest as it grows.
 func (n *Node) Create(ctx context.Context, name Name, problem engine.Problem, key string, replicas int) (_ engine.Result, err error) {
-	defer n.metrics.create.done(time.Now(), &err)
+	defer n.metrics.create.done(name.Tenant, time.Now(), &err)
 	return n.instances.Create(ctx, name, problem, key, replicas)
 }
 
@@ -59,19 +59,19 @@ func (n *Node) UpdateWith(ctx context.Context, name Name, batch engine.Batch, ke
 	if options.DryRun {
 		operation = n.metrics.read
 	}
-	defer operation.done(time.Now(), &err)
+	defer operation.done(name.Tenant, time.Now(), &err)
 	return n.instances.Update(ctx, name, batch, key, options)
 }
 
 // Read returns a view of an instance.
 func (n *Node) Read(ctx context.Context, name Name, q Query) (_ Document, err error) {
-	defer n.metrics.read.done(time.Now(), &err)
+	defer n.metrics.read.done(name.Tenant, time.Now(), &err)
 	return n.instances.Read(ctx, name, q)
 }
 
 // Delete removes an instance, once for each non-empty key, even if it is quarantined or solving.
 func (n *Node) Delete(ctx context.Context, name Name, key string) (err error) {
-	defer n.metrics.delete.done(time.Now(), &err)
+	defer n.metrics.delete.done(name.Tenant, time.Now(), &err)
 	return n.instances.Delete(ctx, name, key)
 }
 

@@ -43,6 +43,8 @@ type scheduler struct {
 	// those that are running or waiting.
 	accounts map[string]*account
 	busy     []*account
+	// usage outlives a tenant's account.
+	usage map[string]*Usage
 	// most is the most time that any tenant has had.
 	most    time.Duration
 	charged time.Duration // when the accounts were last brought up to date
@@ -51,12 +53,13 @@ type scheduler struct {
 }
 
 func newScheduler(cores int) *scheduler {
-	return &scheduler{cores: cores, epoch: time.Now(), accounts: map[string]*account{}}
+	return &scheduler{cores: cores, epoch: time.Now(), accounts: map[string]*account{}, usage: map[string]*Usage{}}
 }
 
 // account is one tenant's use of the cores.
 type account struct {
 	users   int
+	usage   *Usage
 	served  time.Duration
 	running int
 	waiting []chan struct{}
@@ -76,7 +79,10 @@ func (s *scheduler) lock() time.Duration {
 	s.mu.Lock()
 	now := s.now()
 	for _, a := range s.busy {
-		a.served += time.Duration(a.running) * (now - s.charged)
+		ran := time.Duration(a.running) * (now - s.charged)
+		a.served += ran
+		a.usage.Ran += ran
+		a.usage.Waited += time.Duration(len(a.waiting)) * (now - s.charged)
 		s.most = max(s.most, a.served)
 	}
 	for _, a := range s.busy {
@@ -92,7 +98,7 @@ func (s *scheduler) open(tenant string) (_ *account, closeIt func()) {
 	defer s.mu.Unlock()
 	a := s.accounts[tenant]
 	if a == nil {
-		a = new(account)
+		a = &account{usage: s.usageOf(tenant)}
 		s.accounts[tenant] = a
 	}
 	a.users++
