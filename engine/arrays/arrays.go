@@ -1,0 +1,157 @@
+// Package arrays solves problems that are given as arrays of numbers, once each. Points go by
+// their row, and have no IDs. Use it inside a loop, and package engine to keep one problem
+// solved while it changes.
+//
+// Answers are as exact as the engine's, and have the same bits on every processor. Small dense
+// problems go to a solver of their own, so among several optimal plans the two packages may
+// find different ones.
+package arrays
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/engine/internal/dense"
+	"github.com/otnode/otnode/engine/internal/parallel"
+	"github.com/otnode/otnode/internal/sched/pace"
+)
+
+// Problem is an engine.Problem in arrays, which a solve neither changes nor keeps.
+//
+// An assignment is a problem with the mass mode engine.Partial and no weights.
+type Problem struct {
+	Metric           engine.Metric
+	Mass             engine.MassMode
+	Seed             int64
+	Sources, Targets Points
+	// Costs is for the metric engine.Matrix. It has the costs of each source in turn.
+	// Positive infinity forbids a pair.
+	Costs []float64
+	// Pairs, unless nil, takes the place of Costs. Other pairs are forbidden.
+	Pairs                  []Pair
+	MaxCost, Penalty, Ship *float64
+}
+
+// Points is one side of a problem.
+type Points struct {
+	Count int
+	// Positions has the coordinates of each point in turn.
+	Positions []float64
+	// Weights and Penalties have a number for each point, or are empty for the default.
+	Weights, Penalties []float64
+}
+
+// Pair is an allowed pair, by the rows of its ends.
+type Pair struct {
+	Source, Target int
+	Cost           float64
+}
+
+// Flow is the Mass that the source in row Source ships to the target in row Target.
+type Flow = dense.Flow
+
+// Solution is the answer to a problem.
+type Solution struct {
+	Status engine.Status
+	// Cost, Flows and the potentials are set if Status is engine.Optimal. The flows are in the
+	// order of their sources, and then of their targets.
+	Cost                               float64
+	Flows                              []Flow
+	SourcePotentials, TargetPotentials []float64
+	// Blocked is set if Status is engine.Infeasible. Its IDs are row numbers.
+	Blocked *engine.Blocked
+}
+
+// Solve solves one problem. Its errors are of type *engine.Error, or else the context's.
+func Solve(ctx context.Context, p Problem) (Solution, error) {
+	if err := cmp.Or(ctx.Err(), p.checkLengths()); err != nil {
+		return Solution{}, err
+	}
+	if found, ok := p.solveDense(); ok {
+		return found, nil
+	}
+	return p.solveGeneral(ctx)
+}
+
+// SolveAll solves several problems, on all cores. If any is refused, the error is that of the
+// first, and its Index is that problem's place.
+func SolveAll(ctx context.Context, problems []Problem) ([]Solution, error) {
+	// A solve takes about this many elementary steps for each pair.
+	const stepsPerPair = 32
+	steps := 0
+	for _, p := range problems {
+		steps = max(steps, stepsPerPair*p.Sources.Count*p.Targets.Count)
+	}
+	solutions, errs := make([]Solution, len(problems)), make([]error, len(problems))
+	parallel.Ranges(pace.From(ctx), len(problems), steps, func(lo, hi int) {
+		for k := lo; k < hi; k++ {
+			solutions[k], errs[k] = Solve(ctx, problems[k])
+		}
+	})
+	for k, err := range errs {
+		if refusal, ok := errors.AsType[*engine.Error](err); ok {
+			refusal.Index = &k
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return solutions, nil
+}
+
+// Shape returns the kind and size of p, with the defaults filled in.
+func (p Problem) Shape() engine.Shape {
+	return engine.Shape{
+		Metric: cmp.Or(p.Metric, engine.SqEuclidean), Mass: cmp.Or(p.Mass, engine.Normalize),
+		Sources: p.Sources.Count, Targets: p.Targets.Count,
+		Dimensions: cmp.Or(p.Sources.dimensions(), p.Targets.dimensions()),
+		Sparse:     p.Pairs != nil, Pairs: len(p.Pairs),
+	}
+}
+
+func (s Points) dimensions() int { return len(s.Positions) / max(s.Count, 1) }
+
+func (s Points) position(row int) []float64 {
+	dimensions := s.dimensions()
+	return s.Positions[row*dimensions:][:dimensions:dimensions]
+}
+
+// checkLengths checks that the arrays fit together. The engine checks the numbers in them.
+func (p Problem) checkLengths() error {
+	shape := p.Shape()
+	if err := cmp.Or(p.Sources.checkLengths(engine.Source, shape), p.Targets.checkLengths(engine.Target, shape)); err != nil {
+		return err
+	}
+	wanted := 0
+	if shape.Metric == engine.Matrix && !shape.Sparse {
+		wanted = shape.Sources * shape.Targets
+	}
+	if len(p.Costs) != wanted {
+		return mismatch("there are %d costs where %d are due; give one for each pair under metric matrix, and none with positions or pairs", len(p.Costs), wanted)
+	}
+	for k, pair := range p.Pairs {
+		if pair.Source < 0 || pair.Source >= shape.Sources || pair.Target < 0 || pair.Target >= shape.Targets {
+			return mismatch("pairs[%d] joins rows %d and %d, and there are %d sources and %d targets", k, pair.Source, pair.Target, shape.Sources, shape.Targets)
+		}
+	}
+	return nil
+}
+
+func (s Points) checkLengths(side engine.Side, shape engine.Shape) error {
+	if s.Count < 0 || len(s.Positions) != s.Count*shape.Dimensions {
+		return mismatch("%d %ss have %d coordinates in all; give the same number for every point of both sides", s.Count, side, len(s.Positions))
+	}
+	for _, length := range []int{len(s.Weights), len(s.Penalties)} {
+		if length != 0 && length != s.Count {
+			return mismatch("%d %ss have %d weights and %d penalties; give one for each, or none", s.Count, side, len(s.Weights), len(s.Penalties))
+		}
+	}
+	return nil
+}
+
+func mismatch(format string, args ...any) error {
+	return &engine.Error{Code: engine.DimensionMismatch, Detail: fmt.Sprintf(format, args...)}
+}
