@@ -22,6 +22,9 @@ import (
 // limit is set.
 const maxColumns = 1 << 20
 
+// maxArrays bounds the table of arrays, which is read before any charge for memory.
+const maxArrays = 64
+
 type reader struct {
 	frame.Header
 	// Array is the matrix. It is empty if the body has none.
@@ -46,7 +49,7 @@ func short(err error, part string) error {
 
 func open(in io.Reader, d *guard.Decoder) (*reader, error) {
 	buffered := bufio.NewReader(in)
-	header, err := frame.ReadHeader(buffered)
+	header, err := frame.ReadHeader(buffered, maxArrays)
 	if err != nil {
 		return nil, short(err, "its header")
 	}

@@ -102,18 +102,25 @@ func (s Solution) spread(costs Matrix, rows, columns []int) Solution {
 			whole.V[j] = min(whole.V[j], cost-s.U[k])
 		}
 	}
+	for j, v := range whole.V {
+		whole.V[j] = roundedDown(v)
+	}
 	for k, j := range columns {
 		whole.V[j] = s.V[k]
 	}
 	for i := range whole.U {
 		j := cheapest(costs.row(i), whole.V)
-		whole.U[i] = costs.at(i, j) - whole.V[j]
+		whole.U[i] = roundedDown(costs.at(i, j) - whole.V[j])
 	}
 	for k, i := range rows {
 		whole.U[i] = s.U[k]
 	}
 	return whole
 }
+
+// roundedDown returns a float below the exact difference that was rounded to x. A weightless
+// point's costs may be far above those that the plan pays, and its rounding with them.
+func roundedDown(x float64) float64 { return x - float64(0x1p-52*math.Abs(x)) }
 
 // transport solves a problem in which every point has weight.
 func (s *Solver) transport(costs Matrix, sources, targets side, normalize bool) (Solution, bool) {

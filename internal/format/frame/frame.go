@@ -22,7 +22,6 @@ const (
 	oneMatrix   = 1
 	namedArrays = 2
 
-	maxArrays = 64
 	// maxNumbers bounds an array far beyond any memory, so that sums of sizes cannot overflow.
 	maxNumbers = 1 << 48
 )
@@ -78,9 +77,9 @@ const (
 
 var order = binary.LittleEndian
 
-// ReadHeader reads a header of either version. A refusal is an *engine.Error. An error
-// from in is returned as it is.
-func ReadHeader(in io.Reader) (Header, error) {
+// ReadHeader reads a header of either version, with up to maxArrays arrays. A refusal is an
+// *engine.Error. An error from in is returned as it is.
+func ReadHeader(in io.Reader, maxArrays uint16) (Header, error) {
 	prefix := make([]byte, prefixBytes)
 	if _, err := io.ReadFull(in, prefix); err != nil {
 		return Header{}, err
@@ -94,7 +93,7 @@ func ReadHeader(in io.Reader) (Header, error) {
 	case oneMatrix:
 		header.Arrays, err = readShape(in, order.Uint16(prefix[6:]))
 	case namedArrays:
-		header.Arrays, err = readTable(in, order.Uint16(prefix[6:]))
+		header.Arrays, err = readTable(in, order.Uint16(prefix[6:]), maxArrays)
 	default:
 		err = invalid("the body is of format version %d, and this node reads versions 1 and 2; send one of those, or JSON", version)
 	}
@@ -124,7 +123,7 @@ func readShape(in io.Reader, width uint16) ([]Array, error) {
 	return []Array{matrix}, nil
 }
 
-func readTable(in io.Reader, count uint16) ([]Array, error) {
+func readTable(in io.Reader, count, maxArrays uint16) ([]Array, error) {
 	if count > maxArrays {
 		return nil, invalid("the body declares %d arrays; send at most %d", count, maxArrays)
 	}
@@ -132,7 +131,7 @@ func readTable(in io.Reader, count uint16) ([]Array, error) {
 	if _, err := io.ReadFull(in, table); err != nil {
 		return nil, err
 	}
-	arrays := make([]Array, 0, count)
+	arrays, taken := make([]Array, 0, count), map[string]bool{}
 	for entry := range slices.Chunk(table, entryBytes) {
 		shape := entry[entryBytes-shapeBytes:]
 		a := Array{
@@ -143,9 +142,10 @@ func readTable(in io.Reader, count uint16) ([]Array, error) {
 		if a.Type != Float32 && a.Type != Float64 && a.Type != Int32 {
 			return nil, invalid("the array %q is of type %q; use f4, f8 or i4", a.Name, a.Type)
 		}
-		if slices.ContainsFunc(arrays, func(earlier Array) bool { return earlier.Name == a.Name }) {
+		if taken[a.Name] {
 			return nil, invalid("the body has two arrays named %q; send one", a.Name)
 		}
+		taken[a.Name] = true
 		arrays = append(arrays, a)
 	}
 	return arrays, nil

@@ -17,7 +17,7 @@ func TestTheLayoutIsTheDocumentedOne(t *testing.T) {
 	}
 	for _, text := range []string{named, "OTNA\x01\x00\x04\x00\x02\x00\x00\x00\x03\x00\x00\x00\x01\x00\x00\x00"} {
 		in := strings.NewReader(text + "{}")
-		got, err := ReadHeader(in)
+		got, err := ReadHeader(in, 1)
 		if err != nil || !reflect.DeepEqual(got, header) || in.Len() != 2 {
 			t.Errorf("%q gave %v and %v, and left %d bytes", text, got, err, in.Len())
 		}
@@ -31,7 +31,7 @@ func TestBadTablesAreRefused(t *testing.T) {
 		"no memory holds":      {{"a", Float64, math.MaxUint32, math.MaxUint32}},
 		"65 arrays":            make([]Array, 65),
 	} {
-		_, err := ReadHeader(bytes.NewReader(Header{Arrays: arrays}.Append(nil)))
+		_, err := ReadHeader(bytes.NewReader(Header{Arrays: arrays}.Append(nil)), 64)
 		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
