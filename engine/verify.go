@@ -24,7 +24,7 @@ const leeway = 1e-9
 // potentials. A computed cost within 1e-9 of max_cost may count as on either side
 // of it. An infeasible problem has no such proof.
 //
-// In up to four dimensions, geometry dismisses most pairs without pricing them.
+// Where points have positions, lower bounds dismiss most pairs without pricing them.
 // The verdict is the same as if all were priced.
 func Verify(p Problem, plan Plan, potentials Potentials) error {
 	if err := p.Validate(); err != nil {

@@ -75,7 +75,7 @@ func (c *certificate) firstFault(test pairTest) (i, j int, found bool) {
 	sources, shape := c.testAllPairs, c.problem.Shape()
 	if shape.Sparse {
 		sources = c.pairs.test
-	} else if shape.Metric != Matrix && shape.Dimensions <= screen.MaxDimensions && min(shape.Sources, shape.Targets) >= leastToScreen {
+	} else if shape.Metric != Matrix && min(shape.Sources, shape.Targets) >= leastToScreen {
 		sources = c.screenPairs
 	}
 	if i = slices.Index(sources(test), true); i < 0 {
@@ -112,7 +112,7 @@ func (l listing) test(test pairTest) []bool {
 	return faulty
 }
 
-// screenPairs gives the same answer as testAllPairs, in few dimensions.
+// screenPairs gives the same answer as testAllPairs, without pricing most pairs.
 func (c *certificate) screenPairs(test pairTest) []bool {
 	metric := c.problem.Shape().Metric
 	var sides [2]screen.Side

@@ -23,6 +23,24 @@ func (t *Table) Place(v graph.Vertex, position []float64) {
 		fields := onSphere(position[0], position[1])
 		position = fields[:kernel.SphereFields]
 	}
+	if t.positions[v.Side()] != nil {
+		t.hold(v, kernel.NewPosition(position))
+	} else {
+		t.putInPanel(v, position)
+	}
+}
+
+// hold gives v a position, above graph.MaxDims dimensions.
+func (t *Table) hold(v graph.Vertex, p kernel.Position) {
+	t.positions[v.Side()][v.Slot()] = p
+	if t.screen != nil {
+		t.screen.Moved(v)
+	} else {
+		t.putInPanel(v, p.Floats(nil))
+	}
+}
+
+func (t *Table) putInPanel(v graph.Vertex, position []float64) {
 	lane := t.lane(v)
 	for k, c := range position {
 		lane[k*kernel.Panel] = c
@@ -97,7 +115,7 @@ func (k Kind) Between(x, lane []float64) float64 {
 		}
 		return sum
 	}
-	sum := squares(x, lane, 1)
+	sum := squares(x, lane, kernel.Panel, 1)
 	switch k {
 	case SqEuclidean:
 		return sum
@@ -107,14 +125,20 @@ func (k Kind) Between(x, lane []float64) float64 {
 	if root := math.Sqrt(sum); root >= tinyDistance {
 		return root
 	}
-	const zoom = 0x1p600
-	return math.Sqrt(squares(x, lane, zoom)) / zoom
+	return tinyLength(x, lane, kernel.Panel)
 }
 
-func squares(x, lane []float64, zoom float64) float64 {
+// tinyLength is the distance of two points that are too near for its square to be a
+// float. The coordinates of y lie a stride apart.
+func tinyLength(x, y []float64, stride int) float64 {
+	const zoom = 0x1p600
+	return math.Sqrt(squares(x, y, stride, zoom)) / zoom
+}
+
+func squares(x, y []float64, stride int, zoom float64) float64 {
 	sum := 0.0
 	for k, c := range x {
-		d := float64((c - lane[k*kernel.Panel]) * zoom)
+		d := float64((c - y[k*stride]) * zoom)
 		sum += float64(d * d)
 	}
 	return sum

@@ -9,26 +9,33 @@ import (
 
 // Geometry implements graph.Costs.
 func (t *Table) Geometry() *graph.Geometry {
-	if t.stored() || t.dims == 0 {
+	if t.kind.Stored(t.dims) || t.dims == 0 {
 		return nil
 	}
-	g := &graph.Geometry{Formula: t.kind, Dims: t.dims, Factor: 1, Limit: t.MaxCost}
+	g := &graph.Geometry{Formula: t.kind, Dims: t.dims, Limit: t.MaxCost}
 	g.FixedScale = !math.IsInf(t.MaxCost, 1) || t.Staying[graph.Sources] != nil
 	g.Coordinates = func(v graph.Vertex) (at graph.Location) {
 		t.coordinates(v, at[:])
 		return at
 	}
-	switch t.kind {
-	case Euclidean:
-		g.Norm = graph.Length
-	case Manhattan:
-		g.Norm = graph.Blocks
-	case Cosine:
-		g.Factor = 0.5
-	case Haversine:
-		g.Norm, g.Radius = graph.Length, kernel.EarthRadius
+	g.Norm, g.Factor = t.kind.norm()
+	if t.kind == Haversine {
+		g.Radius = kernel.EarthRadius
 	}
 	return g
+}
+
+// norm returns the norm of which a cost is a multiple. Under Haversine, it is that of the chord.
+func (k Kind) norm() (norm graph.Norm, factor float64) {
+	switch k {
+	case Euclidean, Haversine:
+		return graph.Length, 1
+	case Manhattan:
+		return graph.Blocks, 1
+	case Cosine:
+		return graph.Squares, 0.5
+	}
+	return graph.Squares, 1
 }
 
 // onSphere returns the coordinates that kernel.GreatCircle takes.

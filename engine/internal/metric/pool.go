@@ -69,6 +69,8 @@ func (p *Pool) store(tile *kernel.Tile, top, left int) {
 // Fill gives a table the costs between two subsets of the pool. Slot i+1 of a side
 // stands for the point members[side][i]. Members in rising order are the fastest.
 func (p *Pool) Fill(t *Table, members [2][]int) {
+	t.pooled = true
+	t.resize(t.slots)
 	for side, own := range members {
 		opposite := members[graph.Side(side).Other()]
 		for i, member := range own {

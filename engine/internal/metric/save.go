@@ -14,6 +14,7 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 	type saved struct {
 		v                  graph.Vertex
 		coordinates, line  []float64
+		position           kernel.Position
 		pairs, adjustments []graph.Entry
 		staying            float64
 	}
@@ -25,7 +26,9 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 			continue
 		}
 		s := saved{v: v, pairs: slices.Clone(t.pairs.of(v)), adjustments: slices.Clone(t.adjustments.of(v))}
-		if t.dims > 0 {
+		if t.dims > graph.MaxDims {
+			s.position = t.Position(v)
+		} else if t.dims > 0 {
 			s.coordinates = t.coordinates(v, make([]float64, t.dims))
 		}
 		if t.kind == Matrix {
@@ -44,10 +47,13 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 				t.adjustments.clear(v)
 			}
 		}
-		t.Rules, t.slots = rules, slots
+		t.Rules = rules
+		t.resize(slots)
 		for _, s := range all {
-			for k, c := range s.coordinates {
-				t.lane(s.v)[k*kernel.Panel] = c
+			if t.dims > graph.MaxDims {
+				t.hold(s.v, s.position)
+			} else if t.dims > 0 {
+				t.putInPanel(s.v, s.coordinates)
 			}
 			for slot, cost := range s.line {
 				if t.lines[s.v.Side()][s.v.Slot()][slot] != cost {

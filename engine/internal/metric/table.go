@@ -8,6 +8,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/slab"
+	"github.com/otnode/otnode/engine/internal/tiles"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
 
@@ -27,9 +28,19 @@ const (
 	Sparse
 )
 
-// Stored reports whether a table keeps its costs in memory. In a few
+// Stored reports whether a small table keeps its costs in memory. In a few
 // dimensions it is faster to compute a line again than to fetch it.
 func (k Kind) Stored(dims int) bool { return k == Matrix || dims > graph.MaxDims }
+
+// Screened reports whether a table with so many slots is too large to keep its costs
+// in memory. It computes them when they are asked for, and has a screen.
+func (k Kind) Screened(dims, sources, targets int) bool {
+	return k != Matrix && k.Stored(dims) && float64(sources)*float64(targets) > mostStored(dims)
+}
+
+// mostStored returns the most pairs whose costs are kept. The fewer the dimensions,
+// the sooner a screen is the faster.
+func mostStored(dims int) float64 { return min(1<<22, float64(dims)*(1<<16)) }
 
 // Table holds the costs between the slots of two sides. Changes must not run
 // beside any other call.
@@ -41,8 +52,14 @@ type Table struct {
 	kind  Kind
 	dims  int
 	slots [2]int
-	// panels holds each side's coordinates in the kernels' layout.
+	// panels holds each side's coordinates in the kernels' layout, unless there is a screen.
 	panels [2][]float64
+	// positions holds them by slot, above graph.MaxDims dimensions.
+	positions [2][]kernel.Position
+	// screen is nil unless the table is screened.
+	screen *tiles.Screen
+	// pooled is set once a Pool has filled the table, which then stores costs at any size.
+	pooled bool
 	// lines holds every cost twice, by source and by target, so that both a
 	// row and a column are contiguous. It is empty unless costs are stored.
 	lines [2][][]float64
@@ -66,9 +83,7 @@ func New(kind Kind, dims, sources, targets int) *Table {
 		dims = kernel.SphereFields
 	}
 	t := &Table{Pace: pace.Free{}, kind: kind, dims: dims, Rules: Rules{MaxCost: math.Inf(1)}}
-	t.room = [2]int{firstRoom(sources), firstRoom(targets)}
-	t.Grow(graph.Sources, sources)
-	t.Grow(graph.Targets, targets)
+	t.resize([2]int{sources, targets})
 	return t
 }
 
@@ -86,7 +101,7 @@ func firstRoom(slots int) int { return wholePanels(slots + slots/64 + 8) }
 
 func wholePanels(slots int) int { return (slots + kernel.Panel - 1) &^ (kernel.Panel - 1) }
 
-func (t *Table) stored() bool { return t.kind.Stored(t.dims) }
+func (t *Table) stored() bool { return t.screen == nil && t.kind.Stored(t.dims) }
 
 // Pacer returns Pace.
 func (t *Table) Pacer() pace.Pacer { return t.Pace }
@@ -96,6 +111,41 @@ func (t *Table) Slots(side graph.Side) int { return t.slots[side] }
 
 // Grow raises the number of slots of a side.
 func (t *Table) Grow(side graph.Side, slots int) {
+	both := t.slots
+	both[side] = slots
+	t.resize(both)
+}
+
+// resize sets the numbers of slots. Whether the table is screened follows from those
+// alone, so a restored instance searches its pairs as the original does.
+func (t *Table) resize(slots [2]int) {
+	screened := !t.pooled && t.kind.Screened(t.dims, slots[graph.Sources], slots[graph.Targets])
+	wasScreened := t.screen != nil
+	if screened && !wasScreened {
+		t.startScreening()
+	} else if !screened && (wasScreened || t.room == [2]int{}) {
+		t.screen = nil
+		t.room = [2]int{firstRoom(slots[graph.Sources]), firstRoom(slots[graph.Targets])}
+	}
+	t.slots = slots
+	for side, count := range slots {
+		if t.dims > graph.MaxDims {
+			t.positions[side] = graph.Extend(t.positions[side], count, kernel.Position{})
+		}
+		if t.Staying[side] != nil {
+			t.Staying[side] = graph.Extend(t.Staying[side], count, 0)
+		}
+		if !screened {
+			t.makeRoom(graph.Side(side), count)
+		}
+	}
+	if wasScreened && !screened && !t.pooled {
+		t.storeAll()
+	}
+}
+
+// makeRoom lengthens the panels and lines.
+func (t *Table) makeRoom(side graph.Side, slots int) {
 	if slots > t.room[side] {
 		t.room[side] = wholePanels(slots + slots/8)
 		t.spare[side.Other()] = nil
@@ -111,10 +161,6 @@ func (t *Table) Grow(side graph.Side, slots int) {
 	for slot := len(t.lines[side]); slot < slots && t.stored(); slot++ {
 		t.lines[side] = append(t.lines[side], t.newLine(graph.At(side, slot)))
 	}
-	if t.Staying[side] != nil {
-		t.Staying[side] = graph.Extend(t.Staying[side], slots, 0)
-	}
-	t.slots[side] = slots
 }
 
 func (t *Table) newLine(v graph.Vertex) []float64 {
@@ -182,6 +228,8 @@ func (t *Table) PlainLine(v graph.Vertex, scratch []float64) []float64 {
 		for _, e := range t.pairs.of(v) {
 			scratch[e.Slot] = e.Cost
 		}
+	case t.screen != nil:
+		t.computeLine(scratch[:n], v)
 	default:
 		var x [graph.MaxDims]float64
 		t.measure(scratch[:wholePanels(n)], t.coordinates(v, x[:]), other, 0)
@@ -201,6 +249,8 @@ func (t *Table) PlainCost(p graph.Pair) float64 {
 		return 0
 	case t.kind == Sparse:
 		return t.pairs.get(p, math.Inf(1))
+	case t.screen != nil:
+		return t.computeCost(p)
 	}
 	var x [graph.MaxDims]float64
 	return t.kind.Between(t.coordinates(p.Source, x[:]), t.lane(p.Target))

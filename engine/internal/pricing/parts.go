@@ -24,12 +24,14 @@ type partFinder struct {
 	highest     int64
 	byPotential func() []int32
 
-	tree    treeFinder
+	tree treeFinder
+	// held, unless nil, stands for both the listed pairs and the geometry.
+	held    *reserve
 	scratch []graph.Entry
 }
 
-func (s *Space) partFinders(side graph.Side, opposite []int64) func() finder {
-	shared := partFinder{space: s, side: side, opposite: opposite, highest: Unreachable}
+func (s *Space) partFinders(side graph.Side, opposite []int64, held *reserve) func() finder {
+	shared := partFinder{space: s, side: side, opposite: opposite, highest: Unreachable, held: held}
 	if s.geometry != nil {
 		shared.tree.tree = s.newTree(side, opposite)
 	}
@@ -64,7 +66,9 @@ func (f *partFinder) find(slot int32, best *ranking) {
 	}
 	best.offer(0, s.SlackCost(f.side, slot)-f.opposite[0])
 	var listed []graph.Entry
-	if s.fine() {
+	if f.held != nil {
+		f.held.offer(slot, f.opposite, best)
+	} else if s.fine() {
 		listed = s.costs.Listed(s.Vertices(f.side)[slot], &f.scratch)
 	}
 	if len(listed) > 0 {

@@ -34,7 +34,12 @@ func (a Arcs) Len() (n int) {
 // cheapest first, but passes over most that saturate. It sets the potentials of that side to the highest that those
 // of the other side allow, which the field calls their c-transform.
 func (s *Space) Cheapest(side graph.Side, potentials [2][]int64, k int) Arcs {
-	return s.search(side, potentials[side.Other()], k, func(f finder, slot int32, best *ranking) {
+	if s.screen != nil && k == 1 {
+		s.renewReserve(side, potentials[side.Other()], 1)
+	} else if s.screen != nil {
+		s.renewReserve(side, potentials[side.Other()], max(k, reserved))
+	}
+	return s.search(side, potentials[side.Other()], k, s.reserveOf(side), func(f finder, slot int32, best *ranking) {
 		if f.find(slot, best.reset(k, unbounded)); len(best.found) > 0 {
 			potentials[side][slot] = best.found[0].value
 		}
@@ -44,8 +49,17 @@ func (s *Space) Cheapest(side graph.Side, potentials [2][]int64, k int) Arcs {
 // Violated returns arcs for the slots of a side that have one of negative reduced
 // cost. If there are none, the potentials are feasible. A slot with fewer than k
 // such arcs gives its k cheapest. Any other gives a sample of them: see ranking.
+// Under screened costs, only some of those slots may give arcs, or slots of the other side.
 func (s *Space) Violated(side graph.Side, potentials [2][]int64, k int) Arcs {
-	return s.search(side, potentials[side.Other()], 0, func(f finder, slot int32, best *ranking) {
+	if s.screen != nil {
+		return s.violatedOnScreen(side, potentials, k)
+	}
+	return s.violated(side, potentials, k, nil)
+}
+
+// violated is Violated among all pairs, or else among those of a reserve.
+func (s *Space) violated(side graph.Side, potentials [2][]int64, k int, held *reserve) Arcs {
+	return s.search(side, potentials[side.Other()], 0, held, func(f finder, slot int32, best *ranking) {
 		if f.find(slot, best.resetToSample(potentials[side][slot])); best.offered > 0 && best.offered < k {
 			f.find(slot, best.reset(k, unbounded))
 		}
@@ -59,14 +73,17 @@ type finder interface {
 }
 
 // search runs visit on each slot of a side, and collects what it leaves in the
-// ranking. It expects so many arcs from each.
-func (s *Space) search(side graph.Side, opposite []int64, expected int, visit func(finder, int32, *ranking)) Arcs {
+// ranking. It expects so many arcs from each. Held is nil unless costs are screened.
+func (s *Space) search(side graph.Side, opposite []int64, expected int, held *reserve, visit func(finder, int32, *ranking)) Arcs {
 	slots := s.Slots(side)
-	newFinder, steps := s.lineFinders, len(opposite)
-	if s.geometry != nil || s.Sparse() {
-		newFinder, steps = s.partFinders, min(steps, 512)
+	var finders func() finder
+	steps := len(opposite)
+	if s.geometry != nil || s.Sparse() || held != nil {
+		finders = s.partFinders(side, opposite, held)
+		steps = min(steps, 512)
+	} else {
+		finders = s.lineFinders(side, opposite)
 	}
-	finders := newFinder(side, opposite)
 	piece := min(128, 1+slots/16)
 	arcs := make(Arcs, (slots+piece-1)/piece)
 	parallel.Ranges(s.Pacer(), len(arcs), piece*steps, func(lo, hi int) {

@@ -1,6 +1,6 @@
 // Package pricing finds the pairs of least reduced cost among all pairs of a
 // problem. Where costs are distances in a few dimensions it searches a k-d
-// tree. Otherwise it reads every allowed pair.
+// tree, and in many it may have a screen. Otherwise it reads every allowed pair.
 //
 // What a search finds depends on the costs and the potentials alone, never on
 // the processor or the number of threads.
@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/parallel"
+	"github.com/otnode/otnode/engine/internal/tiles"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
 
@@ -25,6 +26,9 @@ type Space struct {
 	geometry *graph.Geometry
 	scale    float64
 	sets     [2]*set
+	// screen is nil unless the costs are screened, and so are reserves, which is by side.
+	screen   *tiles.Screen
+	reserves [2]*reserve
 }
 
 // set is one side of a space.
@@ -35,11 +39,13 @@ type set struct {
 	// cloud is nil without geometry.
 	cloud  *cloud
 	coarse bool
+	// columns is nil until a screen needs the set apart from the rest of its side.
+	columns *tiles.Columns
 }
 
 // New returns the space of some points, given by side, without the slacks.
 func New(costs graph.Costs, scale float64, points [2][]graph.Vertex) *Space {
-	s := &Space{costs: costs, scale: scale}
+	s := &Space{costs: costs, scale: scale, screen: tiles.Of(costs)}
 	// At more extreme scales, the bounds of a k-d tree could underflow.
 	if _, exponent := math.Frexp(scale); exponent > -400 && exponent < 400 {
 		s.geometry = costs.Geometry()

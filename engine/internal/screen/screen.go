@@ -1,8 +1,9 @@
 // Package screen finds, by geometry, the few pairs whose potentials may exceed
 // their cost, so that the certificate check need not price all the others.
 //
-// The targets are held in a k-d tree. Each source descends it, and skips a cell
-// when a lower bound on the costs proves every pair with that cell innocent. The
+// In a few dimensions, the targets are held in a k-d tree. Each source descends it,
+// and skips a cell when a lower bound on the costs proves every pair with that cell
+// innocent. In more, every pair gets a bound from rounded coordinates. The
 // bounds allow for rounding, and the caller judges each pair that remains, so the
 // verdict is the same as that of judging all pairs.
 //
@@ -17,7 +18,7 @@ import (
 	"github.com/otnode/otnode/internal/sched/pace"
 )
 
-// MaxDimensions is the most coordinates that a position may have.
+// MaxDimensions is the most coordinates for which a tree is used.
 const MaxDimensions = 4
 
 // leafSize is the most points in a cell that is not split.
@@ -47,6 +48,10 @@ type Check struct {
 func (c Check) Faulty() []bool {
 	faulty := make([]bool, c.Sources.Count)
 	if c.Sources.Count == 0 || c.Targets.Count == 0 {
+		return faulty
+	}
+	if position, _ := c.Sources.Point(0); len(position) > MaxDimensions {
+		c.faultyByWords(faulty)
 		return faulty
 	}
 	c.Slack *= 1 - margin

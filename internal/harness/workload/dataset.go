@@ -60,19 +60,21 @@ func (d draw) bySide(source, target float64) float64 {
 
 // The names of the data sets.
 const (
-	ImagesName    = "images"
-	GaussiansName = "gaussians"
-	PlaneName     = "plane"
-	UnevenName    = "uneven"
-	CityName      = "city"
-	FrameName     = "frame"
-	LineName      = "line"
-	RoadName      = "road"
+	ImagesName     = "images"
+	GaussiansName  = "gaussians"
+	PlaneName      = "plane"
+	UnevenName     = "uneven"
+	CityName       = "city"
+	FrameName      = "frame"
+	LineName       = "line"
+	RoadName       = "road"
+	EmbeddingsName = "embeddings"
+	TableName      = "table"
 )
 
 // Names lists the data sets that Load knows.
 func Names() []string {
-	return []string{ImagesName, GaussiansName, PlaneName, UnevenName, CityName, FleetName, FrameName, LineName, RoadName}
+	return []string{ImagesName, GaussiansName, PlaneName, UnevenName, CityName, FleetName, FrameName, LineName, RoadName, EmbeddingsName, TableName}
 }
 
 // Load returns the data set of the given name. Only images are read from files.
@@ -80,7 +82,7 @@ func Load(name, imagesDir string, seed uint64) (Dataset, error) {
 	if name == ImagesName {
 		return Images(imagesDir, seed)
 	}
-	for _, generate := range []func(uint64) Dataset{Gaussians, Plane, Uneven, City, Fleet, Frame, Line, Road} {
+	for _, generate := range []func(uint64) Dataset{Gaussians, Plane, Uneven, City, Fleet, Frame, Line, Road, Embeddings, Table} {
 		if data := generate(seed); data.Name == name {
 			return data, nil
 		}
@@ -204,12 +206,14 @@ func Road(seed uint64) Dataset {
 // Gaussians returns two Gaussians in 784 dimensions, one a side. The paper
 // states no parameters: these have unit variance, and a mean of 0 for sources
 // and 1 for targets in every coordinate.
-func Gaussians(seed uint64) Dataset {
+func Gaussians(seed uint64) Dataset { return gaussiansIn(pixels, seed) }
+
+func gaussiansIn(dims int, seed uint64) Dataset {
 	return Dataset{
 		Name: GaussiansName, seed: seed,
 		position: func(d draw) engine.Position {
 			r, mean := d.rand(), d.bySide(0, 1)
-			p := make(engine.Position, pixels)
+			p := make(engine.Position, dims)
 			for i := range p {
 				p[i] = mean + r.NormFloat64()
 			}

@@ -28,6 +28,20 @@ func (Free) Recruit() bool { return true }
 // Dismiss implements Pacer.
 func (Free) Dismiss() {}
 
+// An Observer is a Pacer that follows a solve's progress.
+type Observer interface {
+	// Screened is told of so many more pairs that a search has passed over. It is called
+	// from every goroutine of a solve.
+	Screened(pairs int)
+}
+
+// Screened tells p of some pairs, if it is an Observer.
+func Screened(p Pacer, pairs int) {
+	if o, ok := p.(Observer); ok {
+		o.Screened(pairs)
+	}
+}
+
 type key struct{}
 
 // With returns a context under which an instance is made to follow p for life.

@@ -1,0 +1,5 @@
+//go:build !amd64
+
+package screen
+
+var sumTile, suspect = sumTilePortably, suspectPortably
