@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/backup"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/peer"
 	"github.com/otnode/otnode/internal/testutil/eventually"
@@ -67,7 +68,7 @@ func TestAnInterruptedMoveIsFinishedOrGivenUp(t *testing.T) {
 func TestInstancesTakeTurnsInASmallBudget(t *testing.T) {
 	t.Parallel()
 	var nodes []*testNode
-	budget := must(quota.Choices(catalog.Exactly(line(100).Shape()), 0))[0].Memory * 3 / 2
+	budget := must(quota.Choices(catalog.Exactly(line(100).Shape()), 0, release.Latest))[0].Memory * 3 / 2
 	for _, id := range []string{"a", "b", "c"} {
 		n := newNode(t, id, 3)
 		n.config.MemoryBudget = budget

@@ -104,6 +104,32 @@ func TestASizePastTheFirstReleasesLimitWaitsForTheUpgrade(t *testing.T) {
 	want(t, a.update("large", engine.Batch{Updates: grow.Updates[:13_000]}), "")
 }
 
+func TestASizeThatNeedsTheScreenWaitsForTheUpgrade(t *testing.T) {
+	t.Parallel()
+	a, b, c := threeAt(t, release.Format2)
+	const size = 1500
+	var wide engine.Problem
+	for i := range size {
+		position := engine.Position{float64(i), 0, 0, 0, 0}
+		wide.Sources = append(wide.Sources, engine.Point{Position: position})
+		wide.Targets = append(wide.Targets, engine.Point{Position: position})
+	}
+	b.config.Limits.Memory = 16 * size * size
+	b.restartAt(release.Latest, a, c)
+	err := b.create("wide", wide)
+	if want(t, err, wire.Refused); !strings.Contains(err.Error(), "over four dimensions") {
+		t.Fatalf("the refusal is %v", err)
+	}
+	// Where there is room for its stored costs, they are reserved.
+	want(t, a.create("wide", wide), "")
+	if in, _ := a.catalog.Lookup(named("wide").Tenant, "wide"); in.Reservation.Memory < 16*size*size {
+		t.Fatalf("%d bytes are reserved", in.Reservation.Memory)
+	}
+	c.restartAt(release.Latest, a, b)
+	eventually.True(t, "the format rises", func() bool { return b.catalog.Format() == release.Latest })
+	want(t, b.create("second", wide), "")
+}
+
 func TestANodeThatIsBehindIsNotAdmitted(t *testing.T) {
 	t.Parallel()
 	a, old := one(t), newNode(t, "old", 0)

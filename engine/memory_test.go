@@ -64,7 +64,7 @@ func TestMemoryIsAboutTheEstimate(t *testing.T) {
 		}
 		runtime.KeepAlive(p)
 	}
-	for _, m := range []*model{lopsided(engine.Euclidean, 1500, 400), lopsided(engine.Haversine, 2400, 1600), even(3, engine.Haversine, smooth, 2000)} {
+	for _, m := range []*model{lopsided(engine.Euclidean, 1200, 350), lopsided(engine.Haversine, 2400, 1600), even(3, engine.Haversine, smooth, 2000)} {
 		check(m.problem(), m.place(engine.Move, 0, m.points[0][0]))
 	}
 	const n = 2000

@@ -34,7 +34,10 @@ func (s *Service) Create(ctx context.Context, name catalog.Name, problem engine.
 	if err := problem.Validate(); err != nil {
 		return engine.Result{}, err
 	}
-	if err := s.allow(ctx, cmp.Or(codec.ProblemFeature(problem), s.sizeFeature(engine.Shape{}, problem.Shape()))); err != nil {
+	if err := s.allow(ctx, codec.ProblemFeature(problem)); err != nil {
+		return engine.Result{}, err
+	}
+	if err := s.allowSize(ctx, engine.Shape{}, problem.Shape()); err != nil {
 		return engine.Result{}, err
 	}
 	return s.establish(ctx, creation{name: name, shape: problem.Shape(), copies: replicas, entry: router.Entry{Start: fsm.CreateEntry(problem)}, key: key})
@@ -56,7 +59,7 @@ type creation struct {
 // entry to it, and only then activates the name. Before that, nobody can see the
 // instance, so a create that fails at any step can simply be swept away.
 func (s *Service) establish(ctx context.Context, c creation) (engine.Result, error) {
-	choices, err := quota.Choices(catalog.Exactly(c.shape), s.Limits.Memory)
+	choices, err := quota.Choices(catalog.Exactly(c.shape), s.Limits.Memory, s.Catalog.Format())
 	if err != nil {
 		return engine.Result{}, err
 	}

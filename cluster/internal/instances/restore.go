@@ -176,7 +176,7 @@ func (r *restore) entryOf(in backup.Stored) (router.Entry, error) {
 
 // checkFits refuses an instance that too few nodes have the budget for.
 func (r *restore) checkFits(in backup.Stored) error {
-	if _, err := quota.Choices(catalog.Exactly(in.Shape), r.Limits.Memory); err != nil {
+	if _, err := quota.Choices(catalog.Exactly(in.Shape), r.Limits.Memory, release.Latest); err != nil {
 		return err
 	}
 	members := slices.DeleteFunc(r.Catalog.Members(), func(m catalog.Member) bool { return !m.Active() })
@@ -205,7 +205,7 @@ func (r *restore) checkImage(ctx context.Context, in backup.Stored) error {
 	if _, err := in.Image.In(r.file).Read(format[:]); err != nil {
 		return err
 	}
-	return cmp.Or(r.Require(ctx, fsm.FormatOf(format[:]), "its image"), r.allow(ctx, r.sizeFeature(engine.Shape{}, in.Shape)))
+	return cmp.Or(r.Require(ctx, fsm.FormatOf(format[:]), "its image"), r.allowSize(ctx, engine.Shape{}, in.Shape))
 }
 
 // load loads an image to see that it is sound. That takes the instance's memory, from the replicas' budget.

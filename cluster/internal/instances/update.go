@@ -85,7 +85,7 @@ func (s *Service) update(unlimited context.Context, name catalog.Name, batch eng
 			defer cancel()
 		}
 		if err == nil {
-			err = s.allow(ctx, s.sizeFeature(in.Reservation.Shape, *resp.Needs))
+			err = s.allowSize(ctx, in.Reservation.Shape, *resp.Needs)
 		}
 		if err == nil {
 			wait.Jitter(ctx, round)
@@ -106,6 +106,20 @@ func (s *Service) allow(ctx context.Context, feature string) error {
 		return nil
 	}
 	return s.Require(ctx, release.Format2, feature)
+}
+
+// allowSize refuses a size that a node of an earlier release could not hold, until the
+// cluster has none.
+func (s *Service) allowSize(ctx context.Context, reserved, next engine.Shape) error {
+	if err := s.allow(ctx, s.sizeFeature(reserved, next)); err != nil {
+		return err
+	}
+	least := catalog.Exactly(next)
+	before, limit := quota.UnderFormat(least, release.Format2).Memory, s.CreateLimits(0).Memory
+	if limit > 0 && least.Memory <= limit && before > limit {
+		return s.Require(ctx, release.Format3, "an instance with so many points in over four dimensions")
+	}
+	return nil
 }
 
 // firstReleasePoints is the first release's default limit on the points of a side.

@@ -155,7 +155,8 @@ func (q *Reserver) trimAll(ctx context.Context, spare []holding) error {
 func (q *Reserver) trim(ctx context.Context, in *catalog.Instance) error {
 	resp, err := q.Router.Propose(ctx, in, fsm.FenceEntry(in.Reservation.Epoch))
 	if err == nil {
-		_, err = q.Router.Command(ctx, catalog.Command{Trim: &catalog.Trim{ID: in.ID, From: in.Reservation, To: catalog.Exactly(*resp.Needs)}})
+		least := UnderFormat(catalog.Exactly(*resp.Needs), q.Catalog.Format())
+		_, err = q.Router.Command(ctx, catalog.Command{Trim: &catalog.Trim{ID: in.ID, From: in.Reservation, To: least}})
 	}
 	return err
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/otnode/otnode/cluster/internal/router"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/peer"
 	"github.com/otnode/otnode/internal/sched/wait"
@@ -45,20 +46,33 @@ func WithSpare(count int) int { return count + count/8 + 16 }
 
 // Choices lists what to reserve, best first: an eighth more than the least that will do, so
 // that few inserts have to write to the catalog, and then that least. Limit, unless zero,
-// bounds the memory of one instance.
-func Choices(least catalog.Reservation, limit int64) ([]catalog.Reservation, error) {
+// bounds the memory of one instance. The format is the cluster's.
+func Choices(least catalog.Reservation, limit int64, format int) ([]catalog.Reservation, error) {
+	least = UnderFormat(least, format)
 	shape, spare := least.Shape, least.Shape
 	spare.Sources, spare.Targets = WithSpare(shape.Sources), WithSpare(shape.Targets)
 	if shape.Pairs > 0 {
 		spare.Pairs = WithSpare(shape.Pairs)
 	}
-	choices := slices.DeleteFunc([]catalog.Reservation{catalog.Exactly(spare), least}, func(r catalog.Reservation) bool { return limit > 0 && r.Memory > limit })
+	choices := []catalog.Reservation{UnderFormat(catalog.Exactly(spare), format), least}
+	choices = slices.DeleteFunc(choices, func(r catalog.Reservation) bool { return limit > 0 && r.Memory > limit })
 	if len(choices) == 0 {
 		return nil, wire.Errorf(engine.LimitExceeded,
 			"%d sources and %d targets need an estimated %d bytes of memory and the limit is %d; use fewer points, or raise --max-memory",
-			shape.Sources, shape.Targets, shape.Memory(), limit)
+			shape.Sources, shape.Targets, least.Memory, limit)
 	}
 	return choices, nil
+}
+
+// UnderFormat raises a reservation to the memory that every node of a cluster needs for it.
+// Before format 3, a node stores all costs above four dimensions, at 16 bytes a pair.
+func UnderFormat(r catalog.Reservation, format int) catalog.Reservation {
+	if s := r.Shape; format < release.Format3 && s.Dimensions > 4 {
+		const perPair, perCoordinate, perPoint = 16, 16, 1200
+		sources, targets := int64(s.Sources), int64(s.Targets)
+		r.Memory = max(r.Memory, perPair*sources*targets+(sources+targets)*(perPoint+perCoordinate*int64(s.Dimensions)))
+	}
+	return r
 }
 
 // Usable is the part of an instance's reservation that a batch may fill. That is none of
@@ -91,7 +105,7 @@ func (q *Reserver) Reserve(ctx context.Context, reserve catalog.Reserve) (catalo
 // Grow enlarges an instance's reservation to cover a shape. If another request has changed
 // the reservations meanwhile, it only brings the local catalog up to date.
 func (q *Reserver) Grow(ctx context.Context, in *catalog.Instance, needs engine.Shape) error {
-	if _, err := Choices(catalog.Exactly(needs), q.MaxMemory); err != nil {
+	if _, err := Choices(catalog.Exactly(needs), q.MaxMemory, q.Catalog.Format()); err != nil {
 		return err
 	}
 	if q.Catalog.Tenant(in.Tenant).CheckGrowth(in.Reservation, in.Reservation.Covering(needs)) != nil {
@@ -102,7 +116,7 @@ func (q *Reserver) Grow(ctx context.Context, in *catalog.Instance, needs engine.
 			return router.ErrGone
 		}
 	}
-	choices, err := Choices(in.Reservation.Covering(needs), q.MaxMemory)
+	choices, err := Choices(in.Reservation.Covering(needs), q.MaxMemory, q.Catalog.Format())
 	if err != nil {
 		return err
 	}

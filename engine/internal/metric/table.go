@@ -35,12 +35,17 @@ func (k Kind) Stored(dims int) bool { return k == Matrix || dims > graph.MaxDims
 // Screened reports whether a table with so many slots is too large to keep its costs
 // in memory. It computes them when they are asked for, and has a screen.
 func (k Kind) Screened(dims, sources, targets int) bool {
-	return k != Matrix && k.Stored(dims) && float64(sources)*float64(targets) > mostStored(dims)
+	return k != Matrix && k.Stored(dims) && storedBytes(dims, sources, targets) > mostStored(dims)
 }
 
-// mostStored returns the most pairs whose costs are kept. The fewer the dimensions,
-// the sooner a screen is the faster.
-func mostStored(dims int) float64 { return min(1<<22, float64(dims)*(1<<16)) }
+// storedBytes is the memory of the panels and the stored costs, without room to grow.
+func storedBytes(dims, sources, targets int) float64 {
+	n, m := float64(sources), float64(targets)
+	return float64(16*float64(n*m)) + float64(8*float64(dims)*(n+m))
+}
+
+// mostStored bounds storedBytes. The fewer the dimensions, the sooner a screen is the faster.
+func mostStored(dims int) float64 { return min(96, float64(dims)) * (1 << 20) }
 
 // Table holds the costs between the slots of two sides. Changes must not run
 // beside any other call.
@@ -87,14 +92,25 @@ func New(kind Kind, dims, sources, targets int) *Table {
 	return t
 }
 
-// Memory estimates the bytes of a new table.
+// Memory estimates the bytes of a new table, and of the search for its cheap pairs. It
+// never falls as the table grows, so it is too high for one that is only just screened.
+// It leaves out the positions that the table shares with its owner.
 func Memory(kind Kind, dims, sources, targets int) float64 {
-	n, m := float64(firstRoom(sources)), float64(firstRoom(targets))
-	floats := float64((n + m) * float64(dims))
-	if kind.Stored(dims) {
-		floats += float64(2 * (n + 8) * (m + 8))
+	n, m := firstRoom(sources), firstRoom(targets)
+	points := float64(n + m)
+	switch {
+	case kind == Matrix:
+		return storedBytes(0, n+8, m+8)
+	case !kind.Stored(dims):
+		return float64(8 * float64(points*float64(dims)))
 	}
-	return float64(8 * floats)
+	// A screened point has a byte for each coordinate, and some pairs in reserve.
+	const perPoint, spare = 520, 1.25
+	bytes := max(min(storedBytes(dims, n+8, m+8), spare*mostStored(dims)), float64(points*float64(dims+perPoint)))
+	if kind == Cosine {
+		bytes += float64(8 * float64(points*float64(dims)))
+	}
+	return bytes
 }
 
 func firstRoom(slots int) int { return wholePanels(slots + slots/64 + 8) }
