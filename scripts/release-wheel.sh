@@ -46,6 +46,9 @@ fi
 tree=$(echo "$stage"/tree/*)
 info=$(echo "$tree"/*.dist-info)
 install -D -m 755 "$binary" "$tree/otnode/bin/otnode"
+# Only a wheel with the binary has the command. In a package without one, the command
+# would hide the binary on the PATH, and then find itself there.
+printf '[console_scripts]\notnode = otnode.__main__:main\n' >"$info/entry_points.txt"
 install -m 644 "$root/LICENSE" "${@:5}" "$info"
 {
 	grep -E '^(Wheel-Version|Generator):' "$info/WHEEL"

@@ -63,7 +63,8 @@ fill_archive() {
 		"$stage/otnode" completion "$shell" >"$dir/completions/otnode.$shell"
 	done
 	copy_licenses "$dir/THIRD_PARTY_LICENSES"
-	git ls-files -z LICENSE README.md docs deploy | xargs -0 cp --parents --no-preserve=mode -t "$dir"
+	git ls-files -z LICENSE ':(glob)*.md' docs deploy examples clients/python/{pyproject.toml,src} |
+		xargs -0 cp --parents --no-preserve=mode -t "$dir"
 }
 
 build_deb() {
@@ -76,7 +77,7 @@ build_deb() {
 	install -D -m 644 "$from/completions/otnode.fish" "$tree/usr/share/fish/vendor_completions.d/otnode.fish"
 	install -D -m 644 "$from/deploy/otnode.service" "$tree/lib/systemd/system/otnode.service"
 	mkdir -p "$tree/DEBIAN" "$tree/usr/share/doc/otnode"
-	cp -r "$from/docs" "$tree/usr/share/doc/otnode/"
+	cp -r "$from/docs" "$from/examples" "$tree/usr/share/doc/otnode/"
 	cat "$from/LICENSE" <(echo) "$from/THIRD_PARTY_LICENSES" >"$tree/usr/share/doc/otnode/copyright"
 	cat >"$tree/DEBIAN/control" <<-CONTROL
 		Package: otnode

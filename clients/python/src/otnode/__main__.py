@@ -5,5 +5,10 @@ import sys
 
 from ._engine import find_binary
 
-if __name__ == "__main__":
+
+def main() -> None:
     os.execv(find_binary(), ["otnode", *sys.argv[1:]])
+
+
+if __name__ == "__main__":
+    main()
