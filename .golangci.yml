@@ -68,7 +68,9 @@ linters:
           deny: *project
           allow:
             - github.com/otnode/otnode/engine$
+            - github.com/otnode/otnode/internal/format/field
             - github.com/otnode/otnode/internal/format/wire
+            - github.com/otnode/otnode/internal/sched/pace
         state-machine:
           list-mode: lax
           files: ["${base-path}/fsm/**", "!$test"]
@@ -76,6 +78,7 @@ linters:
           allow:
             - github.com/otnode/otnode/engine$
             - github.com/otnode/otnode/fsm
+            - github.com/otnode/otnode/internal/drift
             - github.com/otnode/otnode/internal/format
             - github.com/otnode/otnode/internal/idempotency
             - github.com/otnode/otnode/internal/inject

@@ -54,6 +54,10 @@ var expectations = map[string]expectation{
 	"DELETE /v1/tenants/{tenant}/instances/{name}":       {callers: "admin writer", status: 204},
 	"POST /v1/tenants/{tenant}/instances/{name}/updates": {callers: "admin writer", status: 200, body: move("1")},
 
+	// The instance is not a monitor.
+	"POST /v1/tenants/{tenant}/instances/{name}/rows": {callers: "admin writer", status: 400, body: `{"rows": []}`},
+	"GET /v1/tenants/{tenant}/instances/{name}/drift": {callers: "admin writer reader", status: 400},
+
 	"GET /v1/tenants":                         {callers: "admin", status: 200},
 	"PUT /v1/tenants/{tenant}":                {callers: "admin", status: 200, body: `{"quota": {"instances": 99}}`},
 	"DELETE /v1/tenants/{tenant}":             {callers: "admin", status: 409}, // it has instances
@@ -207,7 +211,8 @@ func TestARouteWithoutARuleIsRefused(t *testing.T) {
 func TestEveryRouteThatChangesMoreThanPointsIsAudited(t *testing.T) {
 	actions := map[string]bool{}
 	for _, r := range routes() {
-		audited := r.method != http.MethodGet && !strings.HasSuffix(r.pattern, "/updates") || r.pattern == "/v1/backup"
+		onlyPoints := strings.HasSuffix(r.pattern, "/updates") || strings.HasSuffix(r.pattern, "/rows")
+		audited := r.method != http.MethodGet && !onlyPoints || r.pattern == "/v1/backup"
 		if audited != (r.action != "") || audited && actions[r.action] {
 			t.Errorf("%s %s has the action %q", r.method, r.pattern, r.action)
 		}

@@ -2,7 +2,6 @@ package api
 
 import (
 	"cmp"
-	"context"
 	"net/http"
 	"strconv"
 
@@ -39,16 +38,8 @@ func (s *server) test(x *exchange) error {
 	); err != nil {
 		return err
 	}
-	// A test may take minutes, and must not hold up a shutdown.
-	ctx, cancel := context.WithCancel(x.r.Context())
+	ctx, cancel := s.untilStopping(x)
 	defer cancel()
-	go func() {
-		select {
-		case <-s.Stopping:
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
 	return x.answer(s.node.Test(ctx, x.name, settings, x.stale, x.hold))
 }
 
@@ -65,8 +56,14 @@ func (s *server) tenantMetrics(x *exchange) error {
 	if err != nil {
 		return err
 	}
-	const bytesPerInstance = 8 << 10
-	if err := x.hold(int64(len(instances)) * bytesPerInstance); err != nil {
+	const bytesPerInstance, bytesPerColumn = 8 << 10, 2 << 10
+	need := int64(len(instances)) * bytesPerInstance
+	for _, g := range instances {
+		if g.Monitor != nil {
+			need += int64(len(g.Monitor.Columns)) * bytesPerColumn
+		}
+	}
+	if err := x.hold(need); err != nil {
 		return err
 	}
 	registry := prometheus.NewRegistry()
@@ -76,12 +73,16 @@ func (s *server) tenantMetrics(x *exchange) error {
 		return vector.WithLabelValues
 	}
 	var (
-		cost       = gauge("otnode_instance_cost", "The optimal cost. Absent while the instance is empty or infeasible.", "name")
-		threshold  = gauge("otnode_instance_threshold", "The cost to alert above. Absent if none is set.", "name")
-		version    = gauge("otnode_instance_version", "The latest version.", "name")
-		shipped    = gauge("otnode_instance_shipped", "The mass that the plan moves.", "name")
-		points     = gauge("otnode_instance_points", "The points on one side.", "name", "side")
-		unreported = gauge("otnode_instances_unreported", "Instances that have no series, because no node that answered has their figures.")()
+		cost          = gauge("otnode_instance_cost", "The optimal cost. Absent while the instance is empty or infeasible.", "name")
+		threshold     = gauge("otnode_instance_threshold", "The cost to alert above. Absent if none is set.", "name")
+		version       = gauge("otnode_instance_version", "The latest version.", "name")
+		shipped       = gauge("otnode_instance_shipped", "The mass that the plan moves.", "name")
+		points        = gauge("otnode_instance_points", "The points on one side.", "name", "side")
+		updated       = gauge("otnode_instance_last_update_timestamp_seconds", "The Unix time of the latest version.", "name")
+		window        = gauge("otnode_instance_window", "The rows in a monitor's full window. Absent for other instances.", "name")
+		drifted       = gauge("otnode_instance_drift", "1 if a monitor's window has drifted, and else 0. Absent until it is full.", "name")
+		columnDrifted = gauge("otnode_instance_column_drift", "The same for one column.", "name", "column")
+		unreported    = gauge("otnode_instances_unreported", "Instances that have no series, because no node that answered has their figures.")()
 	)
 	for name, g := range instances {
 		if g.Version == 0 {
@@ -98,7 +99,27 @@ func (s *server) tenantMetrics(x *exchange) error {
 		shipped(name).Set(g.Shipped)
 		points(name, "source").Set(float64(g.Sources))
 		points(name, "target").Set(float64(g.Targets))
+		if g.UpdatedMillis != 0 {
+			updated(name).Set(float64(g.UpdatedMillis) / 1000)
+		}
+		if g.Monitor == nil {
+			continue
+		}
+		window(name).Set(float64(g.Monitor.Window))
+		if len(g.Monitor.Columns) > 0 {
+			drifted(name).Set(oneIf(g.Monitor.Drift))
+		}
+		for column, drift := range g.Monitor.Columns {
+			columnDrifted(name, column).Set(oneIf(drift))
+		}
 	}
 	promhttp.HandlerFor(registry, promhttp.HandlerOpts{}).ServeHTTP(x.w, x.r)
 	return nil
+}
+
+func oneIf(condition bool) float64 {
+	if condition {
+		return 1
+	}
+	return 0
 }

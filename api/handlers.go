@@ -37,11 +37,14 @@ func (s *server) create(x *exchange) error {
 	if err := readNumber(x, "replicas", "use 1, 3 or 5", strconv.Atoi, &replicas); err != nil {
 		return err
 	}
-	problem, err := decodeEither(s, x, binarybody.Problem, s.node.Limits(), s.MaxCreateBytes, "--max-create-bytes")
+	body, err := decodeEither(s, x, binaryCreation, s.node.Limits(), s.MaxCreateBytes, "--max-create-bytes")
 	if err != nil {
 		return err
 	}
-	return x.answer(s.node.Create(x.r.Context(), x.name, problem, x.key, replicas))
+	if body.Monitor != nil || body.Rows != nil {
+		return s.createMonitor(x, body, replicas)
+	}
+	return x.answer(s.node.Create(x.r.Context(), x.name, body.Problem, x.key, replicas))
 }
 
 func (s *server) update(x *exchange) error {

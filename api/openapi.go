@@ -113,12 +113,13 @@ func content(c *openapi.Components, body any, request bool) object {
 	if mediaType, ok := body.(media); ok {
 		return object{string(mediaType): object{}}
 	}
+	if _, ok := body.(wire.Creation); ok {
+		either := &jsonschema.Schema{AnyOf: []*jsonschema.Schema{c.Schema(engine.Problem{}, true), c.Schema(wire.NewMonitor{}, true)}}
+		return object{jsonType: object{"schema": either}, wire.ArraysType: object{}}
+	}
 	types := object{jsonType: object{"schema": c.Schema(body, request)}}
-	switch body.(type) {
-	case engine.Problem, engine.Batch:
-		if request {
-			types[wire.ArraysType] = object{}
-		}
+	if _, ok := body.(engine.Batch); ok && request {
+		types[wire.ArraysType] = object{}
 	}
 	return types
 }

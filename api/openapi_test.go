@@ -137,6 +137,7 @@ func TestRealAnswersMatchTheDocument(t *testing.T) {
 		path := r.path()
 		switch {
 		case r.method != http.MethodGet, r.response == media("text/event-stream"):
+		case path == instancePath+"/drift": // TestMonitorRoutes has it
 		case strings.HasPrefix(path, instancePath):
 			for name := range problems {
 				status := 200

@@ -49,7 +49,7 @@ const (
 )
 
 func routes() []route {
-	return slices.Concat(instanceRoutes(), driftRoutes(), tenantRoutes(), operatorRoutes(), consoleRoutes(), []route{{
+	return slices.Concat(instanceRoutes(), driftRoutes(), monitorRoutes(), tenantRoutes(), operatorRoutes(), consoleRoutes(), []route{{
 		method: http.MethodGet, pattern: "/openapi.json", rule: anyone, handle: (*server).openAPI,
 		summary: "Describe this API", response: map[string]any{},
 	}})
@@ -61,7 +61,7 @@ func instanceRoutes() []route {
 	return []route{
 		{
 			method: http.MethodPut, pattern: instancePath, parameters: []string{"replicas"}, rule: writers, action: "instance.create", handle: (*server).create,
-			summary: "Create an instance", request: engine.Problem{}, response: engine.Result{}, status: http.StatusCreated, headers: keyed,
+			summary: "Create an instance, or a monitor", request: wire.Creation{}, response: engine.Result{}, status: http.StatusCreated, headers: keyed,
 		},
 		{
 			method: http.MethodGet, pattern: instancePath, parameters: consistency, rule: readers, handle: (*server).describe,

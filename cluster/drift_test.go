@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,7 +43,9 @@ func TestGaugesOutlastSleepFailoverAndRestarts(t *testing.T) {
 		eventually.True(t, "the instance sleeps "+when, func() bool { return asleep(nodes...) })
 		want := wire.Gauges{Version: 2, Cost: 6, HasCost: true, Shipped: 1, Sources: 3, Targets: 3}
 		for _, n := range nodes {
-			if got, err := n.Gauges(t.Context(), wire.DefaultTenant); err != nil || len(got) != 1 || got["x"] != want || !asleep(nodes...) {
+			got, err := n.Gauges(t.Context(), wire.DefaultTenant)
+			want.UpdatedMillis = cmp.Or(want.UpdatedMillis, got["x"].UpdatedMillis, -1)
+			if err != nil || len(got) != 1 || got["x"] != want || !asleep(nodes...) {
 				t.Fatalf("%s, %s gives %+v (%v); asleep: %v", when, n.ID(), got, err, asleep(nodes...))
 			}
 		}

@@ -33,6 +33,8 @@ const (
 	Problem     = replica.Problem
 	Sketch      = replica.Sketch
 	Certificate = replica.Certificate
+	// Drift is the verdict of a monitor.
+	Drift = replica.Drift
 )
 
 // DefaultReplicas is the number of replicas of an instance that asks for none.
@@ -61,6 +63,18 @@ func (n *Node) UpdateWith(ctx context.Context, name Name, batch engine.Batch, ke
 	}
 	defer operation.done(name.Tenant, time.Now(), &err)
 	return n.instances.Update(ctx, name, batch, key, options)
+}
+
+// CreateMonitor is Create for a monitor. Hold is as for Test.
+func (n *Node) CreateMonitor(ctx context.Context, name Name, request wire.NewMonitor, key string, replicas int, hold func(bytes int64) error) (_ engine.Result, err error) {
+	defer n.metrics.create.done(name.Tenant, time.Now(), &err)
+	return n.instances.CreateMonitor(ctx, name, request, key, replicas, hold)
+}
+
+// AddRows is Update for a monitor.
+func (n *Node) AddRows(ctx context.Context, name Name, rows []wire.Row, key string) (_ wire.RowsResult, err error) {
+	defer n.metrics.update.done(name.Tenant, time.Now(), &err)
+	return n.instances.AddRows(ctx, name, rows, key)
 }
 
 // Read returns a view of an instance.

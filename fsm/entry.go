@@ -18,6 +18,8 @@ const (
 	kindFence   = 5 // the last epoch whose reservations are revoked
 	kindResolve = 6 // nothing more; from format 2
 	kindTimed   = 7 // a time, whether changes are wanted, and any other entry or none; from format 2
+	kindMonitor = 8 // a monitor and its problem; from format 3
+	kindRows    = 9 // as kindUpdate, with rows in JSON for the batch; from format 3
 )
 
 // begin starts an entry of the format.
@@ -69,14 +71,22 @@ func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits
 	var batch codec.Writer
 	batch.Batch(b)
 	w := begin(kindUpdate, firstOrSecond(codec.BatchFeature(b) != "" || room.Pairs > 0))
-	ticket(batch.Data, key, now.Unix()).Write(w)
+	return keyedEntry(w, batch.Data, key, now, limits, room)
+}
+
+// isKeyed reports whether entries of a kind begin with an idempotency key.
+func isKeyed(kind uint64) bool { return kind == kindUpdate || kind == kindRows }
+
+// keyedEntry completes an entry of such a kind.
+func keyedEntry(w *codec.Writer, content []byte, key string, now time.Time, limits engine.Limits, room Room) []byte {
+	ticket(content, key, now.Unix()).Write(w)
 	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions, room.Points} {
 		w.Size(n)
 	}
 	if w.Uint(room.Epoch); w.Format >= release.Format2 {
 		w.Size(room.Pairs)
 	}
-	w.Raw(batch.Data)
+	w.Raw(content)
 	return w.Data
 }
 
@@ -108,9 +118,11 @@ type update struct {
 	limits engine.Limits
 	room   Room
 	batch  engine.Batch
+	// rows is nil unless the entry is of kindRows.
+	rows []byte
 }
 
-func readUpdate(r *codec.Reader) (update, error) {
+func readUpdate(kind uint64, r *codec.Reader) (update, error) {
 	u := update{
 		ticket: idempotency.ReadTicket(r),
 		limits: engine.Limits{Points: r.Size(), Dimensions: r.Size(), Updates: r.Size(), IDBytes: r.Size()},
@@ -119,6 +131,10 @@ func readUpdate(r *codec.Reader) (update, error) {
 	if r.Format >= release.Format2 {
 		u.room.Pairs = r.Size()
 	}
-	u.batch = r.Batch()
+	if kind == kindRows {
+		u.rows = r.Rest()
+	} else {
+		u.batch = r.Batch()
+	}
 	return u, r.Finish()
 }

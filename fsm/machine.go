@@ -21,6 +21,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/drift"
 	"github.com/otnode/otnode/internal/format/codec"
 	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
@@ -63,6 +64,8 @@ type Machine struct {
 	// a reader give up waiting for a long solve.
 	access   *semaphore.Weighted
 	instance *engine.Instance
+	// monitor is nil unless the instance is one. It is replaced only under mu too.
+	monitor *drift.Monitor
 
 	// mu guards what can be read even during a solve.
 	mu            sync.Mutex
@@ -169,11 +172,13 @@ func (m *Machine) apply(term uint64, data []byte, t timing) (Outcome, error) {
 	}
 	switch kind {
 	case kindCreate:
-		return m.create(r, t.now)
+		return m.create(r, nil, t.now)
+	case kindMonitor:
+		return m.createMonitor(r, t.now)
 	case kindRestore:
 		return m.restore(bytes.NewReader(r.Rest()))
-	case kindUpdate:
-		return m.update(r, t)
+	case kindUpdate, kindRows:
+		return m.update(kind, r, t)
 	case kindFence:
 		return m.raiseFence(r)
 	case kindResolve:
@@ -184,7 +189,7 @@ func (m *Machine) apply(term uint64, data []byte, t timing) (Outcome, error) {
 	return Outcome{}, fmt.Errorf("the log entry has unknown kind %d", kind)
 }
 
-func (m *Machine) create(r *codec.Reader, now time.Time) (Outcome, error) {
+func (m *Machine) create(r *codec.Reader, monitor *drift.Monitor, now time.Time) (Outcome, error) {
 	if m.instance != nil {
 		return Outcome{Result: m.latest()}, nil
 	}
@@ -198,7 +203,11 @@ func (m *Machine) create(r *codec.Reader, now time.Time) (Outcome, error) {
 	} else if err != nil {
 		return Outcome{}, err
 	}
-	if m.instance = instance; !now.IsZero() {
+	m.instance = instance
+	m.mu.Lock()
+	m.monitor = monitor
+	m.mu.Unlock()
+	if !now.IsZero() {
 		instance.StartClock(now)
 	}
 	return Outcome{Result: m.record(version{result: instance.Result()}, now)}, nil
@@ -228,6 +237,9 @@ type version struct {
 // record publishes a version, and returns its result with the time.
 func (m *Machine) record(v version, now time.Time) engine.Result {
 	v.result.Time = now
+	if m.monitor != nil {
+		v.result.Above = m.monitor.Drift(v.result)
+	}
 	v.result.Blocked = bounded(v.result.Blocked)
 	shape, nextExpiry := m.instance.Shape(), nextExpiry(m.instance)
 	m.publish(func() {
@@ -293,6 +305,12 @@ func (m *Machine) reportGauges() {
 	if threshold := m.instance.Settings().Threshold; threshold != nil {
 		g.Threshold, g.HasThreshold = *threshold, true
 	}
+	if !r.Time.IsZero() {
+		g.UpdatedMillis = r.Time.UnixMilli()
+	}
+	if m.monitor != nil {
+		g.Monitor = m.monitor.Gauges(r)
+	}
 	// The history in a snapshot of format 1 does not say what was shipped.
 	if g.HasCost && g.Shipped == 0 {
 		g.Shipped = m.instance.Result().Shipped
@@ -301,12 +319,12 @@ func (m *Machine) reportGauges() {
 }
 
 // ObserveMemory is Observe, for the bytes that the machine holds beside its engine: idempotency
-// records, earlier results and changes.
+// records, earlier results, changes and any monitor.
 func (m *Machine) ObserveMemory(observe func(bytes int64)) { m.observeMemory = observe }
 
 // reportMemory is called under mu.
 func (m *Machine) reportMemory() {
 	if m.observeMemory != nil {
-		m.observeMemory(int64(m.receipts.Memory() + m.history.earlier.Memory() + m.changes.Memory()))
+		m.observeMemory(int64(m.receipts.Memory() + m.history.earlier.Memory() + m.changes.Memory() + m.monitor.Memory()))
 	}
 }

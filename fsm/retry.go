@@ -77,7 +77,7 @@ func IsUpdate(entry []byte) bool { return keyOf(entry) != idempotency.Hash{} }
 // keyOf returns the idempotency key of an update, given the start of its entry. Other entries
 // have the zero key.
 func keyOf(entry []byte) (key idempotency.Hash) {
-	if kind, r, err := open(entry); err == nil && kind == kindUpdate {
+	if kind, r, err := open(entry); err == nil && isKeyed(kind) {
 		key = idempotency.ReadTicket(r).Key
 	}
 	return key
@@ -94,7 +94,7 @@ func (m *Machine) noteUpload() {
 // idempotency.Clock. The leader must have applied the entries of earlier terms.
 func (m *Machine) stamp(entry []byte) []byte {
 	kind, r, err := open(entry)
-	if err != nil || kind != kindUpdate {
+	if err != nil || !isKeyed(kind) {
 		return entry
 	}
 	header := entry[:len(entry)-r.Left()]

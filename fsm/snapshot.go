@@ -93,6 +93,7 @@ func (m *Machine) Discard() {
 	m.upload.drop()
 	m.publish(func() {
 		m.receipts, m.history, m.changes = idempotency.Table{}, history{}, changeLog{}
+		m.monitor = nil
 		m.fault = wire.Errorf(wire.OutcomeUnknown, "the replica has stopped, or is being replaced by a snapshot")
 	})
 }
@@ -157,7 +158,7 @@ func (m *Machine) Restore(source io.ReadCloser) (err error) {
 func (m *Machine) state() state {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return state{format: m.format, receipts: m.receipts, history: m.history, upload: m.upload, fence: m.fence, changes: m.changes, instance: m.instance}
+	return state{format: m.format, receipts: m.receipts, history: m.history, upload: m.upload, fence: m.fence, changes: m.changes, monitor: m.monitor.Clone(), instance: m.instance}
 }
 
 // adopt replaces the machine's state. The caller holds exclusive access.
@@ -172,6 +173,7 @@ func (m *Machine) adopt(s state) {
 	m.clock.Resume(&s.receipts)
 	m.publish(func() {
 		m.receipts, m.shape, m.history, m.fault = s.receipts, shape, s.history, nil
+		m.monitor = s.monitor
 		m.format, m.changes, m.nextExpiry = s.format, s.changes, nextExpiry(s.instance)
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/drift"
 	"github.com/otnode/otnode/internal/format/codec"
 	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/idempotency"
@@ -14,7 +15,7 @@ import (
 
 // state is the content of a snapshot, in the order in which it is stored. All but the instance is
 // the header. Format 1 has no changes. From format 3, the receipts, history and changes are stored
-// packed, as they are in memory.
+// packed, as they are in memory, and any monitor follows them.
 type state struct {
 	format   uint64
 	receipts idempotency.Table
@@ -22,6 +23,7 @@ type state struct {
 	upload   upload
 	fence    uint64
 	changes  changeLog
+	monitor  *drift.Monitor
 	instance *engine.Instance
 }
 
@@ -36,6 +38,9 @@ func (s *state) writeHeader(out io.Writer) error {
 	w.Uint(s.fence)
 	if s.format >= release.Format2 {
 		s.changes.save(w)
+	}
+	if s.format >= release.Format3 {
+		saveMonitor(&w.Writer, s.monitor)
 	}
 	w.Bool(s.instance != nil)
 	return w.Flush()
@@ -59,6 +64,9 @@ func readHeader(source *codec.Stream, spoolDir string) (s state, err error) {
 	s.fence = codec.Next(source, (*codec.Reader).Uint)
 	if s.format >= release.Format2 {
 		s.changes = loadChangeLog(source)
+	}
+	if s.format >= release.Format3 {
+		s.monitor = loadMonitor(source)
 	}
 	if created := codec.Next(source, (*codec.Reader).Bool); created == s.history.empty() {
 		source.Fail()

@@ -16,8 +16,8 @@ import (
 	"github.com/otnode/otnode/internal/inject"
 )
 
-func (m *Machine) update(r *codec.Reader, t timing) (Outcome, error) {
-	u, err := readUpdate(r)
+func (m *Machine) update(kind uint64, r *codec.Reader, t timing) (Outcome, error) {
+	u, err := readUpdate(kind, r)
 	if err != nil {
 		return Outcome{}, err
 	}
@@ -63,9 +63,21 @@ func shortened(refusal *engine.Error) *engine.Error {
 
 var errOutgrown = wire.Errorf(wire.Unavailable, "the instance needs a larger reservation")
 
-// try gives a batch to the engine, if it is within its limits. If it would outgrow its
-// reservation, nothing is applied, and needs is the shape to reserve.
+// try gives a batch or rows to the engine, if they are within their limits. If they would outgrow
+// their reservation, nothing is applied, and needs is the shape to reserve.
 func (m *Machine) try(solve solveFunc, u update, options engine.Options) (v version, needs *engine.Shape, err error) {
+	switch hasRows := u.rows != nil; {
+	case hasRows && m.monitor == nil:
+		return v, nil, errNoMonitor
+	case hasRows:
+		return m.tryRows(solve, u, options)
+	case m.monitor != nil:
+		return v, nil, errOnlyRows
+	}
+	return m.tryBatch(solve, u, options)
+}
+
+func (m *Machine) tryBatch(solve solveFunc, u update, options engine.Options) (v version, needs *engine.Shape, err error) {
 	shape := m.instance.Shape()
 	if options.Now.IsZero() {
 		// The entry is of format 1. The first release counts before it checks the batch, and
@@ -116,7 +128,7 @@ func (m *Machine) quote(ctx context.Context, entry []byte, changes, wholePlan bo
 	kind, r, err := open(entry)
 	var u update
 	if err == nil {
-		u, err = readUpdate(r)
+		u, err = readUpdate(kind, r)
 	}
 	if err != nil || kind != kindUpdate {
 		return Outcome{Refusal: wire.Errorf(wire.Internal, "the batch of a dry run cannot be read")}

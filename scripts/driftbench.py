@@ -1,76 +1,194 @@
 #!/usr/bin/python3
-"""Measures `otnode drift`. docs/drift.md has the method and the results.
+"""Measures otnode's verdicts on drift. docs/performance.md has the results.
 
-calibrate   false alarms and power on Fashion-MNIST, beside Kolmogorov-Smirnov and MMD tests
-speed       the time of a whole test, beside POT's for as many permutations
+tables    false alarms and power of `otnode drift`, beside tests of each column and MMD
+images    the same on Fashion-MNIST, which needs Debian's dataset-fashion-mnist
+monitor   false alarms and power of a monitor, on a node that the script starts
+speed     the time and memory of `otnode drift` on tables of 30 mixed columns
+halves    cuts each of some CSV files in half at random, and tests it with no flags
 
-It needs Debian's python3-pot and dataset-fashion-mnist.
+It needs NumPy, SciPy and pandas. With --check it fails if a figure misses its target.
 """
 
 import argparse
+import contextlib
 import functools
 import gzip
 import json
-import math
-import resource
+import os
+import socket
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
+from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy import stats
 
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "clients/python/src"))
+import otnode  # noqa: E402
+
 Array = NDArray[np.float64]
+Maker = Callable[[Generator, int], pd.DataFrame]
 
-LEVEL = 0.05
-PERMUTATIONS = 99
+LEVEL, MONITOR_LEVEL = 0.05, 0.01
 FASHION = Path("/usr/share/datasets/fashion-mnist")
-TESTS = ("otnode", "KS", "MMD")
-SHARES = (0.04, 0.08, 0.12, 0.16, 0.2, 0.24, 0.3, 0.4, 0.5, 0.6, 0.8, 1.0)
 
 
-def run_drift(binary: str, x: NDArray[Any], y: NDArray[Any], seed: int) -> dict[str, Any]:
-    with tempfile.TemporaryDirectory() as folder:
-        files = [f"{folder}/reference.npy", f"{folder}/current.npy"]
-        np.save(files[0], x)
-        np.save(files[1], y)
-        flags = ["--json", "--coordinates", "all", "--seed", str(seed), "--level", str(LEVEL)]
-        done = subprocess.run([binary, "drift", *files, *flags], capture_output=True, text=True)
-    if done.returncode != 0:
-        sys.exit(done.stderr)
-    return dict(json.loads(done.stdout))
+class Case(NamedTuple):
+    """How to draw a reference and a current table. `column` is the one that has changed."""
+
+    name: str
+    reference: Maker
+    current: Maker | None = None  # None is no change
+    column: str | None = None
+    sizes: tuple[int, int] = (200, 200)
+
+
+def gaussian(random: Generator, rows: int, width: int = 7) -> pd.DataFrame:
+    return pd.DataFrame(random.normal(size=(rows, width))).add_prefix("g")
+
+
+def lognormal(random: Generator, rows: int) -> pd.DataFrame:
+    return np.exp(1.5 * gaussian(random, rows))
+
+
+def counts(random: Generator, rows: int) -> pd.DataFrame:
+    means = np.array([0.02, 0.3, 1, 3, 10, 100])
+    return pd.DataFrame(random.negative_binomial(1, 1 / (1 + means), (rows, 6))).add_prefix("n")
+
+
+def categories(random: Generator, rows: int) -> pd.DataFrame:
+    codes = {"two": random.random(rows) < 0.01, "five": random.integers(5, size=rows),
+             "many": random.integers(150, size=rows), "tail": random.zipf(1.7, rows)}
+    return pd.DataFrame({name: [f"c{code}" for code in column] for name, column in codes.items()})
+
+
+def mixed(random: Generator, rows: int, price: float = 0, cash: float = 0, empty: float = 0.02,
+          correlation: float = 0.8) -> pd.DataFrame:
+    """Nine columns in unlike units. Price is in deviations of its logarithm."""
+    z = random.normal(size=(8, rows))
+    paid = random.choice(["card", "cash", "app"], rows, p=[0.6 - cash, 0.3 + cash, 0.1])
+    return pd.DataFrame({
+        "price": 20 * np.exp(0.8 * (z[0] + price)), "income": 5e4 * np.exp(0.5 * z[1]),
+        "wait": np.exp(z[2]), "height": 170 + 9 * z[3],
+        "span": 170 + 9 * (correlation * z[3] + np.sqrt(1 - correlation**2) * z[4]),
+        "rate": 0.03 + 0.01 * z[5], "visits": np.floor(np.exp(z[6])),
+        "tip": np.where(random.random(rows) < empty, np.nan, z[7]), "paid": paid})
+
+
+def shifted(random: Generator, rows: int, by: float = 0, outlier: bool = False) -> pd.DataFrame:
+    table = gaussian(random, rows)
+    table["g0"] += by
+    if outlier:
+        table.loc[0, "g1"] = 9999
+    return table
+
+
+def vectors(random: Generator, rows: int, times: Any = 1, plus: float = 0) -> pd.DataFrame:
+    return pd.DataFrame({"embedding": list(times * random.normal(size=(rows, 64)) + plus)})
+
+
+def spiked(random: Generator, rows: int) -> pd.DataFrame:
+    """Ranks hide this change, and the cost in the columns' own units does not."""
+    table = gaussian(random, rows)
+    table.loc[:rows // 28, "g0"] = 100 * abs(table.g0[:1 + rows // 28]) + 100
+    return table
+
+
+def table_cases() -> list[Case]:
+    given = functools.partial
+    price = Case("One skewed column of nine, by 0.4", mixed, given(mixed, price=0.4), "price")
+    cash = Case("15% of a category", mixed, given(mixed, cash=0.15), "paid")
+    reversal = Case("A correlation reversed", mixed, given(mixed, correlation=-0.8))
+    shrunk = Case("64 dimensions, shrunk to 0.85", vectors, given(vectors, times=0.85))
+    changes = [
+        price, cash, Case("Empty cells, from 2% to 20%", mixed, given(mixed, empty=0.2), "tip"),
+        reversal,
+        Case("One column of seven, by 0.3", gaussian, given(shifted, by=0.3), "g0", (300, 300)),
+        Case("By 3, beside an outlier", given(shifted, outlier=True), given(shifted, by=3), "g0"),
+        Case("4% of a column far out", gaussian, spiked),
+        shrunk, Case("64 dimensions, each up by 0.085", vectors, given(vectors, plus=0.085)),
+        Case("64 dimensions, halved", vectors, given(vectors, times=0.5)),
+        Case("64 dimensions, half zeroed", vectors, given(vectors, times=np.arange(64) % 2)),
+        Case("64 dimensions, all zero", vectors, given(vectors, times=0))]
+    unchanged = [Case("None, " + make.__name__, make)
+                 for make in (mixed, gaussian, lognormal, counts, categories)]
+    unequal = [case._replace(sizes=(600, 120))
+               for case in (unchanged[0], price, cash, reversal, shrunk)]
+    return unchanged + changes + unequal
 
 
 @functools.cache
-def ks_p_value(gap: float, n: int, m: int) -> float:
-    return float(stats.kstwo.sf(gap, round(n * m / (n + m))))
+def fashion(name: str, header: int) -> NDArray[np.uint8]:
+    return np.frombuffer(gzip.decompress((FASHION / name).read_bytes())[header:], np.uint8)
 
 
-def ks_finds(x: Array, y: Array) -> bool:
-    """A two-sample test of each column, with Bonferroni's correction."""
-    n, m = len(x), len(y)
-    pooled = np.vstack([x, y]).T
-    order = np.argsort(pooled, axis=1)
-    gaps = np.abs(np.cumsum(np.where(order < n, m, -n), axis=1))[:, :-1]
+def images(random: Generator, rows: int, label: int = 0, share: float = 0) -> pd.DataFrame:
+    """Images of labels 0 to 4, except for a share that has another label."""
+    labels, others = fashion("train-labels-idx1-ubyte.gz", 8), round(share * rows)
+    chosen = np.concatenate([random.choice(np.flatnonzero(labels < 5), rows - others),
+                             random.choice(np.flatnonzero(labels == label), others)])
+    return pd.DataFrame(fashion("train-images-idx3-ubyte.gz", 16).reshape(-1, 784)[chosen])
+
+
+def image_cases() -> list[Case]:
+    changes = ("bags", 8, 0.3), ("sneakers", 7, 0.24), ("sneakers", 7, 0.3), ("shirts", 6, 1)
+    return [Case("None", images, sizes=sizes) for sizes in ((50, 50), (75, 25))] + [
+        Case(f"{share:.0%} {name}", images, functools.partial(images, label=label, share=share),
+             sizes=(50, 50)) for name, label, share in changes]
+
+
+def spread(table: pd.DataFrame) -> pd.DataFrame:
+    """Give each coordinate of a vector a column, for the peers."""
+    return pd.DataFrame(np.stack(table.embedding)) if "embedding" in table else table
+
+
+def ks_p_values(pooled: Array, n: int) -> Array:
+    """Kolmogorov-Smirnov tests of each column of a table with no empty cell."""
+    m = len(pooled) - n
+    order = np.argsort(pooled, axis=0)
+    gaps = np.abs(np.cumsum(np.where(order < n, m, -n), axis=0))[:-1]
     # The two distribution functions are compared only after the last of equal values.
-    gaps[np.diff(np.take_along_axis(pooled, order, axis=1), axis=1) == 0] = 0
-    return ks_p_value(gaps.max() / (n * m), n, m) <= LEVEL / len(pooled)
+    gaps[np.diff(np.take_along_axis(pooled, order, axis=0), axis=0) == 0] = 0
+    widest = stats.kstwo.sf(gaps.max() / (n * m), round(n * m / (n + m)))
+    return np.repeat(widest, pooled.shape[1])
 
 
-def mmd_finds(x: Array, y: Array, random: np.random.Generator) -> bool:
+def each_column_finds(pooled: pd.DataFrame, n: int) -> bool:
+    """Kolmogorov-Smirnov or chi-squared tests, with Bonferroni's correction."""
+    current = np.arange(len(pooled)) >= n
+    numbers = pooled.select_dtypes("number")
+    gappy = numbers.loc[:, numbers.isna().any()]
+    full = numbers.drop(columns=gappy.columns)
+    p_values = list(ks_p_values(full.to_numpy(float), n)) if full.shape[1] else []
+    for _, column in gappy.items():
+        p_values.append(stats.ks_2samp(column[:n].dropna(), column[n:].dropna()).pvalue)
+    for _, column in [*pooled.select_dtypes("object").items(), *gappy.isna().items()]:
+        p_values.append(stats.chi2_contingency(pd.crosstab(current, column), False)[1])
+    return bool(min(p_values) <= LEVEL / len(p_values))
+
+
+def mmd_finds(table: pd.DataFrame, n: int, random: Generator, standardize: bool) -> bool:
     """A permutation test of the unbiased MMD, with a Gaussian kernel of the median width."""
-    n, m = len(x), len(y)
-    pooled = np.vstack([x, y])
+    numbers = table.select_dtypes("number").astype(float)
+    if standardize:
+        numbers = (numbers - numbers.mean()) / numbers.std()
+    parts = [numbers.fillna(0), numbers.isna()]
+    parts += [pd.get_dummies(column) for _, column in table.select_dtypes("object").items()]
+    pooled, m = np.hstack(parts).astype(float), len(table) - n
     norms = (pooled**2).sum(axis=1)
     squares = norms[:, None] + norms - 2 * pooled @ pooled.T
     kernel = np.exp(-squares / np.median(squares[np.triu_indices(n + m, 1)]))
     np.fill_diagonal(kernel, 0)
     given = np.repeat([1.0, 0.0], [n, m])
-    first = np.array([given] + [random.permutation(given) for _ in range(PERMUTATIONS)])
+    first = np.array([given] + [random.permutation(given) for _ in range(199)])
     second = 1 - first
     from_first, from_second = first @ kernel, second @ kernel
     mmd = (
@@ -81,100 +199,156 @@ def mmd_finds(x: Array, y: Array, random: np.random.Generator) -> bool:
     return bool(np.mean(mmd >= mmd[0]) <= LEVEL)
 
 
-def read_idx(name: str, header: int) -> NDArray[np.uint8]:
-    return np.frombuffer(gzip.decompress((FASHION / name).read_bytes())[header:], np.uint8)
+def too_many(alarms: int, trials: int, level: float) -> bool:
+    return bool(stats.binom.sf(alarms - 1, trials, level) < 0.01)
 
 
-def calibrate(binary: str, trials: int, size: int) -> None:
-    images = read_idx("train-images-idx3-ubyte.gz", 16).reshape(-1, 784)
-    labels = read_idx("train-labels-idx1-ubyte.gz", 8)
-    usual = np.flatnonzero(labels < 5)
-
-    def verdicts(seed: list[int], n: int, m: int, label: int, others: int) -> list[bool]:
-        """Tests n usual images against m, of which so many others have another label."""
-        random = np.random.default_rng(seed)
-        rows = np.concatenate([
-            random.choice(usual, n + m - others, replace=False),
-            random.choice(np.flatnonzero(labels == label), others, replace=False),
-        ])
-        x, y = images[rows[:n]].astype(float), images[rows[n:]].astype(float)
-        ours = run_drift(binary, x, y, int(random.integers(1 << 31)))["drift"]
-        return [ours, ks_finds(x, y), mmd_finds(x, y, random)]
-
-    low, high = stats.binom.interval(0.95, trials, LEVEL)
-    print(f"False alarms in {trials} trials; 95% of runs at level {LEVEL} have {low:g} to {high:g}")
-    print("sides", *TESTS, sep="\t")
-    for n, m in (size, size), (size + size // 2, size - size // 2):
-        alarms = np.sum([verdicts([n, trial], n, m, 0, 0) for trial in range(trials)], axis=0)
-        print(f"{n}+{m}", *alarms, sep="\t", flush=True)
-        if stats.binomtest(int(alarms[0]), trials, LEVEL).pvalue < 0.001:
-            sys.exit("otnode's false alarms are far outside binomial error")
-
-    trials = max(1, trials // 10)
-    print(f"\nThe smallest share of {size} rows that is found in 9 of 10, over {trials} trials")
-    print("class", *TESTS, sep="\t")
-    for name, label in ("bag", 8), ("sneaker", 7), ("shirt", 6):
-        smallest: dict[str, str] = {}
-        for share in SHARES:
-            others, misses = round(share * size), np.zeros(len(TESTS))
-            left = [i for i, test in enumerate(TESTS) if test not in smallest]
-            for trial in range(trials):
-                # A share is given up once every test that is left has missed too often.
-                if np.all(misses[left] > trials / 10):
-                    break
-                found = verdicts([label, others, trial], size, size, label, others)
-                misses += np.logical_not(found)
-            smallest |= {TESTS[i]: f"{others / size:.0%}" for i in left if misses[i] <= trials / 10}
-        print(name, *(smallest.get(test, "never") for test in TESTS), sep="\t", flush=True)
+def compare(cases: list[Case], trials: int) -> Iterator[str]:
+    """Print a row for each case, and yield the targets that are missed."""
+    print("change", "rows", "trials", "otnode", "named first", "cost alone", "each column", "MMD",
+          sep="\t")
+    for number, case in enumerate(cases):
+        count, (n, m) = trials if case.current else 2 * trials, case.sizes
+        totals = np.zeros(5, int)
+        for trial in range(count):
+            random = np.random.default_rng([number, trial])
+            x, y = case.reference(random, n), (case.current or case.reference)(random, m)
+            found = otnode.drift(x, y, level=LEVEL, seed=trial)
+            pooled = spread(pd.concat([x, y], ignore_index=True))
+            totals += [
+                found.drift, found.drift and found.columns[0].name == case.column,
+                (found.cost or 0) > (found.threshold or 0), each_column_finds(pooled, n),
+                mmd_finds(pooled, n, random, standardize=case.reference is not images)]
+        ours, named, alone, *peers = totals
+        print(case.name, f"{n}+{m}", count, ours, named if case.column else "", alone, *peers,
+              sep="\t", flush=True)
+        if not case.current and too_many(ours, count, LEVEL):
+            yield f"{case.name}: more false alarms than the level allows"
+        if case.current and ours < 0.8 * max(peers):
+            yield f"{case.name}: under 80% of the better peer"
+        if case.current and alone >= 0.9 * count and ours < 0.8 * count:
+            yield f"{case.name}: under 8 in 10, where the cost alone finds 9"
+        if case.column and named < 0.9 * ours:
+            yield f"{case.name}: the changed column is not named first"
 
 
-def children_cpu() -> float:
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+@contextlib.contextmanager
+def node() -> Iterator[otnode.Client]:
+    with socket.socket() as api, socket.socket() as peer:
+        api.bind(("127.0.0.1", 0))
+        peer.bind(("127.0.0.1", 0))
+        listen, peer_listen = (f"127.0.0.1:{s.getsockname()[1]}" for s in (api, peer))
+    with tempfile.TemporaryDirectory() as folder, subprocess.Popen(
+            ["otnode", "serve", "--data-dir", folder, "--listen", listen,
+             "--peer-listen", peer_listen], stderr=subprocess.DEVNULL) as server:
+        try:
+            with otnode.Client(listen, retry_for=60) as client:
+                yield client
+        finally:
+            server.terminate()
 
 
-def speed(binary: str, size: int, timed: int) -> None:
-    import ot  # slow to load, and calibrate does without
+def monitor(references: int, window: int = 200) -> Iterator[str]:
+    """Each reference is followed by windows that share no rows."""
+    print(f"Windows of {window} at level {MONITOR_LEVEL}")
+    print("change", "references", "windows", "alarms", "named first", sep="\t")
+    cases = [case for case in table_cases() if case.sizes[0] == case.sizes[1]]
+    with node() as client:
+        for number, case in enumerate(cases + [Case("None, 64 dimensions", vectors)]):
+            count, each = (max(references // 4, 1), 5) if case.current else (references, 25)
+            alarms = named = 0
+            for trial in range(count):
+                random = np.random.default_rng([number, trial])
+                # An undrifted feed is also tried on the least reference that is taken.
+                sizes = (5, 20) if case.current else (2, 5, 20)
+                reference = case.reference(random, window * sizes[trial % len(sizes)])
+                client.create_monitor("m", reference, window=window, level=MONITOR_LEVEL)
+                for _ in range(each):
+                    if client.add_rows("m", (case.current or case.reference)(random, window)).drift:
+                        alarms += 1
+                        named += client.drift("m").columns[0].name == case.column
+                client.delete("m")
+            print(case.name, count, count * each, alarms, named if case.column else "", sep="\t",
+                  flush=True)
+            if not case.current and too_many(alarms, count * each, 2 * MONITOR_LEVEL):
+                yield f"{case.name}: more than twice the level's false alarms"
+            if case.current and not alarms:
+                yield f"{case.name}: never found"
 
-    random = np.random.default_rng(1)
-    pooled = random.normal(size=(2 * size, 32))
-    began, cpu = time.perf_counter(), children_cpu()
-    cost = run_drift(binary, pooled[:size], pooled[size:], 1)["cost"]
-    ours, our_cpu = time.perf_counter() - began, children_cpu() - cpu
 
+def run_drift(*files: Path) -> tuple[dict[str, Any], float, float, float]:
+    """Return the command's answer, its seconds on the clock and of CPU, and its peak MiB."""
     began = time.perf_counter()
-    costs, uniform = ot.dist(pooled), np.full(size, 1 / size)
-    once = time.perf_counter() - began
-    began, cpu = time.perf_counter(), time.process_time()
-    orders = [np.arange(2 * size)] + [random.permutation(2 * size) for _ in range(timed - 1)]
-    found = [
-        ot.emd2(uniform, uniform, costs[np.ix_(order[:size], order[size:])], numItermax=10**9)
-        for order in orders
-    ]
-    scale = (PERMUTATIONS + 1) / timed
-    theirs = once + (time.perf_counter() - began) * scale
-    their_cpu = (time.process_time() - cpu) * scale
-    if not math.isclose(cost, found[0], rel_tol=1e-9):
-        sys.exit(f"otnode's cost is {cost} and POT's {found[0]}")
-    print(f"{PERMUTATIONS} permutations at {size}+{size} in 32 dimensions")
-    print(f"otnode  {ours:.2f} s ({our_cpu:.2f} s of CPU), the whole command")
-    print(f"POT     {theirs:.2f} s ({their_cpu:.2f} s of CPU), scaled from {timed} of 100 solves")
-    print(f"ratio   {theirs / ours:.1f} ({their_cpu / our_cpu:.1f} by CPU)")
+    command = ["otnode", "drift", "--json", *map(str, files)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as child:
+        answer = child.stdout.read() if child.stdout else b""
+        usage = os.wait4(child.pid, 0)[2]
+    seconds = time.perf_counter() - began
+    return json.loads(answer or "{}"), seconds, sum(usage[:2]), usage.ru_maxrss / 1024
+
+
+def speed(sizes: list[int]) -> Iterator[str]:
+    print("rows of 30 columns", "seconds", "of CPU", "peak MiB", sep="\t")
+    random = np.random.default_rng(1)
+    for size in sizes:
+        with tempfile.TemporaryDirectory() as folder:
+            files = [Path(folder, name) for name in ("reference.csv", "current.csv")]
+            for file in files:
+                # A long file repeats a block, which is quicker to write and as slow to read.
+                rows = min(size, 50_000)
+                parts = [mixed(random, rows).add_suffix(str(k)) for k in range(3)]
+                block = pd.concat(parts + [categories(random, rows).iloc[:, 1:]], axis=1)
+                header, body = block.to_csv(index=False, float_format="%.6g").split("\n", 1)
+                with file.open("w") as out:
+                    out.writelines([header, "\n", *[body] * (size // rows)])
+            found, seconds, cpu, peak = run_drift(*files)
+        print(f"{size}+{size}", f"{seconds:.1f}", f"{cpu:.1f}", f"{peak:.0f}", sep="\t", flush=True)
+        if len(found.get("columns", ())) != 30:
+            yield f"{size} rows: not all columns were tested"
+
+
+def halves(files: list[Path]) -> Iterator[str]:
+    print("file", "rows", "columns tested", "p", "ignored", sep="\t")
+    for number, file in enumerate(files):
+        table = pd.read_csv(file, header=None, dtype=str, keep_default_na=False)
+        first = np.random.default_rng(number).permutation(len(table)) < len(table) / 2
+        with tempfile.TemporaryDirectory() as folder:
+            parts = [Path(folder, "reference.csv"), Path(folder, "current.csv")]
+            for part, chosen in zip(parts, (first, ~first)):
+                table[chosen | (table.index == 0)].to_csv(part, header=False, index=False)
+            found = run_drift(*parts)[0]
+        if not found:
+            yield f"{file} was refused"
+            continue
+        ignored = ", ".join(f"{c['name']} ({c['reason']})" for c in found["ignored"])
+        print(file.name, len(table) - 1, len(found["columns"]), found["p_value"], ignored, sep="\t",
+              flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("what", choices=["calibrate", "speed"])
-    parser.add_argument("--otnode", default="otnode", help="the binary")
-    parser.add_argument("--size", type=int, help="points a side (50 to calibrate, 2000 for speed)")
-    parser.add_argument("--trials", type=int, default=400, help="undrifted trials of each kind")
-    parser.add_argument("--timed", type=int, default=10, help="how many of POT's solves to time")
+    parser.add_argument("what", choices=["tables", "images", "monitor", "speed", "halves"])
+    parser.add_argument("files", nargs="*", type=Path, help="for halves")
+    parser.add_argument("--otnode", type=Path, help="a binary named otnode, if not the PATH's")
+    parser.add_argument("--trials", type=int, default=40,
+                        help="of each change, and twice as many of none; a monitor's references")
+    parser.add_argument("--rows", type=int, nargs="+", default=[2000, 1_000_000], help="for speed")
+    parser.add_argument("--check", action="store_true", help="fail if a target is missed")
     args = parser.parse_args()
-    if args.what == "calibrate":
-        calibrate(args.otnode, args.trials, args.size or 50)
-    else:
-        speed(args.otnode, args.size or 2000, args.timed)
+    if args.otnode:
+        os.environ["PATH"] = f"{args.otnode.resolve().parent}{os.pathsep}{os.environ['PATH']}"
+    missed = list({
+        "tables": compare(table_cases(), args.trials),
+        "images": compare(image_cases(), args.trials),
+        "monitor": monitor(args.trials),
+        "speed": speed(args.rows),
+        "halves": halves(args.files),
+    }[args.what])
+    for miss in missed:
+        print("Missed:", miss)
+    sys.exit(args.check and bool(missed))
 
 
 if __name__ == "__main__":

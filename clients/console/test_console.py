@@ -293,6 +293,33 @@ def test_unmatched_points_the_radius_and_changes(
     console.photograph("dispatch")
 
 
+def test_a_monitor_shows_its_columns(console: Console, client: otnode.Client, server: str) -> None:
+    random = np.random.default_rng(1)
+
+    def orders(count: int, cash: float = 0.2, untipped: float = 0.05) -> dict[str, Any]:
+        return {"price": random.lognormal(3, 0.6, count), "visits": random.poisson(2, count),
+                MARKUP: np.where(random.random(count) < cash, MARKUP, "card"),
+                "tip": np.where(random.random(count) < untipped, np.nan, random.random(count)),
+                "look": random.normal(size=(count, 4)), "id": np.arange(count)}
+
+    client.create_monitor("m", orders(1000), window=200)
+    console.open(server, "#/default/m")
+    console.shows("#window", "0 of 200 rows")
+    client.add_rows("m", orders(200))
+    console.shows("#drift", "no drift")
+    assert console.text(".plan") == "" and "Ignored: id" in console.text("#verdict-note")
+    client.add_rows("m", orders(200, cash=0.9, untipped=0.3))
+    console.shows("#verdict-columns .drifted .name", MARKUP)
+    second = console.text("#verdict-columns li:nth-child(2).drifted")
+    assert second.startswith("tip") and "→ 3" in second and console.text("#drift") == "drift"
+    before, after = (console.find(f".sideways .{side}").rect for side in ("reference", "current"))
+    assert before["width"] > 4 * after["width"] > 0
+    assert console.browser.find_elements("css selector", "main img, main b") == []
+    console.photograph("monitor")
+    console.open(server)
+    console.shows("#totals", "1 drifted")
+
+
 def test_the_drift_report(console: Console, tmp_path: Path) -> None:
     random = np.random.default_rng(1)
     files = tmp_path / "reference.csv", tmp_path / "<i>today.csv"
@@ -304,10 +331,13 @@ def test_the_drift_report(console: Console, tmp_path: Path) -> None:
     report = tmp_path / "report.html"
     subprocess.run([os.environ["OTNODE_BINARY"], "drift", *files, "--report", report], check=True)
     console.browser.get(report.as_uri())
-    assert console.text("h1").startswith("Drift: ")
-    assert console.text("table td") == MARKUP and console.text(".samples td") == "<u>7"
-    assert console.text("h3").endswith("<i>today.csv")
-    assert console.browser.find_elements("css selector", "img, b, i, u, script") == []
+    assert console.text("h1").startswith("Drift in 1 of 3 columns: " + MARKUP)
+    assert console.text(".drifted h3 bdi") == MARKUP
+    assert console.text(".samples div + div td") == "<u>7"
+    assert console.find(".upright .current[style*='100%'], .upright .reference[style*='100%']"
+                        ).rect["height"] > 50
+    assert console.text(".samples div + div h3").endswith("<i>today.csv")
+    assert console.browser.find_elements("css selector", "img, b, bdi i, u, script") == []
     assert console.find("svg rect").rect["x"] < console.find("svg .cost line").rect["x"]
     assert console.browser.execute_script("return performance.getEntriesByType('resource')") == []
     console.photograph("report")

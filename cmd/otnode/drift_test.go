@@ -28,8 +28,10 @@ func writeSamples(s *shell) {
 func TestDrift(t *testing.T) {
 	s := newShell(t)
 	writeSamples(s)
-	s.prints("drift reference.csv swapped.csv --fail-on-drift --report same.html", "No drift found: the cost of 0 is within")
-	s.prints("drift reference.csv moved.csv", "Drift: the cost of 9 is above", "p = 0.01", "<img src=x>", "100.0%", "+3", "CURRENT ROW")
+	s.prints("drift reference.csv swapped.csv --fail-on-drift --report same.html", "No drift found (p = 1,", `Ignored: "id" (IDs`)
+	s.prints("drift reference.csv moved.csv", "Drift in 1 of 2 columns: <img src=x> (p = 0.0025", "(together)")
+	s.prints("drift reference.csv moved.csv --sample 20", "Tested a sample: 20 of 30 rows")
+	s.prints("drift reference.csv moved.csv --test cost --report cost.html", "Drift: the cost of 9 is above", "p = 0.01", "<img src=x>", "100.0%", "+3", "CURRENT ROW")
 
 	stdout, stderr := s.start("drift reference.csv moved.csv --json --fail-on-drift --top 2 --report r.html").wait(3)
 	found := parse[drift.Comparison](t, stdout)
@@ -45,6 +47,8 @@ func TestDrift(t *testing.T) {
 
 	s.fails("drift reference.csv", 2, "missing CURRENT")
 	s.fails("drift reference.csv moved.csv --level 0.001", 2, "at least 999 permutations")
+	s.fails("drift reference.csv moved.csv --test ks", 2, "use table or cost")
+	s.fails("drift reference.csv moved.csv --sample -1", 2, "sample is -1")
 	s.fails("drift reference.csv moved.csv --top -1", 2, "top is -1")
 	s.fails("drift reference.csv moved.csv --report r.pdf", 2, "cannot write .pdf")
 }

@@ -20,7 +20,7 @@ var examples = map[string][]string{
 		"otnode solve before.png after.png --grid",
 	},
 	"drift": {
-		"otnode drift reference.csv today.csv --standardize --report drift.html",
+		"otnode drift reference.csv today.csv --report drift.html",
 		"otnode drift train.npy live.npy --permutations 999 --level 0.01 --fail-on-drift",
 	},
 	"serve": {
@@ -33,8 +33,11 @@ var examples = map[string][]string{
 		"otnode instance create rides drivers.csv riders.csv --metric haversine --mass partial",
 		"otnode instance create copy --problem problem.json",
 	},
-	"instance list": {"otnode instance list"},
-	"instance show": {"otnode instance show drift"},
+	"monitor create": {"otnode monitor create orders last-month.csv --window 200"},
+	"monitor add":    {"otnode monitor add orders today.csv", "tail -n +1 -f orders.csv | otnode monitor add orders -"},
+	"monitor show":   {"otnode monitor show orders"},
+	"instance list":  {"otnode instance list"},
+	"instance show":  {"otnode instance show drift"},
 	"instance update": {
 		"otnode instance update drift today.npy --window 1000",
 		"otnode instance update rides moves.jsonl",
@@ -43,7 +46,7 @@ var examples = map[string][]string{
 	"instance cost":     {"otnode instance cost drift --json"},
 	"instance plan":     {"otnode instance plan drift --output plan.csv", "otnode instance plan rides --source driver7"},
 	"instance watch":    {"otnode instance watch drift", "otnode instance watch drift --after 41 --json"},
-	"instance test":     {"otnode instance test drift", "otnode instance test drift --permutations 999 --level 0.001 --set-threshold"},
+	"instance test":     {"otnode instance test drift", "otnode instance test drift --permutations 999 --level 0.001"},
 	"instance explain":  {"otnode instance explain drift --top 5"},
 	"instance verify":   {"otnode instance verify drift"},
 	"instance export":   {"otnode instance export drift > problem.json"},

@@ -47,6 +47,7 @@ func TestFilesThatUsersHold(t *testing.T) {
 				Solve, Drift []string
 				Cost         *float64
 				Drifted      *bool
+				EnoughRows   *bool `json:"enough_rows"`
 				Refusal      string
 			}](t, string(data))
 			t.Chdir(filepath.Dir(path))
@@ -55,11 +56,13 @@ func TestFilesThatUsersHold(t *testing.T) {
 				command, arguments = "drift", c.Drift
 			}
 			got, refusal := runHere[struct {
-				Cost  *float64
-				Drift bool
+				Cost       *float64
+				Drift      bool
+				EnoughRows bool `json:"enough_rows"`
 			}](t, command, arguments...)
-			rightCost := got.Cost != nil && c.Cost != nil && math.Abs(*got.Cost-*c.Cost) <= 1e-9*math.Abs(*c.Cost)
-			rightVerdict := c.Drifted == nil || got.Drift == *c.Drifted
+			onlyVerdict := c.Cost == nil && (c.Drifted != nil || c.EnoughRows != nil) && refusal == ""
+			rightCost := onlyVerdict || got.Cost != nil && c.Cost != nil && math.Abs(*got.Cost-*c.Cost) <= 1e-9*math.Abs(*c.Cost)
+			rightVerdict := (c.Drifted == nil || got.Drift == *c.Drifted) && (c.EnoughRows == nil || got.EnoughRows == *c.EnoughRows)
 			rightRefusal := c.Refusal != "" && strings.Contains(refusal, c.Refusal)
 			if (!rightCost || !rightVerdict) && !rightRefusal {
 				t.Errorf("got %+v, %q; want %s", got, refusal, data)

@@ -38,7 +38,7 @@ func testInstance(c *cli.Context, remote *client.Client) error {
 	configure := engine.Update{Op: engine.Configure, Threshold: engine.Setting[float64]{Given: true, Value: &test.Threshold}}
 	result, err := remote.Update(c.Context, name, engine.Batch{Updates: []engine.Update{configure}})
 	if err == nil {
-		note(c, fmt.Sprintf("the threshold is %s from version %d; the level holds for the rows just tested, and later undrifted windows may cross it far more often", display.Number(test.Threshold), result.Version))
+		note(c, fmt.Sprintf("the threshold is %s from version %d; the level holds for the rows just tested, and later undrifted windows may cross it far more often (otnode monitor has a level that holds)", display.Number(test.Threshold), result.Version))
 	}
 	return err
 }

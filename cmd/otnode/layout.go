@@ -22,7 +22,13 @@ func (p *perFile) Set(value string) error {
 
 func (p *perFile) String() string { return strings.Join(*p, " ") }
 
-func flagValues(c *cli.Context, name string) []string { return *c.Generic(name).(*perFile) }
+func flagValues(c *cli.Context, name string) []string {
+	values, ok := c.Generic(name).(*perFile)
+	if !ok {
+		return nil // the command does not have the flag
+	}
+	return *values
+}
 
 // layoutFlag is a flag that settles how a table is read. Its set reports whether
 // it knows the value.

@@ -31,7 +31,7 @@ func newApp() *cli.App {
 		Commands: slices.Concat(
 			[]*cli.Command{demoCommand(), solveCommand(), driftCommand()},
 			nodeCommands(),
-			[]*cli.Command{instanceCommand()},
+			[]*cli.Command{instanceCommand(), monitorCommand()},
 			operatorCommands(),
 			[]*cli.Command{chaosCommand(), benchCommand(), versionCommand(), pipeCommand()},
 			completionCommands(),

@@ -1,5 +1,3 @@
-// Package drift says whether the two sides of a solved problem differ by more than
-// chance, and which coordinates and points make the difference.
 package drift
 
 import (

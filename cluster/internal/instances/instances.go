@@ -96,6 +96,12 @@ func (s *Service) resolve(ctx context.Context, name catalog.Name, stale bool) (*
 }
 
 func (s *Service) Read(ctx context.Context, name catalog.Name, q replica.Query) (replica.Document, error) {
+	if q.View == replica.Drift {
+		// A replica of an earlier release does not know the view.
+		if err := s.allowMonitors(ctx); err != nil {
+			return replica.Document{}, err
+		}
+	}
 	// Around an upgrade only the leader knows which plan a version has, so it is asked if it can be.
 	if in, _ := s.Catalog.Lookup(name.Tenant, name.Instance); q.Stale && replica.ShowsBasis(q.View) && in != nil && !s.Catalog.IsAligned(in.ID) {
 		brief, cancel := context.WithTimeout(ctx, wait.Probe)
@@ -141,7 +147,7 @@ func (s *Service) Describe(ctx context.Context, name catalog.Name, stale bool) (
 		return wire.Instance{}, err
 	}
 	return wire.Instance{
-		Tenant: in.Tenant, Name: in.Name, ID: in.ID, Shape: resp.Shape, Result: resp.Result,
+		Tenant: in.Tenant, Name: in.Name, ID: in.ID, Shape: resp.Shape, Result: resp.Result, Monitor: resp.Monitor,
 		Leader: resp.Leader.Name(), ReplicasWanted: in.Copies, Replicas: s.Replicas.Inspect(ctx, in, resp.Result.Version),
 	}, nil
 }

@@ -3,6 +3,7 @@ package instances
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/quota"
@@ -21,7 +22,36 @@ func (s *Service) Update(ctx context.Context, name catalog.Name, batch engine.Ba
 	if options.DryRun {
 		key = "" // it leaves no record, and is not the retry of a write
 	}
-	result, err := s.update(ctx, name, batch, key, options)
+	// The limits that depend on the instance are checked as the batch is applied.
+	if err := (engine.Limits{Updates: s.Limits.Updates, IDBytes: s.Limits.IDBytes}).CheckBatch(engine.Shape{}, batch); err != nil {
+		return wire.Event{}, err
+	}
+	return s.write(ctx, name, key, write{
+		updates: len(batch.Updates),
+		options: options,
+		allow:   func(ctx context.Context) error { return s.allow(ctx, featureOf(batch, options)) },
+		ticket:  func() idempotency.Ticket { return fsm.Ticket(batch, key) },
+		entry: func(key string, now time.Time, room fsm.Room) []byte {
+			return fsm.UpdateEntry(batch, key, now, s.Limits, room)
+		},
+	})
+}
+
+// write is a batch or a monitor's rows, on its way to an instance's log.
+type write struct {
+	// updates is what it counts for in the tenant's rate.
+	updates int
+	options wire.UpdateOptions
+	// allow refuses it if the cluster's format is too low.
+	allow func(context.Context) error
+	// ticket hashes it with the caller's key, and entry encodes it.
+	ticket func() idempotency.Ticket
+	entry  func(key string, now time.Time, room fsm.Room) []byte
+}
+
+// write applies a write, once for each non-empty key.
+func (s *Service) write(ctx context.Context, name catalog.Name, key string, w write) (wire.Event, error) {
+	result, err := s.tryWrite(ctx, name, key, w)
 	if code := wire.CodeOf(err); key == "" || code != wire.Unavailable && code != wire.Overloaded {
 		return result, err
 	}
@@ -30,10 +60,10 @@ func (s *Service) Update(ctx context.Context, name catalog.Name, batch engine.Ba
 	if in == nil {
 		return result, err
 	}
-	switch earlier := s.Replicas.Trace(context.WithoutCancel(ctx), in, fsm.Ticket(batch, key)); {
+	switch earlier := s.Replicas.Trace(context.WithoutCancel(ctx), in, w.ticket()); {
 	case earlier.First != nil && earlier.First.Refusal != nil:
 		return result, earlier.First.Refusal
-	case earlier.First != nil && options.Changes:
+	case earlier.First != nil && w.options.Changes:
 		return result, router.OutcomeUnknown("an earlier try with this key was applied, and its changes cannot be fetched now")
 	case earlier.First != nil:
 		return wire.Event{Result: earlier.First.Result}, nil
@@ -43,12 +73,7 @@ func (s *Service) Update(ctx context.Context, name catalog.Name, batch engine.Ba
 	return result, err
 }
 
-func (s *Service) update(unlimited context.Context, name catalog.Name, batch engine.Batch, key string, options wire.UpdateOptions) (wire.Event, error) {
-	// The limits that depend on the instance are checked as the batch is applied.
-	limits := s.Limits
-	if err := (engine.Limits{Updates: limits.Updates, IDBytes: limits.IDBytes}).CheckBatch(engine.Shape{}, batch); err != nil {
-		return wire.Event{}, err
-	}
+func (s *Service) tryWrite(unlimited context.Context, name catalog.Name, key string, w write) (wire.Event, error) {
 	ctx, cancel := wait.Limited(unlimited)
 	defer cancel()
 	// A node that has just started may not know of the tenant's rate until it resolves the name.
@@ -56,13 +81,13 @@ func (s *Service) update(unlimited context.Context, name catalog.Name, batch eng
 	if err != nil {
 		return wire.Event{}, err
 	}
-	if err := s.allow(ctx, featureOf(batch, options)); err != nil {
+	if err := w.allow(ctx); err != nil {
 		return wire.Event{}, err
 	}
 	// A retry that wants its changes goes on to the leader, which has them and applies nothing.
-	if first, err := s.Rate.Admit(ctx, in, batch, key); err != nil {
+	if first, err := s.Rate.Admit(ctx, in, w.updates, key, w.ticket); err != nil {
 		return wire.Event{}, err
-	} else if first != nil && !options.Changes {
+	} else if first != nil && !w.options.Changes {
 		return wire.Event{Result: *first}, nil
 	}
 	key = idempotency.OrRandom(key)
@@ -73,7 +98,7 @@ func (s *Service) update(unlimited context.Context, name catalog.Name, batch eng
 		}
 		if err == nil {
 			reserved := quota.Usable(s.Catalog.Tenant(name.Tenant), in.Reservation)
-			resp, err = s.Router.Update(ctx, in, fsm.UpdateEntry(batch, key, inject.Now(), limits, reserved), options)
+			resp, err = s.Router.Update(ctx, in, w.entry(key, inject.Now(), reserved), w.options)
 		}
 		uncertain = uncertain || resp.Uncertain
 		if err == nil && resp.Needs == nil {

@@ -10,7 +10,6 @@ import (
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/replica"
 	"github.com/otnode/otnode/engine"
-	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/net/peer"
@@ -103,17 +102,17 @@ func (l *Limiter) serveSpend(_ context.Context, req spendRequest) (spendResponse
 	}
 }
 
-// Admit charges a batch to its tenant's rate, if there is one. A retry that finds the rate
+// Admit charges the updates of a batch to its tenant's rate, if there is one. A retry that finds the rate
 // used up is not refused: it returns the outcome of the first try, with nothing left to do.
-func (l *Limiter) Admit(ctx context.Context, in *catalog.Instance, batch engine.Batch, key string) (*engine.Result, error) {
+func (l *Limiter) Admit(ctx context.Context, in *catalog.Instance, updates int, key string, ticket func() idempotency.Ticket) (*engine.Result, error) {
 	if l.Catalog.Tenant(in.Tenant).Quota.UpdateRate == nil {
 		return nil, nil
 	}
-	refusal := l.spend(ctx, in.Tenant, len(batch.Updates))
+	refusal := l.spend(ctx, in.Tenant, updates)
 	if key == "" || wire.CodeOf(refusal) != wire.QuotaExceeded {
 		return nil, refusal
 	}
-	switch first, err := l.firstOutcome(ctx, in, batch, key); {
+	switch first, err := l.firstOutcome(ctx, in, ticket()); {
 	case err != nil:
 		return nil, err
 	case first == nil:
@@ -152,13 +151,13 @@ func (l *Limiter) spend(ctx context.Context, tenant string, updates int) error {
 
 // firstOutcome finds what became of a batch that may have been sent before, without
 // proposing it. It returns nil for one that is new.
-func (l *Limiter) firstOutcome(ctx context.Context, in *catalog.Instance, batch engine.Batch, key string) (*idempotency.Outcome, error) {
+func (l *Limiter) firstOutcome(ctx context.Context, in *catalog.Instance, ticket idempotency.Ticket) (*idempotency.Outcome, error) {
 	// After a read, the node that answered has applied all that was proposed before.
 	resp, err := l.Router.Read(ctx, in, replica.Query{View: replica.Cost})
 	if err != nil {
 		return nil, err
 	}
-	first, err := l.Replicas.Outcome(ctx, resp.Leader, in.ID, fsm.Ticket(batch, key))
+	first, err := l.Replicas.Outcome(ctx, resp.Leader, in.ID, ticket)
 	if err != nil {
 		return nil, wire.Errorf(wire.Unavailable, "instance %q is unavailable: %v", in.Name, err)
 	}

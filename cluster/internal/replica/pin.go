@@ -10,7 +10,7 @@ import (
 )
 
 // ShowsBasis reports whether replicas with one problem and different bases give different views.
-func ShowsBasis(v View) bool { return v != Cost && v != Problem }
+func ShowsBasis(v View) bool { return v != Cost && v != Problem && v != Drift }
 
 // Pin decides, on a group's leader, which replica gives a view that shows the basis, so that one
 // version never has two plans. It calls read with this node, or with others until one succeeds.

@@ -30,6 +30,7 @@ const (
 	Problem     View = "problem"
 	Sketch      View = "sketch"
 	Certificate View = "certificate"
+	Drift       View = "drift"
 )
 
 // Query is a read.
@@ -81,6 +82,10 @@ func Render(ctx context.Context, machine *fsm.Machine, tenant string, q Query) (
 	finish := func() any { return result }
 	if q.View == Cost {
 		shape, result, err = machine.Current()
+	} else if q.View == Drift {
+		var verdict wire.Verdict
+		verdict, result, err = machine.Verdict(ctx)
+		finish = func() any { return verdict }
 	} else {
 		err = machine.Read(ctx, func(in *engine.Instance) (err error) {
 			result = in.Result()

@@ -66,6 +66,7 @@ type response struct {
 	Shape       engine.Shape
 	Result      engine.Result
 	Needs       *engine.Shape
+	Monitor     *wire.MonitorSettings
 	Results     []engine.Result
 	Events      []wire.Event
 	JSON, Image []byte
@@ -181,6 +182,7 @@ func (r *Router) handleInstance(ctx context.Context, g *shard.Group, machine *fs
 			}
 		}
 		if req.Op == opRead {
+			resp.Monitor = machine.MonitorSettings()
 			return r.render(ctx, g, machine, req, resp)
 		}
 		return r.export(ctx, machine, req, resp)

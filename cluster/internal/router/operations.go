@@ -73,12 +73,14 @@ type Reading struct {
 	Shape  engine.Shape
 	Result engine.Result
 	JSON   []byte
+	// Monitor is nil unless the instance is one.
+	Monitor *wire.MonitorSettings
 }
 
 // Read returns a view of an instance.
 func (r *Router) Read(ctx context.Context, in *catalog.Instance, q replica.Query) (Reading, error) {
 	resp, _, err := r.forward(ctx, in, request{Op: opRead, Query: q})
-	return Reading{resp.Leader, resp.Shape, resp.Result, resp.JSON}, err
+	return Reading{resp.Leader, resp.Shape, resp.Result, resp.JSON, resp.Monitor}, err
 }
 
 // ErrSolving is the refusal of a brief move. Only its code is sure to reach another node.

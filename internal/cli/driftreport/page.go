@@ -2,6 +2,7 @@ package driftreport
 
 import (
 	"bytes"
+	"cmp"
 	_ "embed"
 	"html/template"
 	"math"
@@ -22,8 +23,8 @@ const (
 	narrowest, widest     = 6.0, 30.0
 )
 
-// shownColumns is the most coordinates that the page lists.
-const shownColumns = 20
+// shownColumns is the most columns that the page draws.
+const shownColumns = 120
 
 type (
 	bar  struct{ X, Y, Height float64 }
@@ -43,40 +44,51 @@ type (
 	}
 )
 
-// Page returns an HTML page that needs no other file: the cost against the permutations'
-// costs, the columns' shares, and the rows to look at.
-func Page(r drift.Request, c drift.Comparison, referenceFile, currentFile string) ([]byte, error) {
+// Page returns an HTML page that needs no other file: each column's two distributions, the cost
+// against the permutations' costs, and the rows to look at.
+func Page(r drift.Request, c drift.Comparison) ([]byte, error) {
 	page, err := template.New("").Funcs(template.FuncMap{
-		"number": number, "signed": signed, "verdict": Verdict,
-		"share": func(part float64) string { return share(part, c.Cost) },
-		"width": func(part float64) float64 {
-			return math.Round(1000*part/max(c.Coordinates[0].Cost, math.SmallestNonzeroFloat64)) / 10
-		},
+		"number": number, "signed": signed, "percent": percent, "height": height,
+		"share": func(part float64) string { return share(part, *c.Cost) },
+		"last":  func(bars []wire.Bar) wire.Bar { return bars[len(bars)-1] },
 	}).Parse(pageSource)
 	if err != nil {
 		return nil, err
 	}
-	var out bytes.Buffer
-	shape := r.Problem.Shape()
-	err = page.Execute(&out, struct {
-		wire.Test
-		Shape        engine.Shape
-		Standardized bool
-		Chart        chart
-		Columns      []wire.CoordinateCost
-		Others       *wire.CoordinateCost
-		Samples      []sample
+	view := struct {
+		drift.Comparison
+		Headline, Sampling string
+		Metric             engine.Metric
+		Standardized       bool
+		Shown              []wire.ColumnVerdict
+		Others             string
+		Chart              chart
+		Samples            []sample
 	}{
-		c.Test, shape, r.Standardize, histogram(c),
-		c.Coordinates[:min(shownColumns, len(c.Coordinates))], others(c.Coordinates, shownColumns),
-		[]sample{{"Current", currentFile, shape.Targets, c.Targets}, {"Reference", referenceFile, shape.Sources, c.Sources}},
-	})
+		Comparison: c, Headline: headline(c), Sampling: sampling(c), Metric: cmp.Or(r.Problem.Metric, engine.SqEuclidean), Standardized: r.Standardize,
+		Shown: c.Columns[:min(shownColumns, len(c.Columns))], Others: otherColumns(c.Columns, shownColumns),
+		Samples: []sample{{"Reference", r.Reference.Name, c.Rows[0], c.Sources}, {"Current", r.Current.Name, c.Rows[1], c.Targets}},
+	}
+	if c.Cost != nil {
+		view.Chart = histogram(*c.Cost, *c.Threshold, c.Shuffled)
+	}
+	var out bytes.Buffer
+	err = page.Execute(&out, view)
 	return out.Bytes(), err
 }
 
+// height returns a share as a percentage of the largest in a histogram.
+func height(bars []wire.Bar, share float64) float64 {
+	most := math.SmallestNonzeroFloat64
+	for _, b := range bars {
+		most = max(most, b.Reference, b.Current)
+	}
+	return math.Ceil(1000*share/most) / 10
+}
+
 // histogram lays out the permutations' costs, on an axis that reaches the cost too.
-func histogram(c drift.Comparison) chart {
-	low, high := min(c.Cost, slices.Min(c.Shuffled)), max(c.Cost, c.Threshold, slices.Max(c.Shuffled))
+func histogram(cost, threshold float64, shuffled []float64) chart {
+	low, high := min(cost, slices.Min(shuffled)), max(cost, threshold, slices.Max(shuffled))
 	margin := max((high-low)/20, high/1e4)
 	if margin == 0 {
 		margin = 1
@@ -84,11 +96,11 @@ func histogram(c drift.Comparison) chart {
 	low, high = max(low-margin, 0), high+margin
 	x := func(cost float64) float64 { return math.Round(chartLeft + chartWidth*((cost-low)/(high-low))) }
 	// Bins that are too narrow for the number of permutations would show only noise.
-	spread := x(slices.Max(c.Shuffled)) - x(slices.Min(c.Shuffled))
-	binWidth := min(max(math.Round(spread/(2*math.Sqrt(float64(len(c.Shuffled))))), narrowest), widest)
-	drawn := chart{BarWidth: binWidth - 1, Cost: x(c.Cost), Threshold: x(c.Threshold)}
+	spread := x(slices.Max(shuffled)) - x(slices.Min(shuffled))
+	binWidth := min(max(math.Round(spread/(2*math.Sqrt(float64(len(shuffled))))), narrowest), widest)
+	drawn := chart{BarWidth: binWidth - 1, Cost: x(cost), Threshold: x(threshold)}
 	counts := make([]float64, int(chartWidth/binWidth)+1)
-	for _, cost := range c.Shuffled {
+	for _, cost := range shuffled {
 		counts[int((x(cost)-chartLeft)/binWidth)]++
 	}
 	for bin, count := range counts {

@@ -1,4 +1,4 @@
-// Package driftreport puts a drift test and its explanation into words, tables and a page.
+// Package driftreport puts a verdict on drift, and the explanation of a cost, into words, tables and a page.
 package driftreport
 
 import (

@@ -26,7 +26,7 @@ import (
 )
 
 // Protocol changes with any change to the messages that would mislead an older parent.
-const Protocol = "1"
+const Protocol = "2"
 
 // maxText bounds the lengths at the start of a message, and the size of an array.
 const maxText = 1 << 40

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/drift"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
@@ -54,6 +55,10 @@ type request struct {
 	Top         int               `json:"top"`
 	Standardize bool              `json:"standardize"`
 	Report      bool              `json:"report"`
+	Method      drift.Method      `json:"method"`
+	Sample      *int              `json:"sample"`
+	Reference   table             `json:"reference"`
+	Current     table             `json:"current"`
 }
 
 type answer struct {
@@ -105,7 +110,11 @@ func (s *session) handle(ctx context.Context, document []byte, numbers arrays) (
 	if err := wire.Parse(document, &r, 0, free); err != nil {
 		return nil, nil, err
 	}
-	if !slices.Contains([]string{"solve", "drift", "create"}, r.Op) {
+	if r.Op == "drift" {
+		value, err := s.compare(ctx, &r, numbers)
+		return value, nil, err
+	}
+	if !slices.Contains([]string{"solve", "create"}, r.Op) {
 		value, err := s.useInstance(ctx, &r, numbers)
 		return value, nil, err
 	}
@@ -119,10 +128,6 @@ func (s *session) handle(ctx context.Context, document []byte, numbers arrays) (
 	s.garbage = problem.Shape().Memory()
 	if retain := problem.Retain; r.Op != "create" && retain != nil && (retain.Sources.Seconds != nil || retain.Targets.Seconds != nil) {
 		return nil, nil, wire.Errorf(engine.InvalidRequest, "retain by seconds needs a clock, which one solve lacks; use an Instance")
-	}
-	if r.Op == "drift" {
-		value, err := s.compare(ctx, &r, problem)
-		return value, nil, err
 	}
 	in, err := engine.NewContext(ctx, problem)
 	if err != nil {

@@ -66,4 +66,8 @@ type Gauges struct {
 	Shipped      float64 `json:"shipped"`
 	Sources      int     `json:"sources"`
 	Targets      int     `json:"targets"`
+	// UpdatedMillis is the version's Unix time in milliseconds, or zero if it has none.
+	UpdatedMillis int64 `json:"updated_millis,omitzero"`
+	// Monitor is nil unless the instance is one.
+	Monitor *MonitorGauges `json:"monitor,omitempty"`
 }

@@ -32,6 +32,8 @@ type Instance struct {
 	Replicas []Replica `json:"replicas"`
 	// ReplicasWanted is the count given at the create. A smaller cluster holds fewer.
 	ReplicasWanted int `json:"replicas_wanted"`
+	// Monitor is nil unless the instance is one.
+	Monitor *MonitorSettings `json:"monitor,omitempty"`
 }
 
 // The states of a replica.

@@ -104,6 +104,16 @@ func (h *Hold) Most() int64 {
 	return h.budget.maxShared
 }
 
+// Bytes returns what the request holds.
+func (h *Hold) Bytes() int64 {
+	if h == nil {
+		return 0
+	}
+	h.budget.mu.Lock()
+	defer h.budget.mu.Unlock()
+	return h.reserve + h.shared
+}
+
 // Fits refuses a request that will need more than Most.
 func (h *Hold) Fits(bytes int64) error {
 	if bytes <= h.Most() {

@@ -50,7 +50,7 @@ func (d *Decoder) Numbers(count int) error {
 func (d *Decoder) JSON(in io.Reader, v any) error {
 	s := &scanner{Decoder: d, in: in}
 	switch v.(type) {
-	case *engine.Problem:
+	case *engine.Problem, *wire.Creation:
 		s.root = problem
 	case *engine.Batch:
 		s.root = batch

@@ -7,6 +7,7 @@ import {enableDragging} from "./drag.js";
 import {explainer} from "./explanation.js";
 import {bar, count, element, fill, make, number, showAlert, write, writePill} from "./page.js";
 import {Plot, same} from "./plot.js";
+import {followVerdict} from "./verdict.js";
 
 /** @typedef {import("./api.js").Sketch} Sketch */
 
@@ -24,11 +25,17 @@ export function showInstance(tenant, name, signal) {
   const plot = new Plot(signal);
   const settleDrag = enableDragging(path, plot, signal);
   const explain = explainer(path, signal);
-  const refresh = sketcher(path, plot, signal, sketch => {
+  const refreshPlan = sketcher(path, plot, signal, sketch => {
     settleDrag();
     chart.setThreshold(sketch.threshold);
     explain(sketch);
   });
+
+  const refreshVerdict = followVerdict(path, signal);
+  // A monitor shows its verdict in place of its plan.
+  const page = element("instance").classList;
+  page.remove("monitor");
+  const refresh = () => page.contains("monitor") ? refreshVerdict() : refreshPlan();
 
   // The list is rebuilt under the pointer, so a click may never complete. One
   // with no count comes from the keyboard.
@@ -73,7 +80,13 @@ export function showInstance(tenant, name, signal) {
   });
 
   // A description hashes the whole instance on every replica, so it is rare.
-  repeat(signal, 5000, async () => showReplicas(await get(path, signal)), () => fill("replicas", []));
+  repeat(signal, 5000, async () => {
+    const description = await get(path, signal);
+    showReplicas(description);
+    if (page.contains("monitor") === Boolean(description.monitor)) return;
+    page.toggle("monitor");
+    refresh();
+  }, () => fill("replicas", []));
 }
 
 /**

@@ -50,8 +50,10 @@ export function showOverview(only, signal, chosen) {
       }
     }
     const above = all.filter(isAbove).length;
+    const drifted = all.filter(hasDrifted).length;
     showAlert("");
-    write("totals", [count(names.length, "tenant"), count(all.length, "instance"), ...above ? [`${above} above the threshold`] : []].join(" · "));
+    write("totals", [count(names.length, "tenant"), count(all.length, "instance"),
+      ...drifted ? [`${drifted} drifted`] : [], ...above ? [`${above} above the threshold`] : []].join(" · "));
     fill("tenants", cards);
     element("overview").hidden = false;
     element("welcome").hidden = all.length + unread > 0;
@@ -65,6 +67,8 @@ async function readRows(tenant, signal) {
   /** @type {Map<string, Map<string, number>>} */
   const found = new Map(page.instances.map((/** @type {{name: string}} */ {name}) => [name, new Map()]));
   for (const [, series, labels, value] of metrics.matchAll(/^otnode_instance_(\w+)\{(.*)\} (\S+)$/gm)) {
+    // A column's name is the user's text, which could pass for other labels.
+    if (series === "column_drift") continue;
     const [name, side] = [/\bname="([^"]*)"/, /\bside="([^"]*)"/].map(label => (label.exec(labels) || [])[1]);
     if (name && !Number.isNaN(Number(value))) found.set(name, (found.get(name) || new Map()).set(side || series, Number(value)));
   }
@@ -75,9 +79,17 @@ async function readRows(tenant, signal) {
 const isAbove = ({values}) => Number(values.get("cost")) > Number(values.get("threshold"));
 
 /** @param {Row} row */
+const hasDrifted = ({values}) => values.get("drift") === 1;
+
+/** @param {Row} row */
+const alarms = row => isAbove(row) || hasDrifted(row);
+
+/** @param {Row} row */
 function state(row) {
   const {values} = row;
   if (!values.has("version")) return make("span", "pill bad", "not reported");
+  if (hasDrifted(row)) return make("span", "pill bad", "drift");
+  if (values.has("window")) return values.has("drift") ? make("span", "pill good", "no drift") : make("span", "pill", "filling");
   if (isAbove(row)) return make("span", "pill bad", "above the threshold");
   if (values.has("cost")) return make("span", "pill good", "optimal");
   return values.get("source") && values.get("target") ? make("span", "pill bad", "no plan") : make("span", "pill", "empty");
@@ -92,7 +104,7 @@ function anchor(text, address) {
 
 /** @param {string} tenant @param {Row[]} rows */
 function card(tenant, rows) {
-  const shown = rows.sort((a, b) => Number(isAbove(b)) - Number(isAbove(a)) || (a.name < b.name ? -1 : 1)).slice(0, mostRows);
+  const shown = rows.sort((a, b) => Number(alarms(b)) - Number(alarms(a)) || (a.name < b.name ? -1 : 1)).slice(0, mostRows);
   const total = `${shown.length < rows.length ? `${shown.length} of ` : ""}${count(rows.length, "instance")}`;
   const heading = make("h2", "", anchor(tenant, link(tenant, "")), make("span", "note", total));
   if (rows.length === 0) return make("section", "card", heading);

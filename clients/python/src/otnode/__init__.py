@@ -14,15 +14,18 @@ On a cluster:
 """
 
 from ._answers import (
-    Blocked, Change, Contribution, Coordinate, Drift, Error, Explanation, PermutationTest, Plan,
+    Blocked, Change, Contribution, Coordinate, Error, Explanation, PermutationTest, Plan,
     Potentials, Result, Solution)
 from ._batch import Batch
 from ._client import Client
+from ._drift import drift
 from ._drop_in import emd, emd2, linear_sum_assignment
-from ._local import Instance, drift, solve
+from ._local import Instance, solve
+from ._verdict import Bar, Column, Drift, Ignored, Joint, RowsResult, Verdict
 
 __all__ = [
     "Batch", "Blocked", "Change", "Client", "Contribution", "Coordinate", "Drift", "Error",
     "Explanation", "Instance", "PermutationTest", "Plan", "Potentials", "Result", "Solution",
     "drift", "emd", "emd2", "linear_sum_assignment", "solve",
+    "Bar", "Column", "Ignored", "Joint", "RowsResult", "Verdict",
 ]

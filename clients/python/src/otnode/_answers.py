@@ -138,8 +138,8 @@ class Solution:
 class PermutationTest:
     """A test of "both sides come from one distribution".
 
-    Undrifted sides of these sizes cost more than `threshold` with the chance that was asked for.
-    `drift` says whether these do.
+    `threshold` is the cost that a share `level` of the permutations exceed, and `drift` says
+    whether the sides as they are do. It promises nothing of later points.
     """
 
     version: int
@@ -171,15 +171,6 @@ class Explanation:
 
     version: int
     cost: float | None
-    coordinates: list[Coordinate]
-    sources: list[Contribution]
-    targets: list[Contribution]
-
-
-@dataclass(frozen=True)
-class Drift(PermutationTest):
-    """A test with the lists of an explanation. The sources are the reference."""
-
     coordinates: list[Coordinate]
     sources: list[Contribution]
     targets: list[Contribution]

@@ -20,6 +20,10 @@ def _text(document: dict[str, Any]) -> bytes:
     return json.dumps(document, allow_nan=False, separators=(",", ":")).encode()
 
 
+def json_body(document: dict[str, Any]) -> Body:
+    return Body("application/json", [_text(document)])
+
+
 def _binary(document: dict[str, Any], matrix: Floats) -> Body:
     text = _text(document)
     prefix = struct.pack("<4sHHIII", b"OTNA", 1, matrix.itemsize, len(text), *matrix.shape)
@@ -43,7 +47,7 @@ def problem_body(problem: Problem) -> Body:
     assert problem.pairs is not None
     document["pairs"] = [{"source": sources[i]["id"], "target": targets[j]["id"], "cost": cost}
                          for i, j, cost in zip(*(part.tolist() for part in problem.pairs))]
-    return Body("application/json", [_text(document)])
+    return json_body(document)
 
 
 def batch_body(batch: Prepared) -> Body:
@@ -56,4 +60,4 @@ def batch_body(batch: Prepared) -> Body:
         raise ValueError("positions holds a number that is not finite")
     for k, position in zip(batch.placed, batch.positions.tolist()):
         updates[k] = {**updates[k], "position": position}
-    return Body("application/json", [_text({**batch.document, "updates": updates})])
+    return json_body({**batch.document, "updates": updates})

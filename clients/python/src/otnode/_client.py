@@ -5,6 +5,7 @@ import secrets
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from operator import index
 from typing import Any
 from urllib.parse import quote, urlencode
 
@@ -14,11 +15,13 @@ from numpy.typing import ArrayLike
 from ._answers import (
     Error, Explanation, PermutationTest, Plan, Potentials, Result, Solution, as_explanation,
     as_plan, as_potentials, as_result, as_test, optimal_cost)
-from ._arrays import one_id
+from ._arrays import number, one_id
 from ._batch import Batch
-from ._body import Body, batch_body, problem_body
+from ._body import Body, batch_body, json_body, problem_body
 from ._problem import Problem
+from ._records import records
 from ._transport import Transport, header_value
+from ._verdict import RowsResult, Verdict, as_rows_result, as_verdict
 from ._watch import follow
 
 
@@ -127,6 +130,26 @@ class Client:
         else:
             answer = self._write("POST", path, key, body)
         return as_result(answer, changes)
+
+    def create_monitor(self, name: str, reference: Any, *, window: int, level: float = 0.01,
+                       key: str | None = None) -> Result:
+        """Make an instance that compares its latest `window` rows with a reference.
+
+        The reference is a table as for `otnode.drift`, of at least twice the window's rows.
+        An undrifted window alarms with a chance of about `level` at most.
+        """
+        body = json_body({"monitor": {"window": index(window), "level": number("level", level)},
+                          "rows": records("reference", reference).rows()})
+        return as_result(self._write("PUT", self._path(name), key, body))
+
+    def add_rows(self, name: str, rows: Any, *, key: str | None = None) -> RowsResult:
+        """Add a table's rows to a monitor's window. Columns are matched by name."""
+        body = json_body({"rows": records("rows", rows).rows()})
+        return as_rows_result(self._write("POST", self._path(name) + "/rows", key, body))
+
+    def drift(self, name: str, *, stale: bool = False) -> Verdict:
+        """Return a monitor's verdict on its present window, and on each column."""
+        return as_verdict(self._read(self._path(name) + "/drift", stale))
 
     def delete(self, name: str, *, key: str | None = None) -> None:
         """Remove an instance."""

@@ -20,7 +20,7 @@ from ._answers import Error
 
 Arrays = dict[str, NDArray[np.float64]]
 
-_PROTOCOL = "1"
+_PROTOCOL = "2"
 # The milliseconds for which an interrupted call may still finish, and so spare its instance.
 _GRACE = 200
 # The engines that are kept between calls, to save starting one.

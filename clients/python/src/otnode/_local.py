@@ -2,7 +2,6 @@
 # SciPy has no type annotations.
 # mypy: disable-error-code="import"
 
-import os
 from operator import index
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._answers import (
-    Drift, Explanation, PermutationTest, Plan, Potentials, Result, Solution, as_explanation,
+    Explanation, PermutationTest, Plan, Potentials, Result, Solution, as_explanation,
     as_plan, as_potentials, as_result, as_test, optimal_cost)
 from ._arrays import number, one_id
 from ._batch import Batch
@@ -77,32 +76,9 @@ def solve(sources: ArrayLike | None = None, targets: ArrayLike | None = None,
                     float(arrays["mass"].sum()), *labels)
 
 
-def _test_options(permutations: int, level: float, seed: int) -> dict[str, Any]:
+def test_options(permutations: int, level: float, seed: int) -> dict[str, Any]:
     return {"permutations": index(permutations), "level": number("level", level),
             "seed": index(seed)}
-
-
-def drift(reference: ArrayLike, current: ArrayLike, *, permutations: int = 99, level: float = 0.05,
-          seed: int = 1, standardize: bool = False, top: int = 10,
-          report: str | os.PathLike[str] | None = None, **options: Any) -> Drift:
-    """Say whether `current` has drifted from `reference`, and why, as `otnode drift` does.
-
-    `standardize` puts the columns on one scale first. `report` names an HTML file
-    to write. Other options are as for `solve`.
-    """
-    problem = Problem(reference, current, **options)
-    for points in problem.sides:
-        # Concatenated DataFrames repeat their labels. Their rows are then named by number.
-        if points.ids and len(set(points.ids)) < points.count:
-            points.ids = None
-    request = {"op": "drift", "test": _test_options(permutations, level, seed), "top": index(top),
-               "standardize": bool(standardize), "report": report is not None}
-    with borrow() as engine:
-        answer, _ = _send(engine, request, problem)
-    if report is not None:
-        with open(report, "w", encoding="utf-8") as file:
-            file.write(answer["report"])
-    return Drift(**{**vars(as_test(answer)), **vars(as_explanation(answer))})
 
 
 class Instance:
@@ -168,7 +144,7 @@ class Instance:
     def test(self, *, permutations: int = 99, level: float = 0.05,
              seed: int = 1) -> PermutationTest:
         """Test whether both sides come from one distribution."""
-        return as_test(self._read("test", test=_test_options(permutations, level, seed)))
+        return as_test(self._read("test", test=test_options(permutations, level, seed)))
 
     def explain(self, *, top: int = 10) -> Explanation:
         """Return each coordinate's part of the cost, and each side's `top` dearest points."""

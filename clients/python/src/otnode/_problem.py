@@ -11,8 +11,8 @@ from ._arrays import (
     Floats, IDs, Pairs, Table, allowed, floats, id_list, is_pandas, is_sparse, number, one_id,
     per_point, repeated, sparse_pairs, stack, table)
 
-_LONGITUDES = ("lon", "lng", "long", "longitude")
-_LATITUDES = ("lat", "latitude")
+LONGITUDES = ("lon", "lng", "long", "longitude")
+LATITUDES = ("lat", "latitude")
 
 
 @dataclass
@@ -151,8 +151,8 @@ def column_order(problem: Mapping[str, Any], tables: Iterable[Table]) -> list[st
     if known := problem.get("columns"):
         return list(known)
     columns = next((one.columns for one in tables if one.columns), None)
-    if (problem["metric"] == "haversine" and columns and columns[0].lower() in _LONGITUDES
-            and columns[-1].lower() in _LATITUDES):
+    if (problem["metric"] == "haversine" and columns and columns[0].lower() in LONGITUDES
+            and columns[-1].lower() in LATITUDES):
         return columns[::-1]
     return columns
 

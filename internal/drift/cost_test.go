@@ -17,9 +17,9 @@ func at(positions ...engine.Position) (points []engine.Point) {
 	return points
 }
 
-func compare(t *testing.T, r Request) Comparison {
+func compare(t *testing.T, r Request) costTest {
 	t.Helper()
-	c, err := Compare(t.Context(), r)
+	c, err := testCost(t.Context(), r.Problem, r)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -125,7 +125,11 @@ func TestRefusals(t *testing.T) {
 		"use normalize or balanced": {Problem: engine.Problem{Mass: engine.Partial, Sources: one, Targets: one}, Settings: Defaults()},
 		"give the points positions": {Problem: engine.Problem{Metric: engine.Matrix, Sources: []engine.Point{{}}, Targets: []engine.Point{{}}, Costs: [][]engine.Cost{{1}}}, Settings: Defaults()},
 	} {
-		if _, err := Compare(t.Context(), r); err == nil || !strings.Contains(err.Error(), want) {
+		err := r.Check()
+		if err == nil {
+			_, err = testCost(t.Context(), r.Problem, r)
+		}
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
 		}
 	}
