@@ -33,13 +33,15 @@ func (a Arcs) Len() (n int) {
 // Cheapest returns the k arcs of least reduced cost at each slot of a side, the
 // cheapest first, but passes over most that saturate. It sets the potentials of that side to the highest that those
 // of the other side allow, which the field calls their c-transform.
+//
+// Under screened costs, the second of two calls from opposite sides with a k above 1 may
+// miss some arcs. Its potentials then only fit the arcs that the two calls return.
 func (s *Space) Cheapest(side graph.Side, potentials [2][]int64, k int) Arcs {
-	if s.screen != nil && k == 1 {
-		s.renewReserve(side, potentials[side.Other()], 1)
-	} else if s.screen != nil {
-		s.renewReserve(side, potentials[side.Other()], max(k, reserved))
+	var held *reserve
+	if s.screen != nil {
+		held = s.cheapestOnScreen(side, potentials[side.Other()], k)
 	}
-	return s.search(side, potentials[side.Other()], k, s.reserveOf(side), func(f finder, slot int32, best *ranking) {
+	return s.search(side, potentials[side.Other()], k, held, func(f finder, slot int32, best *ranking) {
 		if f.find(slot, best.reset(k, unbounded)); len(best.found) > 0 {
 			potentials[side][slot] = best.found[0].value
 		}

@@ -26,9 +26,11 @@ type Space struct {
 	geometry *graph.Geometry
 	scale    float64
 	sets     [2]*set
-	// screen is nil unless the costs are screened, and so are reserves, which is by side.
-	screen   *tiles.Screen
-	reserves [2]*reserve
+	// screen is nil unless the costs are screened. The first of the reserves is from a
+	// pass over all pairs, and justListed is set if the last search made it.
+	screen     *tiles.Screen
+	reserves   []*reserve
+	justListed bool
 }
 
 // set is one side of a space.
@@ -107,6 +109,9 @@ func (s *Space) fine() bool { return !s.sets[graph.Sources].coarse && !s.sets[gr
 // Sparse reports whether few pairs are allowed. A sample of the points would then
 // have next to none.
 func (s *Space) Sparse() bool { return s.costs.Sparse() }
+
+// Screened reports whether pricing keeps pairs in reserve, since a pass is expensive.
+func (s *Space) Screened() bool { return s.screen != nil }
 
 // SlackCost returns the cost between a slot of a side and the other side's slack.
 func (s *Space) SlackCost(side graph.Side, slot int32) int64 {

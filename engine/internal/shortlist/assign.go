@@ -48,7 +48,13 @@ func (l *level) assign(forest []pricing.Arc) bool {
 		level: l, mate: [2][]int32{make([]int32, slots), make([]int32, slots)}, served: make([]bool, slots),
 		labels: graph.Extend([]label(nil), slots, label{value: unlabelled}),
 	}
-	m.searchLimit = l.searched + slots*(8+int(math.Sqrt(float64(slots))))
+	// Pivots on screened costs are slow to find the few arcs between clusters, and each
+	// round prices only the pairs in reserve.
+	patience := 1
+	if l.space.Screened() {
+		patience = 4
+	}
+	m.searchLimit = l.searched + patience*slots*(8+int(math.Sqrt(float64(slots))))
 	m.labels[0].value = math.MinInt64 // so that no search takes the slack
 	for _, arc := range forest {
 		source, target := arc.Ends[graph.Sources], arc.Ends[graph.Targets]
@@ -59,7 +65,7 @@ func (l *level) assign(forest []pricing.Arc) bool {
 	}
 	ofTree := [2][]int64{make([]int64, slots), make([]int64, slots)}
 	const maxRounds = 40
-	for round := 0; round < maxRounds && l.withinBudget(); round++ {
+	for round := 0; round < patience*maxRounds && l.withinBudget(); round++ {
 		side, free := m.match()
 		if !m.centre() {
 			return false
