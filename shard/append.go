@@ -23,7 +23,7 @@ func (t *transport) sendAppend(to raft.ServerID, args *raft.AppendEntriesRequest
 		return send(t, appendMethod, to, args, reply)
 	}
 	var answer []byte
-	if err := t.call(to, func(ctx context.Context) (err error) {
+	if err := t.call(to, callTimeout, func(ctx context.Context) (err error) {
 		answer, err = sharedAppendMethod.Call(ctx, t.network, peer.ID(to), request)
 		return err
 	}); err != nil {

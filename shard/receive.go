@@ -29,6 +29,7 @@ func (s *Store) serve() {
 	route(s, installMethod, receiveInstall)
 	route(s, endorseMethod, receiveEndorse)
 	watchMethod.Handle(s.config.Network, serveWatch)
+	s.config.Network.Expedite(string(heartbeatMethod))
 	heartbeatMethod.Handle(s.config.Network, s.serveHeartbeats)
 	ledMethod.Handle(s.config.Network, s.serveLed)
 	leadsMethod.Handle(s.config.Network, s.serveLeads)

@@ -32,7 +32,10 @@ const (
 )
 
 const (
+	// callTimeout bounds a request, which gets a second more for each slowestRate bytes of its
+	// entries. To give up on one that is waiting for a slow link would only have it sent again.
 	callTimeout = 10 * time.Second
+	slowestRate = 16 << 10
 	// silentAfter is the silence after which a follower counts as away.
 	silentAfter = 2 * electionTimeout
 	// appendBytes bounds one request. A follower answers no heartbeat while it
@@ -118,7 +121,13 @@ func (t *transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (ra
 }
 
 func send[Args, Reply any](t *transport, method peer.Method[addressed[Args], Reply], to raft.ServerID, args *Args, reply *Reply) error {
-	return t.call(to, func(ctx context.Context) (err error) {
+	timeout := callTimeout
+	if request, ok := any(args).(*raft.AppendEntriesRequest); ok {
+		for _, entry := range request.Entries {
+			timeout += time.Duration(len(entry.Data)) * time.Second / slowestRate
+		}
+	}
+	return t.call(to, timeout, func(ctx context.Context) (err error) {
 		*reply, err = method.Call(ctx, t.network, peer.ID(to), addressed[Args]{t.group, args})
 		return err
 	})
@@ -126,9 +135,9 @@ func send[Args, Reply any](t *transport, method peer.Method[addressed[Args], Rep
 
 // call makes a request, and repeats it while it finds the other replica loading: a leader until
 // that has loaded, and a candidate for callTimeout, since Raft sends newer requests meanwhile.
-func (t *transport) call(to raft.ServerID, request func(context.Context) error) error {
+func (t *transport) call(to raft.ServerID, timeout time.Duration, request func(context.Context) error) error {
 	for began := time.Now(); t.ctx.Err() == nil; {
-		ctx, cancel := context.WithTimeout(t.ctx, callTimeout)
+		ctx, cancel := context.WithTimeout(t.ctx, timeout)
 		err := request(ctx)
 		if cancel(); err == nil || !strings.HasSuffix(err.Error(), ErrLoading.Error()) {
 			return err

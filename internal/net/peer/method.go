@@ -13,12 +13,8 @@ import (
 // other failure the request may have been handled.
 var ErrNotSent = errors.New("cannot reach the node")
 
-const (
-	// idleStreams bounds the streams kept for reuse, per link and method.
-	idleStreams = 128
-	// stallTimeout bounds a transfer that makes no progress.
-	stallTimeout = 30 * time.Second
-)
+// idleStreams bounds the streams kept for reuse, per link and method.
+const idleStreams = 128
 
 // Method is the name of a remote procedure, with its types.
 type Method[Request, Response any] string

@@ -11,15 +11,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"log/slog"
 	"maps"
 	"net"
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/hashicorp/yamux"
 
 	"github.com/otnode/otnode/internal/ident"
 	"github.com/otnode/otnode/internal/net/pki"
@@ -59,12 +56,14 @@ type Network struct {
 
 	handshakes                 handshakes
 	incomingGate, outgoingGate throttle.Gate
+	// urgent holds the names of the services that were given to Expedite.
+	urgent sync.Map
 
 	mu       sync.Mutex
 	services map[string]func(context.Context, net.Conn)
 	addrs    map[ID]string
 	links    map[string]*link
-	callers  map[*yamux.Session]string
+	callers  map[*session]string
 }
 
 // New serves the port until Close.
@@ -76,7 +75,7 @@ func New(self ID, port Port) *Network {
 		services: map[string]func(context.Context, net.Conn){},
 		addrs:    map[ID]string{},
 		links:    map[string]*link{},
-		callers:  map[*yamux.Session]string{},
+		callers:  map[*session]string{},
 	}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	n.workers.Go(n.accept)
@@ -121,6 +120,19 @@ func (n *Network) Accept(service string, serve func(context.Context, net.Conn)) 
 	n.services[service] = serve
 }
 
+// Expedite lets a service's messages pass the data that waits for a slow link, as small messages
+// always do. It is for a service that sends little, and must come before the service is used.
+func (n *Network) Expedite(service string) { n.urgent.Store(service, true) }
+
+// Open opens a stream to a service on a node.
+func (n *Network) Open(ctx context.Context, to ID, service string) (net.Conn, error) {
+	l, err := n.linkTo(ctx, to)
+	if err != nil {
+		return nil, err
+	}
+	return l.open(service)
+}
+
 // Dial opens a stream to a service on whichever node is at addr.
 func (n *Network) Dial(ctx context.Context, addr, service string) (net.Conn, error) {
 	l, err := n.link(ctx, addr)
@@ -155,7 +167,7 @@ func (n *Network) serveLink(raw net.Conn) {
 	if err != nil {
 		return
 	}
-	session, err := yamux.Server(&wholeFrames{Conn: conn}, muxConfig())
+	session, err := newSession(conn, false)
 	if err != nil {
 		return
 	}
@@ -172,7 +184,7 @@ func (n *Network) serveLink(raw net.Conn) {
 		if err != nil {
 			break
 		}
-		n.workers.Go(func() { n.serveStream(ctx, stream) })
+		n.workers.Go(func() { n.serveStream(ctx, session, stream) })
 	}
 	_ = session.Close()
 	n.mu.Lock()
@@ -180,7 +192,7 @@ func (n *Network) serveLink(raw net.Conn) {
 	n.mu.Unlock()
 }
 
-func (n *Network) serveStream(ctx context.Context, stream net.Conn) {
+func (n *Network) serveStream(ctx context.Context, s *session, stream net.Conn) {
 	var service string
 	_ = stream.SetDeadline(time.Now().Add(greetTimeout))
 	err := readFrame(stream, smallFrame, &service)
@@ -192,25 +204,24 @@ func (n *Network) serveStream(ctx context.Context, stream net.Conn) {
 		_ = stream.Close()
 		return
 	}
-	serve(ctx, stream)
+	serve(ctx, n.pace(s, stream, service))
 }
 
-func muxConfig() *yamux.Config {
-	config := yamux.DefaultConfig()
-	config.LogOutput = io.Discard
-	// A frozen or cut-off peer fails a ping, which ends every call that waits on it.
-	config.KeepAliveInterval = 500 * time.Millisecond
-	config.ConnectionWriteTimeout = 2 * time.Second
-	config.StreamCloseTimeout = 30 * time.Second
-	return config
+// pace puts a stream under its session's window, unless its service is urgent.
+func (n *Network) pace(s *session, stream net.Conn, service string) net.Conn {
+	if _, urgent := n.urgent.Load(service); urgent {
+		return stream
+	}
+	return &pacedStream{Conn: stream, window: s.window}
 }
 
 // link is an outgoing connection. Its other fields are set before dialled closes.
 type link struct {
+	network *Network
 	dialled chan struct{}
 	err     error
 	peer    ID
-	session *yamux.Session
+	session *session
 
 	mu   sync.Mutex
 	idle map[string][]net.Conn // by service
@@ -224,7 +235,7 @@ func (n *Network) link(ctx context.Context, addr string) (*link, error) {
 	n.mu.Lock()
 	l := n.links[addr]
 	if l == nil && n.ctx.Err() == nil {
-		l = &link{dialled: make(chan struct{}), idle: map[string][]net.Conn{}, shared: map[string]*sharedStream{}}
+		l = &link{network: n, dialled: make(chan struct{}), idle: map[string][]net.Conn{}, shared: map[string]*sharedStream{}}
 		n.links[addr] = l
 		n.workers.Go(func() { n.keepLink(l, addr) })
 	}
@@ -261,7 +272,7 @@ func (n *Network) connect(l *link, addr string) (net.Conn, error) {
 	conn, other, err := n.greet(raw, true)
 	if err == nil {
 		l.peer = other.ID
-		l.session, err = yamux.Client(&wholeFrames{Conn: conn}, muxConfig())
+		l.session, err = newSession(conn, true)
 	}
 	if err != nil {
 		_ = raw.Close()
@@ -278,5 +289,5 @@ func (l *link) open(service string) (net.Conn, error) {
 		_ = stream.Close()
 		return nil, err
 	}
-	return stream, nil
+	return l.network.pace(l.session, stream, service), nil
 }

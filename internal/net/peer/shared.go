@@ -132,7 +132,7 @@ func (m SharedMethod) Call(ctx context.Context, n *Network, to ID, request []byt
 	if err != nil {
 		return nil, err
 	}
-	s, err := l.sharedStream(n, string(m))
+	s, err := l.sharedStream(string(m))
 	if err != nil {
 		return nil, fmt.Errorf("%w %s: %w", ErrNotSent, to.Name(), err)
 	}
@@ -167,7 +167,8 @@ func (s *sharedStream) take(call uint64) chan<- packet {
 }
 
 // sharedStream returns the link's working stream to a service.
-func (l *link) sharedStream(n *Network, service string) (*sharedStream, error) {
+func (l *link) sharedStream(service string) (*sharedStream, error) {
+	n := l.network
 	l.sharing.Lock()
 	defer l.sharing.Unlock()
 	if s := l.shared[service]; s != nil && s.ctx.Err() == nil {
