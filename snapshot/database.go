@@ -25,6 +25,10 @@ const (
 	probeFile   = "probe" + durable.Unfinished
 	// reopenEvery is the pause between tries at a store that cannot be written.
 	reopenEvery = 500 * time.Millisecond
+	// unreadableOpenings is how many openings in a row may each meet a failed read within
+	// unreadableWithin. What cannot be read then counts as damaged.
+	unreadableOpenings = 60
+	unreadableWithin   = time.Minute
 )
 
 // database is one opening of Pebble. After a failed write or damage to its files
@@ -33,6 +37,7 @@ type database struct {
 	*pebble.DB
 	disk    *failStopFS
 	corrupt atomic.Bool
+	opened  time.Time
 	// closed is guarded by Store.life.
 	closed bool
 	// uncertain holds the groups whose manifest in memory may not be the one on disk.
@@ -52,15 +57,16 @@ func (d *database) writable() error {
 }
 
 func (s *Store) openDatabase(name string) (*database, error) {
-	d := new(database)
+	d := &database{opened: time.Now()}
 	d.disk = &failStopFS{FS: s.fs, spill: vfs.NewMem(), notify: func(err error) {
-		s.log.Error("cannot write the snapshot store; it takes no snapshot until the disk works and has room", "error", err.Error())
+		s.log.Error("the snapshot store's disk has failed; it takes no snapshot until the disk works and has room", "error", err.Error())
 		wait.Signal(s.failures)
 	}}
 	options := &pebble.Options{
 		FS:                 d.disk,
 		FormatMajorVersion: pebble.FormatVirtualSSTables,
 		Logger:             logger{s.log},
+		Cleaner:            deleter{},
 		// A damaged table stops compactions, and no write may wait for one then.
 		L0StopWritesThreshold: 1000,
 		EventListener: &pebble.EventListener{BackgroundError: func(err error) {
@@ -71,7 +77,7 @@ func (s *Store) openDatabase(name string) (*database, error) {
 		}},
 	}
 	var err error
-	if d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), options); err != nil && d.disk.err() != nil {
+	if d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), options); err != nil && d.disk.err() != nil && d.disk.readErr() == nil {
 		// It has failed to write a table. Now that goes to memory, and reads can be served.
 		d.disk.spill = vfs.NewMem()
 		d.DB, err = pebble.Open(s.fs.PathJoin(s.dir, name), options)
@@ -103,7 +109,11 @@ func (s *Store) read(d *database, do func() error) error {
 	if d.closed {
 		return errReopened
 	}
-	return s.note(d, do())
+	err := do()
+	if unread := d.disk.readErr(); unread != nil {
+		return unread
+	}
+	return s.note(d, err)
 }
 
 func (s *Store) write(d *database, do func() error) error {

@@ -2,6 +2,8 @@ package snapshot
 
 import (
 	"errors"
+	"fmt"
+	"io"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -15,12 +17,17 @@ import (
 // Pebble ends the process, or panics with its locks held. So it is never told. After the first
 // failure nothing more reaches the disk, as after a power cut, and Pebble goes on in memory.
 //
+// A failed read stops the disk in the same way, because a compaction can take it for the end of a
+// table, and drop the rest. What Pebble answers after that cannot be trusted either.
+//
 // A write that Pebble reports as done therefore counts only if err is still nil afterwards.
 type failStopFS struct {
 	vfs.FS
 	// spill takes the files that are made after the first failure.
 	spill *vfs.MemFS
 	cause atomic.Pointer[error]
+	// unread is set once a read has failed.
+	unread atomic.Pointer[error]
 	// notify is called once, at the first failure.
 	notify func(error)
 }
@@ -39,33 +46,66 @@ func (f *failStopFS) try(change func() error) error {
 	}
 	inject.DiskWrite()
 	err := change()
-	if err != nil && f.cause.CompareAndSwap(nil, &err) {
-		f.notify(err)
+	if err != nil {
+		f.stop(err)
 	}
 	return err
 }
 
-func (f *failStopFS) create(name string, create func() (vfs.File, error)) (vfs.File, error) {
-	var file vfs.File
-	if f.try(func() (err error) { file, err = create(); return err }) != nil {
-		return f.spill.Create(f.PathBase(name))
+func (f *failStopFS) stop(cause error) {
+	if f.cause.CompareAndSwap(nil, &cause) {
+		f.notify(cause)
 	}
-	return failStopFile{File: file, disk: f, table: strings.HasSuffix(name, ".sst")}, nil
+}
+
+// noteRead takes the outcome of reading or opening a file, and returns it.
+func (f *failStopFS) noteRead(err error) error {
+	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, os.ErrNotExist) {
+		f.unread.CompareAndSwap(nil, &err)
+		f.stop(err)
+	}
+	return err
+}
+
+func (f *failStopFS) readErr() error {
+	if cause := f.unread.Load(); cause != nil {
+		return fmt.Errorf("the snapshot store cannot be read: %w", *cause)
+	}
+	return nil
 }
 
 func (f *failStopFS) Create(name string) (vfs.File, error) {
-	return f.create(name, func() (vfs.File, error) { return f.FS.Create(name) })
-}
-
-func (f *failStopFS) ReuseForWrite(old, name string) (vfs.File, error) {
-	return f.create(name, func() (vfs.File, error) { return f.FS.ReuseForWrite(old, name) })
+	var file vfs.File
+	if f.try(func() (err error) { file, err = f.FS.Create(name); return err }) != nil {
+		return f.spill.Create(f.PathBase(name))
+	}
+	return failStopFile{File: file, disk: f, table: strings.HasSuffix(name, ".sst")}, nil
 }
 
 func (f *failStopFS) Open(name string, options ...vfs.OpenOption) (vfs.File, error) {
 	if file, err := f.spill.Open(f.PathBase(name)); err == nil {
 		return file, nil
 	}
-	return f.FS.Open(name, options...)
+	file, err := f.FS.Open(name, options...)
+	if err != nil {
+		return nil, f.noteRead(err)
+	}
+	return failStopReader{file, f}, nil
+}
+
+type failStopReader struct {
+	vfs.File
+	disk *failStopFS
+}
+
+func (f failStopReader) Read(p []byte) (int, error) {
+	n, err := f.File.Read(p)
+	return n, f.disk.noteRead(err)
+}
+
+func (f failStopReader) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := f.File.ReadAt(p, offset)
+	return n, f.disk.noteRead(err)
 }
 
 func (f *failStopFS) Stat(name string) (os.FileInfo, error) {

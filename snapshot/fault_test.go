@@ -2,10 +2,12 @@ package snapshot
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -259,6 +261,86 @@ func TestAStoreThatCannotBeOpenedGivesTheFix(t *testing.T) {
 	if _, err := openOn(disk, "/", slog.New(slog.DiscardHandler)); err == nil || !strings.Contains(err.Error(), "rejoin as a new member") {
 		t.Fatalf("got %v", err)
 	}
+}
+
+func TestAFailedReadAtEachStepIsNotTakenForDamage(t *testing.T) {
+	t.Parallel()
+	for step, struck := int32(1), true; struck; step += stride() {
+		// One snapshot is in a table, and the other in Pebble's log.
+		disk := vfs.NewMem()
+		s := open(disk)
+		save(t, s.Group("table"), 1, oldData)
+		check(t, s.db.Flush())
+		save(t, s.Group("log"), 1, oldData)
+		check(t, s.Close())
+
+		var count atomic.Int32
+		failing := errorfs.Wrap(disk, errorfs.InjectorFunc(func(op errorfs.Op, _ string) error {
+			if (op == errorfs.OpFileRead || op == errorfs.OpFileReadAt) && count.Add(1) == step {
+				return syscall.EIO
+			}
+			return nil
+		}))
+		for _, fs := range []vfs.FS{failing, disk} {
+			err := readBoth(fs)
+			if err != nil && (fs == vfs.FS(disk) || !errors.Is(err, syscall.EIO) || errors.Is(err, ErrDamaged) || strings.Contains(err.Error(), "empty the data")) {
+				t.Fatalf("with read %d failing: %v", step, err)
+			}
+		}
+		struck = count.Load() >= step
+	}
+}
+
+func TestATableThatStaysUnreadableCostsOnlyItsSnapshot(t *testing.T) {
+	t.Parallel()
+	var table atomic.Pointer[string]
+	s := open(errorfs.Wrap(vfs.NewMem(), errorfs.InjectorFunc(func(op errorfs.Op, path string) error {
+		if bad := table.Load(); bad != nil && op == errorfs.OpFileReadAt && path == *bad {
+			return syscall.EIO
+		}
+		return nil
+	})))
+	defer s.Close()
+	check(t, s.Sweep(nil))
+	save(t, s.Group("lost"), 1, oldData)
+	check(t, s.db.Flush())
+	tables := must(s.db.SSTables())
+	save(t, s.Group("other"), 1, oldData)
+	s.unreadable = unreadableOpenings - 1
+	table.Store(new(fmt.Sprintf("/1/%s.sst", slices.Concat(tables...)[0].FileNum)))
+	eventually.True(t, "the store works again", func() bool {
+		list, err := s.Group("lost").List()
+		if len(list) > 0 {
+			_, _ = load(s.Group("lost"))
+		}
+		return err == nil && len(list) == 0
+	})
+	if !bytes.Equal(must(load(s.Group("other"))), oldData) {
+		t.Fatal("the other snapshot has changed")
+	}
+}
+
+func readBoth(fs vfs.FS) error {
+	s, err := openOn(fs, "/", slog.New(slog.DiscardHandler))
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	names := []string{"log", "table"}
+	d := s.current()
+	compact := func() error { return d.Compact([]byte("a"), []byte("z"), false) }
+	if err := cmp.Or(s.Sweep(names), s.write(d, compact)); err != nil {
+		return err
+	}
+	for _, name := range names {
+		if list, err := s.Group(name).List(); len(list) == 0 {
+			return cmp.Or(err, errors.New("a snapshot is gone"))
+		}
+		if data, err := load(s.Group(name)); !bytes.Equal(data, oldData) {
+			return cmp.Or(err, errors.New("a snapshot has changed"))
+		}
+	}
+	return nil
 }
 
 // FuzzRecords stores any manifest and first chunk, with good checksums or as they are.

@@ -55,7 +55,13 @@ func (g group) Open(id string) (meta *raft.SnapshotMeta, source io.ReadCloser, _
 		if m == nil || m.Meta.ID != id {
 			return fmt.Errorf("snapshot %s has been replaced or deleted", id)
 		}
-		meta, source = &m.Meta, &reader{store: g.store, db: d, chunks: newChunks(d.NewSnapshot(), g.name, m)}
+		start, end := span(chunkPrefix(g.name, id))
+		records, err := d.NewIter(&pebble.IterOptions{LowerBound: start, UpperBound: end})
+		if err != nil {
+			return err
+		}
+		meta = &m.Meta
+		source = &reader{store: g.store, db: d, records: records, chunks: newChunks(view{records}, g.name, m)}
 		return nil
 	})
 	return meta, source, err
@@ -128,7 +134,8 @@ func (s *sink) replace(manifest []byte) error {
 	batch := s.db.NewBatch()
 	defer batch.Close()
 	// The chunks of a damaged manifest are left to Sweep.
-	switch old, err := s.db.manifest(s.name); {
+	old, err := s.db.manifest(s.name)
+	switch {
 	case err != nil && !errors.Is(err, ErrDamaged):
 		return err
 	case old != nil && old.Meta.Index > s.meta.Index:
@@ -148,7 +155,10 @@ func (s *sink) replace(manifest []byte) error {
 		s.store.groups[s.name] = true
 	}
 	s.store.mu.Unlock()
-	err := batch.Commit(pebble.Sync)
+	err = batch.Commit(pebble.Sync)
+	if old != nil && old.Meta.Size >= compactFrom {
+		s.store.compactLater(chunkPrefix(s.name, old.Meta.ID))
+	}
 	if s.db.disk.err() != nil {
 		s.db.uncertain.Store(s.name, true)
 	}
@@ -161,17 +171,23 @@ func (s *sink) Cancel() error {
 	}
 	s.done = true
 	start, end := span(s.prefix)
-	return s.store.write(s.db, func() error { return s.db.DeleteRange(start, end, pebble.NoSync) })
+	err := s.store.write(s.db, func() error { return s.db.DeleteRange(start, end, pebble.NoSync) })
+	if s.chunks > 0 {
+		// If the group has no other snapshot, its delete will compact nothing.
+		s.store.compactLater(s.prefix)
+	}
+	return err
 }
 
 // reader reads from a fixed view, so that a slow transfer survives the next
 // snapshot. It returns no byte of a chunk before the whole chunk is checked.
 type reader struct {
-	store  *Store
-	db     *database
-	chunks *chunks
-	chunk  []byte
-	closed bool
+	store   *Store
+	db      *database
+	records *pebble.Iterator
+	chunks  *chunks
+	chunk   []byte
+	closed  bool
 }
 
 func (r *reader) Read(p []byte) (int, error) {
@@ -193,7 +209,7 @@ func (r *reader) Close() error {
 		return nil
 	}
 	r.closed = true
-	if err := r.store.read(r.db, r.chunks.from.Close); !errors.Is(err, errReopened) {
+	if err := r.store.read(r.db, r.records.Close); !errors.Is(err, errReopened) {
 		return err
 	}
 	return nil

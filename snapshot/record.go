@@ -2,6 +2,7 @@ package snapshot
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -50,15 +51,32 @@ func decodeManifest(data []byte) (*manifest, error) {
 	return &m, nil
 }
 
+// getter is a database, or a view of one.
+type getter interface {
+	Get(key []byte) (value []byte, _ io.Closer, _ error)
+}
+
+// view is a database as it was when the iterator was made. It holds on to the files of that time.
+// One of Pebble's own snapshots would instead have compactions copy what has been deleted since.
+type view struct{ records *pebble.Iterator }
+
+func (v view) Get(key []byte) ([]byte, io.Closer, error) {
+	if !v.records.SeekGE(key) || !bytes.Equal(v.records.Key(), key) {
+		return nil, nil, cmp.Or(v.records.Error(), pebble.ErrNotFound)
+	}
+	value, err := v.records.ValueAndErr()
+	return value, io.NopCloser(nil), err
+}
+
 // chunks goes through the chunks of one snapshot.
 type chunks struct {
-	from   pebble.Reader
+	from   getter
 	prefix string
 	number int
 	left   int64 // bytes in the chunks from number on
 }
 
-func newChunks(from pebble.Reader, name string, m *manifest) *chunks {
+func newChunks(from getter, name string, m *manifest) *chunks {
 	return &chunks{from: from, prefix: chunkPrefix(name, m.Meta.ID), left: m.Meta.Size}
 }
 
@@ -95,7 +113,7 @@ func span(prefix string) (start, end []byte) {
 }
 
 // get returns a checked copy of a value's content.
-func get(from pebble.Reader, key []byte) ([]byte, error) {
+func get(from getter, key []byte) ([]byte, error) {
 	value, closer, err := from.Get(key)
 	if err != nil {
 		return nil, fmt.Errorf("read snapshot record %s: %w", key, err)

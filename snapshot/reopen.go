@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble"
@@ -39,12 +40,14 @@ func (s *Store) reopen() error {
 	}
 	s.life.Lock()
 	defer s.life.Unlock()
-	if old.corrupt.Load() && !old.closed {
-		if err := s.salvage(old); err != nil {
-			return err
-		}
-	}
 	if !old.closed {
+		// Until reads have failed for good, one that has failed may have cost this opening whole tables.
+		unreadable := s.staysUnreadable(old)
+		if unreadable || old.corrupt.Load() && old.disk.readErr() == nil {
+			if err := s.salvage(old, unreadable); err != nil {
+				return err
+			}
+		}
 		old.closed = true
 		_ = old.Close() // it reports the views of readers that are still open
 	}
@@ -56,6 +59,17 @@ func (s *Store) reopen() error {
 		s.log.Info("the snapshot store works again")
 	}
 	return d.writable()
+}
+
+// staysUnreadable counts an opening that has ended, and reports whether reads have failed for good.
+// The caller holds s.life.
+func (s *Store) staysUnreadable(ended *database) bool {
+	if ended.disk.readErr() == nil || time.Since(ended.opened) > unreadableWithin {
+		s.unreadable = 0
+		return false
+	}
+	s.unreadable++
+	return s.unreadable%unreadableOpenings == 0
 }
 
 // probeBytes is the room that a disk must have to count as working again.
@@ -83,7 +97,8 @@ func (s *Store) Probe() error {
 
 // salvage copies every snapshot that can be read into the next directory. Pebble
 // could never compact the damaged table away, even with all its keys deleted.
-func (s *Store) salvage(from *database) error {
+// Unreadable has it leave out a snapshot that the disk fails to read, too.
+func (s *Store) salvage(from *database, unreadable bool) error {
 	if s.groups == nil {
 		return errors.New("the store has not been swept, so its groups are not known")
 	}
@@ -96,7 +111,8 @@ func (s *Store) salvage(from *database) error {
 		return err
 	}
 	for name := range s.groups {
-		if err = s.note(from, copyGroup(to, from, name)); errors.Is(err, ErrDamaged) {
+		err = s.note(from, copyGroup(to, from, name))
+		if errors.Is(err, ErrDamaged) || unreadable && errors.Is(err, syscall.EIO) && to.disk.err() == nil {
 			s.log.Error("a damaged snapshot is dropped", "group", name, "error", err.Error())
 			start, end := span(groupPrefix(name))
 			err = to.DeleteRange(start, end, pebble.NoSync)
@@ -104,6 +120,9 @@ func (s *Store) salvage(from *database) error {
 		if err = cmp.Or(err, to.disk.err()); err != nil {
 			break
 		}
+	}
+	if !unreadable {
+		err = cmp.Or(err, from.disk.readErr())
 	}
 	if err = cmp.Or(err, to.Flush(), to.Close(), to.disk.err()); err != nil {
 		return errors.Join(err, s.fs.RemoveAll(building))

@@ -23,6 +23,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/cockroachdb/pebble"
@@ -50,12 +51,14 @@ type Store struct {
 
 	failures chan struct{}
 	stop     context.CancelFunc
-	reopener sync.WaitGroup
+	workers  sync.WaitGroup
 
 	// life is held for reading to use a database, and for writing to replace it.
 	life   sync.RWMutex
 	db     *database
 	number int
+	// unreadable counts the openings in a row that have soon met a failed read.
+	unreadable int
 
 	// manifests makes reading a group's manifest atomic with replacing it or pinning its chunks.
 	// It is held during a sync, which other groups can share. Take life first, and mu last.
@@ -63,6 +66,9 @@ type Store struct {
 	// groups holds all that may have a snapshot, from the first Sweep on.
 	mu     sync.Mutex
 	groups map[string]bool
+	// garbage holds the prefixes of deleted chunks that are yet to be compacted.
+	garbage    []string
+	hasGarbage chan struct{}
 
 	probing  sync.Mutex
 	probed   time.Time
@@ -78,26 +84,30 @@ func Open(dir string, log *slog.Logger) (*Store, error) {
 }
 
 func openOn(fs vfs.FS, dir string, log *slog.Logger) (_ *Store, err error) {
-	s := &Store{fs: fs, dir: dir, log: log, failures: make(chan struct{}, 1)}
+	s := &Store{fs: fs, dir: dir, log: log, failures: make(chan struct{}, 1), hasGarbage: make(chan struct{}, 1)}
 	lock, err := fs.Lock(fs.PathJoin(dir, lockFile))
 	if err != nil {
 		return nil, fmt.Errorf("cannot lock the snapshot store; is another node using this directory? %w", err)
 	}
 	s.unlock = sync.OnceValue(lock.Close)
 	if s.db, err = s.openNewest(); err != nil {
-		return nil, errors.Join(fmt.Errorf("cannot open the snapshot store (%w); if its files are damaged, "+
-			"empty the data directory to rejoin as a new member, or restore a backup if this is the only node", err), s.unlock())
+		advice := "if its files are damaged, empty the data directory to rejoin as a new member, or restore a backup if this is the only node"
+		if errors.Is(err, syscall.EIO) {
+			advice = "nothing is known to be lost, so mend the disk and start the node again"
+		}
+		return nil, errors.Join(fmt.Errorf("cannot open the snapshot store (%w); %s", err, advice), s.unlock())
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	s.stop = stop
-	s.reopener.Go(func() { s.reopenOnFailure(ctx) })
+	s.workers.Go(func() { s.reopenOnFailure(ctx) })
+	s.workers.Go(func() { s.compactGarbage(ctx) })
 	return s, nil
 }
 
 // Close closes the store. Its sinks and readers must be closed first. A second call does nothing.
 func (s *Store) Close() (err error) {
 	s.stop()
-	s.reopener.Wait()
+	s.workers.Wait()
 	s.life.Lock()
 	defer s.life.Unlock()
 	if !s.db.closed {
@@ -164,6 +174,7 @@ func (s *Store) Sweep(keep []string) error {
 				err = s.delete(d, name)
 			} else if damage == nil && (m == nil || m.Meta.ID != id) {
 				err = d.DeleteRange(start, end, pebble.NoSync)
+				s.compactLater(chunkPrefix(name, id))
 			}
 		}
 		return cmp.Or(chunks.Close(), err)

@@ -2,9 +2,12 @@ package snapshot
 
 import (
 	"bytes"
+	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -13,6 +16,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	"github.com/otnode/otnode/internal/format/codec"
+	"github.com/otnode/otnode/internal/testutil/eventually"
 )
 
 func must[T any](v T, err error) T {
@@ -50,7 +54,11 @@ func save(t *testing.T, g raft.SnapshotStore, index uint64, data []byte) string 
 }
 
 func load(g raft.SnapshotStore) ([]byte, error) {
-	_, r, err := g.Open(must(g.List())[0].ID)
+	list, err := g.List()
+	if err != nil {
+		return nil, err
+	}
+	_, r, err := g.Open(list[0].ID)
 	if err != nil {
 		return nil, err
 	}
@@ -147,4 +155,58 @@ func TestACrashKeepsWhatWasClosedAndSweepTakesTheRest(t *testing.T) {
 	if err := s.Delete("kept"); err != nil || countKeys(s) != 2 || string(must(load(s.Group("kept-too")))) != "x" {
 		t.Fatalf("after a delete, %d keys: %v", countKeys(s), err)
 	}
+}
+
+// files returns the content of the store's files, leaving out any that go meanwhile.
+func files(disk vfs.FS) (all []byte) {
+	for _, name := range must(disk.List("/1")) {
+		if file, err := disk.Open("/1/" + name); err == nil {
+			all = append(all, must(io.ReadAll(file))...)
+			_ = file.Close()
+		}
+	}
+	return all
+}
+
+func TestReplacedSnapshotsGiveTheirSpaceBack(t *testing.T) {
+	t.Parallel()
+	const size = 6 << 20
+	disk := vfs.NewMem()
+	s := open(disk)
+	defer s.Close()
+	for index := range uint64(6) {
+		save(t, s.Group("g"), index, content(byte(index), size))
+		eventually.Holds(t, func() error {
+			if used := len(files(disk)); used > size*3/2 {
+				return fmt.Errorf("after %d snapshots of %d bytes the store takes %d", index+1, size, used)
+			}
+			return nil
+		})
+	}
+}
+
+func TestADeletedSnapshotLeavesNoTraceInAnyFile(t *testing.T) {
+	t.Parallel()
+	disk := vfs.NewMem()
+	s := open(disk)
+	defer s.Close()
+	secret := content(9, 64)
+	data := slices.Concat(content(1, chunkBytes/2), secret, content(2, chunkBytes))
+	// Another group's transfer is under way throughout the delete.
+	save(t, s.Group("deleted"), 1, data)
+	check(t, s.db.Flush())
+	save(t, s.Group("deleted"), 2, data)
+	_, transfer, err := s.Group("other").Open(save(t, s.Group("other"), 1, []byte("other")))
+	check(t, err)
+	if !bytes.Contains(files(disk), secret) {
+		t.Fatal("the search does not find the content of a live snapshot")
+	}
+	check(t, s.Delete("deleted"))
+	check(t, transfer.Close())
+	eventually.True(t, "a finished snapshot is gone", func() bool { return !bytes.Contains(files(disk), secret) })
+
+	unfinished := begin(s.Group("unfinished"), 1, data)
+	check(t, s.db.Flush())
+	check(t, errors.Join(unfinished.Cancel(), s.Delete("unfinished")))
+	eventually.True(t, "an unfinished snapshot is gone", func() bool { return !bytes.Contains(files(disk), secret) })
 }
