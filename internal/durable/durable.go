@@ -75,21 +75,52 @@ func Remove(path string) error {
 // MkdirAll makes a directory that only its owner may enter, and its parents.
 func MkdirAll(path string) error {
 	path = filepath.Clean(path)
-	if _, err := os.Stat(path); !errors.Is(err, fs.ErrNotExist) || filepath.Dir(path) == path {
+	if filepath.Dir(path) == path {
+		return nil
+	}
+	_, err := os.Stat(path)
+	if err == nil {
+		return resync(path)
+	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	if err := MkdirAll(filepath.Dir(path)); err != nil {
 		return err
 	}
-	if err := os.Mkdir(path, 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
+	if err := os.Mkdir(path, 0o700); errors.Is(err, fs.ErrExist) {
+		return syncParent(path)
+	} else if err != nil {
 		return err
 	}
-	return syncParent(path)
+	err = syncParent(path)
+	if err != nil {
+		// A sync that is tried again may succeed without writing, so the next call starts afresh.
+		_ = os.Remove(path)
+	}
+	return err
+}
+
+// resync syncs the parent of a directory that an earlier MkdirAll may have made without getting as
+// far. Nothing has been put in such a directory, and its owner can read it and its parent.
+func resync(path string) error {
+	dir, err := os.Open(path)
+	if err == nil {
+		_, err = dir.Readdirnames(1)
+		_ = dir.Close()
+	}
+	if errors.Is(err, io.EOF) {
+		err = syncParent(path)
+	}
+	if errors.Is(err, fs.ErrPermission) {
+		return nil
+	}
+	return err
 }
 
 func syncParent(path string) error { return syncDir(filepath.Dir(path)) }
 
-func syncDir(path string) error {
+// syncDir is a variable so that a test can make it fail.
+var syncDir = func(path string) error {
 	dir, err := os.Open(path)
 	if err != nil {
 		return err
