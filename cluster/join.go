@@ -1,6 +1,8 @@
 package cluster
 
 import (
+	"context"
+	"slices"
 	"time"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
@@ -88,4 +90,16 @@ func (n *Node) adopt(cluster string, voters []peer.ID) bool {
 			return false
 		}
 	}
+}
+
+// findMembers joins the nodes that gossip has lost sight of. It calls the addresses in --join only
+// while a member is missing, since whatever else is there now belongs to this cluster only if it asks to.
+func (n *Node) findMembers(context.Context) {
+	n.gossip.Forget(n.catalog.IsRemoved)
+	seeds, alive := n.config.Join, n.gossip.Liveness()
+	missing := slices.ContainsFunc(n.catalog.MemberIDs(), func(id peer.ID) bool { return !alive(id) })
+	if !missing && n.catalog.Formed() && n.router.Synced() {
+		seeds = nil
+	}
+	_ = n.gossip.Rejoin(seeds) // the next step tries again
 }

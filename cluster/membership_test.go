@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"net"
 	"os"
 	"path/filepath"
 	"slices"
@@ -198,4 +199,45 @@ func TestANodeThatCrashedBeforeRecordingItsClusterStartsAfresh(t *testing.T) {
 	ready(n.start())
 	_, err := n.Tenant(t.Context(), "left-over", false)
 	want(t, err, wire.NotFound)
+}
+
+func TestABlankNodeAtARemovedNodesAddressIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	// All have the address in --join, as when every node is given the same list.
+	removed := newNode(t, "removed", 0)
+	a := one(t)
+	ready(removed.start(a))
+	b := newNode(t, "b", 0).start(a, removed)
+	c := newNode(t, "c", 0).start(a, removed)
+	ready(b, c)
+	eventually.Holds(t, func() error {
+		_, err := a.Remove(t.Context(), "removed", false)
+		return err
+	})
+	a.awaitVoters(a, b, c)
+	eventually.True(t, "all know of the removal", func() bool {
+		return b.catalog.IsRemoved(removed.self) && c.catalog.IsRemoved(removed.self)
+	})
+	address := removed.network.Addr()
+	removed.stop()
+
+	blank := newNode(t, "blank", 3)
+	eventually.Holds(t, func() (err error) {
+		blank.config.Peers, err = net.Listen("tcp", address)
+		return err
+	})
+	blank.Node = must(Start(blank.config))
+	// Gossip goes to the address until the removed node counts as dead. After that, the others look
+	// for a member that is missing.
+	for _, n := range []*testNode{a, b} {
+		eventually.True(t, "the removed node is forgotten", func() bool { return len(n.gossip.Members()) == 3 || blank.joined.Load() })
+	}
+	c.stop()
+	for _, n := range []*testNode{a, b} {
+		eventually.True(t, "a member is missing", func() bool { return len(n.gossip.Alive()) == 2 || blank.joined.Load() })
+		n.findMembers(t.Context())
+	}
+	if seen := blank.gossip.Members(); len(seen) > 1 {
+		t.Fatalf("the blank node has been told of %+v", seen)
+	}
 }

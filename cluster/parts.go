@@ -78,7 +78,7 @@ func (n *Node) startMemberWork(clusterID string) {
 	n.run(n.replicas.RunReconciler)
 	n.run(n.repairer.Run)
 	n.run(n.gauges.Run)
-	n.every(time.Second, func(context.Context) { _ = n.gossip.Rejoin(n.config.Join) })
+	n.every(time.Second, n.findMembers)
 	n.every(500*time.Millisecond, (&instances.Sweeper{Service: n.instances}).Step)
 	n.every(time.Second, n.mover.ReturnLeadership)
 	n.run(n.comparer.Run)

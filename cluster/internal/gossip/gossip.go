@@ -50,11 +50,12 @@ type Gossip struct {
 	meta    Meta
 	members map[peer.ID]Member
 	foreign map[string]bool // other clusters that have been reported
+	vacated map[string]bool // the addresses of the members that have been forgotten
 }
 
 // Start begins to answer gossip. It contacts nobody until Join.
 func Start(network *peer.Network, meta Meta, log *slog.Logger) (*Gossip, error) {
-	g := &Gossip{network: network, log: log, meta: meta, members: map[peer.ID]Member{}, foreign: map[string]bool{}}
+	g := &Gossip{network: network, log: log, meta: meta, members: map[peer.ID]Member{}, foreign: map[string]bool{}, vacated: map[string]bool{}}
 	g.lookup = net.DefaultResolver.LookupNetIP
 	// The margin is for the cluster's ID, which may come later.
 	if size := len(g.encodedMeta()); size > memberlist.MetaMaxSize-64 {
@@ -121,7 +122,13 @@ func (g *Gossip) Join(addrs []string) error {
 // Seeds may be host names, which it looks up each time.
 func (g *Gossip) Rejoin(seeds []string) error {
 	seeds, unresolved := g.resolve(seeds)
-	addrs := append(g.network.Callers(), seeds...)
+	g.mu.Lock()
+	addrs := slices.DeleteFunc(seeds, func(addr string) bool { return g.vacated[addr] })
+	// A node that calls a blank one may be looking for the last to have had its address.
+	if g.meta.Cluster != "" {
+		addrs = append(addrs, g.network.Callers()...)
+	}
+	g.mu.Unlock()
 	live := map[string]bool{}
 	for _, m := range g.Members() {
 		addrs = append(addrs, m.Addr)
@@ -129,6 +136,19 @@ func (g *Gossip) Rejoin(seeds []string) error {
 	}
 	slices.Sort(addrs)
 	return errors.Join(unresolved, g.Join(slices.DeleteFunc(slices.Compact(addrs), func(addr string) bool { return live[addr] })))
+}
+
+// Forget drops the dead members that are gone for good. Rejoin then leaves their addresses alone, even
+// as seeds: a blank node there would take this cluster for its own.
+func (g *Gossip) Forget(isGone func(peer.ID) bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for id, m := range g.members {
+		if !m.Alive && isGone(id) {
+			delete(g.members, id)
+			g.vacated[m.Addr] = true
+		}
+	}
 }
 
 // SetCluster announces the cluster that this node now belongs to.

@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -66,24 +67,46 @@ func (t *transport) receive(_ context.Context, p packet) (struct{}, error) {
 	return struct{}{}, err
 }
 
-// WriteTo behaves as UDP does: it never waits, and may drop the packet.
 func (t *transport) WriteTo(data []byte, addr string) (time.Time, error) {
+	return t.WriteToAddress(data, memberlist.Address{Addr: addr})
+}
+
+// WriteToAddress behaves as UDP does: it never waits, and may drop the packet.
+func (t *transport) WriteToAddress(data []byte, to memberlist.Address) (time.Time, error) {
 	if t.sending.TryAcquire(1) {
 		p := packet{From: t.network.Addr(), Data: slices.Clone(data)}
 		go func() {
 			defer t.sending.Release(1)
 			ctx, cancel := context.WithTimeout(t.ctx, time.Second)
 			defer cancel()
-			_, _ = packetMethod.CallAddr(ctx, t.network, addr, p)
+			if t.check(ctx, to) == nil {
+				_, _ = packetMethod.CallAddr(ctx, t.network, to.Addr, p)
+			}
 		}()
 	}
 	return time.Now(), nil
 }
 
 func (t *transport) DialTimeout(addr string, timeout time.Duration) (net.Conn, error) {
+	return t.DialAddressTimeout(memberlist.Address{Addr: addr}, timeout)
+}
+
+func (t *transport) DialAddressTimeout(to memberlist.Address, timeout time.Duration) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(t.ctx, timeout)
 	defer cancel()
-	return t.network.Dial(ctx, addr, streamService)
+	if err := t.check(ctx, to); err != nil {
+		return nil, err
+	}
+	return t.network.Dial(ctx, to.Addr, streamService)
+}
+
+// check keeps what is meant for one node from another that has taken its address.
+func (t *transport) check(ctx context.Context, to memberlist.Address) error {
+	id, err := t.network.PeerAt(ctx, to.Addr)
+	if err == nil && to.Name != "" && to.Name != string(id) {
+		return fmt.Errorf("%s is now at the address of %s", id, to.Name)
+	}
+	return err
 }
 
 func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {

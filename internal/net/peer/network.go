@@ -133,6 +133,15 @@ func (n *Network) Open(ctx context.Context, to ID, service string) (net.Conn, er
 	return l.open(service)
 }
 
+// PeerAt returns the ID of the node at addr.
+func (n *Network) PeerAt(ctx context.Context, addr string) (ID, error) {
+	l, err := n.link(ctx, addr)
+	if err != nil {
+		return "", err
+	}
+	return l.peer, nil
+}
+
 // Dial opens a stream to a service on whichever node is at addr.
 func (n *Network) Dial(ctx context.Context, addr, service string) (net.Conn, error) {
 	l, err := n.link(ctx, addr)

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// The dialler of a link pings every pingEvery. Either end closes the link once nothing at all has
-	// arrived for silentTicks of those, which ends every call that waits on a frozen or cut-off peer.
+	// Each end of a link pings every pingEvery, and closes the link once nothing at all has arrived
+	// for silentTicks of those, which ends every call that waits on a frozen or cut-off peer.
 	// A late answer closes nothing: it may only be queued behind data. Ticks are counted, not time,
 	// so that a process which was paused does not blame its peer.
 	pingEvery   = 500 * time.Millisecond
@@ -43,16 +43,17 @@ func newSession(conn net.Conn, dialled bool) (*session, error) {
 		return nil, err
 	}
 	s.window = newWindow(s.Session)
-	go s.closeWhenSilent(dialled)
+	go s.closeWhenSilent()
 	return s, nil
 }
 
 // closeWhenSilent returns once the session is closed.
-func (s *session) closeWhenSilent(dialled bool) {
+func (s *session) closeWhenSilent() {
 	ticker := time.NewTicker(pingEvery)
 	defer ticker.Stop()
 	for silent := 0; silent < silentTicks; {
-		if dialled {
+		// An end that hears nothing falls silent too, so that both notice a cut in one direction.
+		if silent < 2 {
 			go s.window.probe()
 		}
 		select {
