@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"context"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -8,12 +9,15 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
+	"github.com/otnode/otnode/cluster/internal/catalog/catalogtest"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/net/peer"
 	"github.com/otnode/otnode/internal/testutil/eventually"
 )
@@ -89,6 +93,25 @@ func TestAHalfUploadedCreateIsSweptAway(t *testing.T) {
 	ready(a.start(b))
 	a.holdsOnlyTheCatalog()
 	want(t, a.create("x", line(1)), "")
+}
+
+func TestACreateIsNotSweptAwayWhileItsNodeStalls(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	owner := (&patient{id: catalog.Group}).leaderFirst(a, b, c)[1]
+	// To the sweeper, a call that fails is the same as one that gets no answer.
+	var asked atomic.Int32
+	peer.Method[idempotency.Hash, bool]("cluster.creating").Handle(owner.network, func(context.Context, idempotency.Hash) (bool, error) {
+		asked.Add(1)
+		return false, context.DeadlineExceeded
+	})
+	reserve := catalogtest.Reserve("x", engine.Shape{}, 1, owner.self)
+	owner.instances.BeginCreating(reserve.Ticket.Key)
+	in := must(owner.router.Command(t.Context(), catalog.Command{Reserve: reserve})).Instance
+	eventually.True(t, "the sweeper asks again and again", func() bool { return asked.Load() >= 4 || owner.catalog.IsGone(in.ID) })
+	if owner.catalog.IsGone(in.ID) {
+		t.Fatal("the create has been swept away")
+	}
 }
 
 func TestADeleteReachesANodeThatWasDown(t *testing.T) {

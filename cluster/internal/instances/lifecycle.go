@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
@@ -191,22 +192,36 @@ func (s *Service) finishDelete(ctx context.Context, in *catalog.Instance) error 
 // and did not finish.
 type Sweeper struct {
 	Service *Service
-	// suspects are the instances that looked abandoned at the last step.
-	suspects map[string]bool
+	// suspects holds the instances that looked abandoned at the last step, and since when they have.
+	suspects map[string]time.Time
 }
+
+// longestStall is how long the node that began a create may be silent. A large create on a busy
+// machine stalls its node for seconds, and must not be swept away for that.
+const longestStall = 30 * time.Second
 
 // Step looks once for abandoned work. Calls must not overlap.
 func (w *Sweeper) Step(ctx context.Context) {
-	s, suspects := w.Service, map[string]bool{}
+	s, suspects := w.Service, map[string]time.Time{}
 	defer func() { w.suspects = suspects }()
 	if s.Replicas.LeadingCatalog() == nil {
 		return
 	}
 	for _, in := range s.Catalog.Select(catalog.Selection{Unfinished: true}) {
-		if in.Phase == catalog.Creating && s.isCreating(ctx, in) {
-			continue
+		var grace time.Duration
+		if in.Phase == catalog.Creating {
+			creating, err := s.isCreating(ctx, in)
+			if creating {
+				continue
+			}
+			// Only a port that refuses shows that the node has stopped.
+			if err != nil && !errors.Is(err, syscall.ECONNREFUSED) && s.Catalog.IsMember(in.Owner) {
+				grace = longestStall
+			}
 		}
-		if suspects[in.ID] = true; !w.suspects[in.ID] {
+		since, suspected := w.suspects[in.ID]
+		suspects[in.ID] = cmp.Or(since, time.Now())
+		if !suspected || time.Since(since) < grace {
 			continue
 		}
 		// Both are safe even if the first node is still at work: an aborted
@@ -222,8 +237,10 @@ func (w *Sweeper) Step(ctx context.Context) {
 }
 
 // isCreating asks the node that began a create whether it is still at work.
-func (s *Service) isCreating(ctx context.Context, in catalog.Instance) bool {
-	return s.askCreating.Each(ctx, wait.Probe, []peer.ID{in.Owner}, in.Ticket.Key)[in.Owner]
+func (s *Service) isCreating(ctx context.Context, in catalog.Instance) (bool, error) {
+	ctx, cancel := context.WithTimeout(ctx, wait.Probe)
+	defer cancel()
+	return s.askCreating(ctx, in.Owner, in.Ticket.Key)
 }
 
 func (s *Service) serveCreating(_ context.Context, key idempotency.Hash) (bool, error) {

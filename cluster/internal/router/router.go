@@ -98,6 +98,7 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 	defer func() { cancel() }()
 	for loading := false; ; {
 		for _, to := range r.candidates(in, req, loading || time.Since(waiting) > wait.Leader/2) {
+			sent := time.Now()
 			resp, err := r.send(ctx, to, req)
 			if err == nil && resp.Retryable == "" {
 				if to != r.Self {
@@ -121,6 +122,10 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 			if req.Op == opPropose && (resp.Uncertain || err != nil && !errors.Is(err, peer.ErrNotSent)) {
 				uncertain, waiting = true, time.Now()
 			}
+			// The time that a leader has spent on a request, as on a large upload, was no wait for one.
+			if req.Op == opPropose && resp.Leader == to && time.Since(sent) > wait.Probe {
+				waiting = time.Now()
+			}
 			if resp.Loading && in != nil && time.Since(began) < wait.Create {
 				cancel()
 				ctx, cancel = wait.Renew(ctx)
@@ -140,7 +145,9 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 		} else if r.Catalog.IsRemoved(r.Self) && !uncertain {
 			return response{}, uncertain, ErrRemoved
 		}
-		if !gone && time.Since(waiting) < wait.Leader && wait.Pause(ctx, wait.Retry) {
+		// A request that has come far is worth a wait as long again.
+		patience := max(wait.Leader, waiting.Sub(began))
+		if !gone && time.Since(waiting) < patience && wait.Pause(ctx, wait.Retry) {
 			continue
 		}
 		if in != nil && !catalog.HasMajority(in.Replicas, func(id peer.ID) bool { return !unreached[id] }) {
