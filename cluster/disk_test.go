@@ -149,7 +149,10 @@ func TestEveryFlippedBitInTheIdentityIsRefusedOrHarmless(t *testing.T) {
 	for bit := range 8 * len(data) {
 		data[bit/8] ^= 1 << (bit % 8)
 		want(t, os.WriteFile(path, data, 0o600), "")
-		if got, err := readIdentity(dir, "", release.Latest); err == nil && got != id {
+		// A higher format only closes the directory to earlier releases.
+		got, err := readIdentity(dir, "", release.Latest)
+		got.Format = min(got.Format, id.Format)
+		if err == nil && got != id {
 			t.Fatalf("%s is read as %+v", data, got)
 		}
 		data[bit/8] ^= 1 << (bit % 8)

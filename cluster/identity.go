@@ -74,7 +74,11 @@ func readIdentity(dir, node string, maxFormat int) (identity, error) {
 	}
 	data, err := os.ReadFile(filepath.Join(dir, identityFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		if groups, _ := os.ReadDir(filepath.Join(dir, groupsDir)); len(groups) > 0 {
+		groups, err := os.ReadDir(filepath.Join(dir, groupsDir))
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return id, err
+		}
+		if len(groups) > 0 {
 			return id, fmt.Errorf("it has files in %s/ but no %s; restore that file, or use an empty directory", groupsDir, identityFile)
 		}
 		return id, nil
@@ -88,6 +92,8 @@ func readIdentity(dir, node string, maxFormat int) (identity, error) {
 		return id, fmt.Errorf("it has format %d and this release reads formats up to %d; start the release that last used it, or a later one", id.Format, maxFormat)
 	case id.Checksum != id.sum():
 		return id, damagedIdentity("its checksum is wrong")
+	case id.Format < id.ClusterFormat:
+		return id, damagedIdentity("its format is below its cluster's")
 	case node != "" && node != id.Node:
 		return id, fmt.Errorf("it belongs to node %q, not %q; use that ID, or another directory", id.Node, node)
 	}

@@ -74,7 +74,10 @@ type Config struct {
 	SleepAfter time.Duration
 	// SnapshotEntries is the most entries that a group logs between snapshots.
 	SnapshotEntries uint64
-	Log             *slog.Logger
+	// AcceptJournalLoss lets the groups whose only voter is this node go on after damage to its
+	// journal, without the changes that were lost with it.
+	AcceptJournalLoss bool
+	Log               *slog.Logger
 
 	// maxFormat, unless zero, lets a test stand in for a node of an earlier release.
 	maxFormat int
@@ -150,6 +153,9 @@ func (n *Node) openDataDir() (identity, error) {
 	if _, err := readIdentity(dir, n.config.NodeID, n.dir.maxFormat); err != nil {
 		return identity{}, err
 	}
+	if err := shard.CheckJournal(filepath.Join(dir, journalDir)); err != nil && !n.config.AcceptJournalLoss {
+		return identity{}, err
+	}
 	if err := durable.MkdirAll(dir); err != nil {
 		return identity{}, err
 	}
@@ -184,7 +190,7 @@ func (n *Node) openGroups(id identity) (err error) {
 		Sharing: func() bool { return n.dir.Format() >= release.Format2 },
 		Sleep:   shard.Sleep{After: n.config.SleepAfter, Budget: n.config.MemoryBudget, Memory: n.replicas.Memory, Never: catalog.Group},
 		Machine: n.replicas.NewMachine,
-		Inspect: repair.DigestOf,
+		Inspect: repair.DigestOf, AcceptJournalLoss: n.config.AcceptJournalLoss,
 	})
 	if n.replicas.Groups = n.groups; err != nil {
 		return err
@@ -202,9 +208,13 @@ func (n *Node) loadCatalog() error {
 	if errors.Is(err, release.ErrNewer) {
 		return err
 	}
+	if errors.Is(err, shard.ErrUnreadable) {
+		return fmt.Errorf("the catalog: %w; mend the disk and start the node again", err)
+	}
 	if fault := n.replicas.CatalogFault(); fault != nil && !errors.Is(err, shard.ErrDisk) && len(n.config.Join) == 0 {
-		return fmt.Errorf("%w; start the node with --join and the address of another, from which the catalog is rebuilt, "+
-			"or if there is none, restore a backup on an empty data directory", fault)
+		return fmt.Errorf("%w; start the node with --join and the address of another, from which the catalog is rebuilt; "+
+			"if there is none, start it with --accept-journal-loss after damage to its journal, "+
+			"and otherwise restore a backup on an empty data directory", fault)
 	}
 	return nil
 }

@@ -57,6 +57,13 @@ func (b *backlog) stored(entries int) {
 	}
 }
 
+func (b *backlog) applied(entry *raft.Log) {
+	b.bytes.Add(int64(len(entry.Data)))
+	if b.due() {
+		wait.Signal(b.wake)
+	}
+}
+
 // mark returns a function that takes all that has been measured so far out of the backlog.
 func (b *backlog) mark() (forget func()) {
 	entries, bytes, work := b.entries.Load(), b.bytes.Load(), b.work.Load()
@@ -91,6 +98,10 @@ func (m meteredFSM) Apply(entry *raft.Log) any {
 	if m.group.failure() != nil {
 		return nil
 	}
+	if m.skips(entry.Index) {
+		m.group.backlog.applied(entry)
+		return nil
+	}
 	if isCheckpoint(entry) {
 		if g := m.group; g.inspect != nil && entry.Index > g.replayed {
 			g.inspection.Store(&inspection{entry.Index, g.inspect(m.FSM)})
@@ -108,10 +119,10 @@ func (m meteredFSM) Apply(entry *raft.Log) any {
 	if machine, ok := m.FSM.(splitApplier); ok {
 		b.gathering.Store(machine.Gathering())
 	}
-	b.work.Add(int64(max(time.Since(start)-(m.waited()-waited), 0)))
-	if b.bytes.Add(int64(len(entry.Data))); b.due() {
-		wait.Signal(b.wake)
-	}
+	took := time.Since(start)
+	m.group.notePace(took)
+	b.work.Add(int64(max(took-(m.waited()-waited), 0)))
+	b.applied(entry)
 	return outcome
 }
 
@@ -128,6 +139,10 @@ func (m meteredFSM) Snapshot() (raft.FSMSnapshot, error) {
 	if err := m.group.failure(); err != nil {
 		return nil, err
 	}
+	if m.group.skipping.until != 0 {
+		// The state is ahead of the index under which Raft would store it.
+		return nil, raft.ErrNothingNewToSnapshot
+	}
 	m.group.backlog.forgetCovered = m.group.backlog.mark()
 	if machine, ok := m.FSM.(largeMachine); ok {
 		return machine.StreamSnapshot()
@@ -138,6 +153,16 @@ func (m meteredFSM) Snapshot() (raft.FSMSnapshot, error) {
 // Restore logs its error, which Raft reports without the cause. A restore that is cut short by the
 // replica's removal, or by the store's closing, is no fault.
 func (m meteredFSM) Restore(source io.ReadCloser) error {
+	err := m.replace(source)
+	if err != nil && !errors.Is(err, context.Canceled) {
+		m.group.log.Error("cannot restore a snapshot", "error", err)
+	}
+	return err
+}
+
+// replace gives the state machine another state. If that fails, it stops the replica.
+func (m meteredFSM) replace(source io.ReadCloser) error {
+	m.group.skipping.until = 0
 	m.group.applying.Store(time.Now().UnixNano())
 	defer m.group.applying.Store(0)
 	if machine, ok := m.FSM.(largeMachine); ok {
@@ -149,9 +174,6 @@ func (m meteredFSM) Restore(source io.ReadCloser) error {
 	err := m.FSM.Restore(source)
 	if err != nil {
 		m.group.stop() // it is opened afresh, from the stored snapshot
-	}
-	if err != nil && !errors.Is(err, context.Canceled) {
-		m.group.log.Error("cannot restore a snapshot", "error", err)
 	}
 	return err
 }

@@ -3,6 +3,7 @@ package shard
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"slices"
 	"sync/atomic"
@@ -90,17 +91,23 @@ func TestAFollowerStandsOnlyIfItsLeaderIsGone(t *testing.T) {
 
 func TestALeaderThatStallsBrieflyStaysInOffice(t *testing.T) {
 	nodes := startGroup(t, 1000)
-	setTimers(t, nodes[1:], time.Hour)
-	commit(t, nodes, 1)
-	g := nodes[0].group(t)
-	term := g.raft.CurrentTerm()
-	// Nothing that the leader sends gets anywhere for two of Raft's leases.
-	g.transport.mu.Lock()
-	wait.Pause(t.Context(), 2*electionTimeout)
-	g.transport.mu.Unlock()
-	if err := g.Barrier(t.Context()); err != nil || g.raft.CurrentTerm() != term {
-		t.Fatalf("the term went from %d to %d: %v", term, g.raft.CurrentTerm(), err)
-	}
+	// A busy machine may stretch a stall beyond what a leader bears, so one success is enough.
+	// Without the guard there is none, since the stall lasts until Raft checks its lease.
+	eventually.Holds(t, func() error {
+		setTimers(t, nodes, electionTimeout)
+		leader := leaderOf(t, nodes)
+		setTimers(t, slices.DeleteFunc(slices.Clone(nodes), func(n *testNode) bool { return n == leader }), time.Hour)
+		g := leader.group(t)
+		term := g.raft.CurrentTerm()
+		// Nothing that the leader sends gets anywhere for at least two of Raft's leases.
+		g.transport.mu.Lock()
+		wait.Pause(t.Context(), 2*electionTimeout)
+		g.transport.mu.Unlock()
+		if err := g.Barrier(t.Context()); err != nil || g.raft.CurrentTerm() != term {
+			return fmt.Errorf("the term went from %d to %d (%w)", term, g.raft.CurrentTerm(), err)
+		}
+		return nil
+	})
 }
 
 func TestOneFollowersSuspicionDeposesNobody(t *testing.T) {

@@ -22,6 +22,8 @@ var (
 	// ErrDisk reports a replica that has failed to use its files. It has lost nothing
 	// that it acknowledged, and opens again by itself when the disk works.
 	ErrDisk = errors.New("the replica is waiting for its disk")
+	// ErrUnreadable is the ErrDisk of a failed read. That is no sign of damage unless it lasts.
+	ErrUnreadable = fmt.Errorf("%w, which cannot be read", ErrDisk)
 )
 
 var errHung = fmt.Errorf("%w, which has not answered for %v", ErrDisk, hangTicks*watchdogTick)
@@ -29,12 +31,32 @@ var errHung = fmt.Errorf("%w, which has not answered for %v", ErrDisk, hangTicks
 // retryDisk is the pause before each look at a disk that has failed.
 const retryDisk = 500 * time.Millisecond
 
-// diskFailure leaves the path out, since users see the message.
-func diskFailure(cause error) error {
+// unreadableTries is how often in a row a replica's files fail to be read, on a disk that can be
+// written, before the replica counts as damaged. That takes a minute, and a restart forgets it.
+const unreadableTries = 120
+
+func diskFailure(cause error) error { return fmt.Errorf("%w: %w", ErrDisk, withoutPath(cause)) }
+
+func readFailure(cause error) error { return fmt.Errorf("%w: %w", ErrUnreadable, withoutPath(cause)) }
+
+// withoutPath is for messages that users see.
+func withoutPath(cause error) error {
 	if e, ok := errors.AsType[*fs.PathError](cause); ok {
-		cause = fmt.Errorf("%s: %w", e.Op, e.Err)
+		return fmt.Errorf("%s: %w", e.Op, e.Err)
 	}
-	return fmt.Errorf("%w: %w", ErrDisk, cause)
+	return cause
+}
+
+// judge returns the fault of a replica that has failed to open.
+func (slot *slot) judge(err error) error {
+	if !errors.Is(err, ErrUnreadable) {
+		return err
+	}
+	slot.unreadable++
+	if slot.unreadable < unreadableTries {
+		return err
+	}
+	return fmt.Errorf("%w: its files have stayed unreadable (%s)", ErrDamaged, err.Error())
 }
 
 // fail stops the replica for a fault. Only the first cause is kept.

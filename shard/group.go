@@ -70,6 +70,11 @@ type Group struct {
 	// it began the current one, in Unix nanoseconds, or zero between entries.
 	applied  atomic.Uint64
 	applying atomic.Int64
+	// pace is the time that an entry has lately taken to apply, in nanoseconds.
+	pace     atomic.Int64
+	skipping skipping
+	// hurried is when this follower was last found to be behind by one that waits for it.
+	hurried atomic.Pointer[time.Time]
 	// writes counts the entries stored since the replica was opened, and commands those applied.
 	writes, commands atomic.Uint64
 
@@ -85,6 +90,8 @@ type Group struct {
 	settledTerm atomic.Uint64
 	// transferred is when the last transfer of leadership began.
 	transferred atomic.Pointer[time.Time]
+	// paused is set during a handover of leadership, and closes at its end.
+	paused atomic.Pointer[chan struct{}]
 
 	touched atomic.Bool
 	// activity belongs to the goroutine that runs sleepIdle.
@@ -123,7 +130,9 @@ func (s *Store) openGroup(ctx context.Context, name string, forced *raft.Configu
 	if g.file, err = s.logs.open(name, resync, g.fail); err != nil {
 		return nil, err
 	}
-	g.file.overlap, g.transport.log = g.overlapsSync, g.file
+	g.file.overlap = g.overlapsSync
+	g.transport.log = g.file
+	g.transport.holdsBack = g.holdsBack
 	if err := g.startRaft(s.config.Network.Self(), forced); err != nil {
 		return nil, err
 	}

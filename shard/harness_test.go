@@ -25,6 +25,8 @@ import (
 type gate struct {
 	sync.Mutex
 	restoring atomic.Bool
+	// applied counts the entries that they have applied themselves.
+	applied atomic.Int64
 }
 
 // journal is a state machine that keeps its entries.
@@ -44,6 +46,7 @@ func (j *journal) change(do func()) {
 
 func (j *journal) Apply(entry *raft.Log) any {
 	j.change(func() { j.entries = append(j.entries, string(entry.Data)) })
+	j.gate.applied.Add(1)
 	return nil
 }
 

@@ -73,14 +73,14 @@ const (
 )
 
 // journalTrimmer returns the periodic step that trims the journal.
-func (s *Store) journalTrimmer() func() {
-	empty, failing := time.Now(), false
+func (s *Store) journalTrimmer(now func() time.Time) func() {
+	empty, failing := now(), false
 	return func() {
 		segments, after := s.logs.journal.Segments(), trimAfter
 		if s.logs.removed.Load() {
 			after = trimAfterRemove
 		}
-		if segments > 0 && segments < trimSegments && time.Since(empty) < after {
+		if segments > 0 && segments < trimSegments && now().Sub(empty) < after {
 			return
 		}
 		var err error
@@ -93,7 +93,7 @@ func (s *Store) journalTrimmer() func() {
 		if failing = err != nil; failing {
 			wait.Pause(s.ctx, retryDisk)
 		} else {
-			empty = time.Now()
+			empty = now()
 		}
 	}
 }

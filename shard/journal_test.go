@@ -235,7 +235,7 @@ func TestALostJournalMakesEveryReplicaDamagedForGood(t *testing.T) {
 	}
 	s, _ := openTestLogs(t, dir, nil)
 	check(t, errors.Join(s.remove("built"), s.remove("new"), s.create("new", head{term: 9}, nil), s.close()))
-	if left := must(os.ReadDir(dir)); len(left) != 1 || recovered(t, dir)["new"].term != 9 {
+	if left := must(os.ReadDir(dir)); len(left) != 2 || left[0].Name() != "journal.damaged-1" || recovered(t, dir)["new"].term != 9 {
 		t.Fatalf("a rebuilt replica does not open, or files are left: %v", left)
 	}
 }
@@ -345,14 +345,19 @@ func TestTheJournalKeepsWhatAFileFailsToTake(t *testing.T) {
 
 func TestATrimFreesTheEntriesOfARemovedLog(t *testing.T) {
 	t.Parallel()
-	n := startNodes(t, 1, 1<<20)[0]
-	check(t, n.Create("g", []peer.ID{n.id}))
-	commit(t, []*testNode{n}, 3)
-	check(t, n.Remove("g"))
-	removed := time.Now()
-	eventually.True(t, "the journal is empty", func() bool { return n.logs.journal.Segments() == 0 })
-	if took := time.Since(removed); took > trimAfter*2/3 {
-		t.Fatalf("it took %v, as if nothing had been removed", took)
+	logs, l, _ := openTestLog(t)
+	check(t, l.StoreLog(&raft.Log{Index: 1}))
+	now := time.Now()
+	step := (&Store{logs: logs}).journalTrimmer(func() time.Time { return now })
+	now = now.Add(trimAfterRemove)
+	step()
+	if logs.journal.Segments() == 0 {
+		t.Fatal("the journal was trimmed early, though nothing was removed")
+	}
+	check(t, logs.remove("g"))
+	step()
+	if logs.journal.Segments() > 0 {
+		t.Fatal("the journal keeps the removed entries")
 	}
 }
 

@@ -38,6 +38,9 @@ func lastPosition(file *replicaLog, snapshots raft.SnapshotStore) (Position, err
 	return last, err
 }
 
+// forcedTerms is more than elections can have raised a term by.
+const forcedTerms = 1 << 32
+
 // forceConfiguration appends a configuration that no leader proposed. Its term is so far ahead that
 // no replica of the old configuration can overwrite it. raft.RecoverCluster is not used, because it
 // keeps the term, and solves the whole log first.
@@ -46,7 +49,7 @@ func forceConfiguration(file *replicaLog, snapshots raft.SnapshotStore, members 
 	if err != nil {
 		return snapshotFault(err)
 	}
-	term := file.head.Load().term + 1<<32
+	term := file.head.Load().term + forcedTerms
 	if err := file.changeHead(func(h *head) { h.term = term }); err != nil {
 		return err
 	}

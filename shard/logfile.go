@@ -112,6 +112,8 @@ func prepareLog(file *os.File, resync bool, w *watchdog) (head, error) {
 	}
 	h, err := verifyLog(watchedFile{file, w}, info.Size())
 	switch {
+	case errors.Is(err, ErrUnreadable):
+		return h, err
 	case err != nil:
 		return h, damagedLog(err)
 	case h.divergent:
@@ -166,8 +168,12 @@ func (l *logFile) guard(do func() error) (err error) {
 		if cause := recover(); cause != nil {
 			l.panicked.Store(true)
 			err = damagedLog(cause)
+			// A failed read of the mapped file is a memory fault. The next opening checks for damage.
+			if _, isFault := cause.(interface{ Addr() uintptr }); isFault {
+				err = readFailure(errors.New("a page of its log is out of reach"))
+			}
 		}
-		if err != nil && !errors.Is(err, ErrDamaged) {
+		if err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrDisk) {
 			err = diskFailure(err)
 		}
 		if err != nil {

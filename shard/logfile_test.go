@@ -187,10 +187,18 @@ func TestDamageToAnOpenLogIsAnError(t *testing.T) {
 		check(t, os.WriteFile(path, data, 0o600))
 		l := quickLog(t, path)
 		check(t, os.WriteFile(path, damaged, 0o600))
-		if err := l.GetLog(10, new(raft.Log)); !errors.Is(err, ErrDamaged) || l.StoreLog(&raft.Log{Index: h.last.Index + 1}) == nil {
+		// A page past the end of the file faults just as one does that the disk fails to read.
+		want := ErrDamaged
+		if len(damaged) < len(data) {
+			want = ErrUnreadable
+		}
+		if err := l.GetLog(10, new(raft.Log)); !errors.Is(err, want) || l.StoreLog(&raft.Log{Index: h.last.Index + 1}) == nil {
 			t.Errorf("%s: got %v, or the log goes on", name, err)
 		}
 		check(t, l.close())
+		if _, err := openLog(path, false, new(watchdog)); !errors.Is(err, ErrDamaged) {
+			t.Errorf("%s: opening it again gives %v", name, err)
+		}
 	}
 }
 

@@ -2,7 +2,6 @@ package shard
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"maps"
 	"os"
@@ -78,19 +77,23 @@ func openLogs(config Config) (_ *logSet, names []string, _ error) {
 		}
 		return watchedSegment{file, &s.watchdog}
 	}
-	journalPath := cmp.Or(config.JournalDir, filepath.Join(dir, journalDir))
-	if s.journal, err = wal.Open(journalPath, watched, replay); errors.Is(err, wal.ErrDamaged) {
+	s.journal, err = wal.Open(config.journalPath(), watched, replay)
+	if config.givesUpJournal(err) {
 		config.Log.Error("any replica may have lost entries or votes with the journal, so all count as damaged", "error", err)
 		clear(s.buffers)
-		if err = s.markDamaged(names...); err == nil {
-			err = wal.Discard(journalPath)
-		}
+		err = s.setJournalAside(config, names)
 		if err == nil {
-			s.journal, err = wal.Open(journalPath, watched, replay)
+			s.journal, err = wal.Open(config.journalPath(), watched, replay)
 		}
 	}
 	if err != nil {
-		return nil, nil, fmt.Errorf("open the journal: %w", err)
+		return nil, nil, fmt.Errorf("open the journal: %w", adviseOnJournal(err))
+	}
+	if config.AcceptJournalLoss {
+		if err := s.salvage(config, names); err != nil {
+			s.journal.Close()
+			return nil, nil, fmt.Errorf("go on without the damaged journal: %w", err)
+		}
 	}
 	s.inUse.Store(s.journal.Segments() > 0)
 	return s, names, nil
@@ -246,6 +249,8 @@ func (s *logSet) remove(name string) error {
 	return s.unmarkDamaged(name)
 }
 
+func (s *logSet) damagedPath(name string) string { return filepath.Join(s.dir, name+damagedSuffix) }
+
 func (s *logSet) markDamaged(names ...string) error {
 	s.mu.Lock()
 	for _, name := range names {
@@ -253,7 +258,7 @@ func (s *logSet) markDamaged(names ...string) error {
 	}
 	s.mu.Unlock()
 	for _, name := range names {
-		if err := os.WriteFile(filepath.Join(s.dir, name+damagedSuffix), nil, 0o600); err != nil {
+		if err := os.WriteFile(s.damagedPath(name), nil, 0o600); err != nil {
 			return err
 		}
 	}
@@ -267,7 +272,7 @@ func (s *logSet) unmarkDamaged(name string) error {
 	if !marked {
 		return nil
 	}
-	if err := durable.Remove(filepath.Join(s.dir, name+damagedSuffix)); err != nil {
+	if err := durable.Remove(s.damagedPath(name)); err != nil {
 		return err
 	}
 	s.mu.Lock()

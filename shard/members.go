@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"time"
 
 	"github.com/hashicorp/raft"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/otnode/otnode/internal/net/peer"
 	"github.com/otnode/otnode/internal/sched/wait"
@@ -112,56 +110,6 @@ func (r *Reshaping) Assign(ctx context.Context, node peer.ID, role Role) error {
 	})
 	return err
 }
-
-// stuckAfter is far longer than a transfer of leadership may take.
-const stuckAfter = 8 * electionTimeout
-
-// Transfer hands leadership to the first of the nodes that is a voter and will
-// take it. Proposals are refused, not lost, for the moment that this takes.
-func (g *Group) Transfer(ctx context.Context, nodes ...peer.ID) error {
-	voters, _ := g.Members()
-	err := errors.New("no other voter answers")
-	for _, id := range nodes {
-		if !slices.Contains(voters, id) || g.Answering(id) == 0 {
-			continue
-		}
-		g.transferred.Store(new(time.Now()))
-		if _, err = g.await(ctx, func() raft.Future {
-			return g.raft.LeadershipTransferToServer(raft.ServerID(id), raft.ServerAddress(id))
-		}); err == nil {
-			return nil
-		}
-	}
-	return fmt.Errorf("cannot hand over leadership: %w", err)
-}
-
-// restartIfStuck restarts a replica that refuses proposals for a transfer that is long
-// over. An interrupted one can leave Raft so for ever (hashicorp/raft#696).
-func (g *Group) restartIfStuck() {
-	if began := g.transferred.Load(); began == nil || time.Since(*began) > stuckAfter {
-		g.log.Warn("restarting a replica that is stuck in a transfer of leadership")
-		g.stop()
-	}
-}
-
-// Leave hands over every group that this node leads, and keeps it from leading
-// again. It goes on voting and storing entries until Close.
-func (s *Store) Leave(ctx context.Context) {
-	s.leaving.Store(true)
-	var transfers errgroup.Group
-	transfers.SetLimit(32)
-	for _, g := range s.Running() {
-		if g.raft.State() == raft.Leader {
-			transfers.Go(func() error { return g.Transfer(ctx, g.followers()...) })
-		}
-	}
-	if err := transfers.Wait(); err != nil {
-		s.config.Log.Debug("a group is left to elect its next leader", "error", err)
-	}
-}
-
-// Leaving reports whether Leave has been called.
-func (s *Store) Leaving() bool { return s.leaving.Load() }
 
 // Last returns the end of this replica's log.
 func (g *Group) Last() (Position, error) { return lastPosition(g.file, g.snapshots) }

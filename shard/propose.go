@@ -68,9 +68,17 @@ func (g *Group) proposeNext(ctx context.Context, next func() ([]byte, error)) (a
 	return future.(raft.ApplyFuture).Response(), nil
 }
 
-// await runs one operation of the leader's, under the caller's deadline: Raft's
-// futures have none of their own.
+// await is admit, once no handover of leadership is under way.
 func (g *Group) await(ctx context.Context, begin func() raft.Future) (raft.Future, error) {
+	if resumed := g.paused.Load(); resumed != nil {
+		wait.For(ctx, *resumed)
+	}
+	return g.admit(ctx, begin)
+}
+
+// admit runs one operation of the leader's, under the caller's deadline: Raft's
+// futures have none of their own.
+func (g *Group) admit(ctx context.Context, begin func() raft.Future) (raft.Future, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrNotProposed, err)
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"time"
 
@@ -13,22 +14,34 @@ import (
 	"github.com/otnode/otnode/internal/sched/wait"
 )
 
-// ledMethod asks a node for the commit index of each group that it leads and the caller follows.
-const ledMethod = peer.Method[peer.ID, map[string]uint64]("raft.led")
+// These ask a node about each group that it leads and the caller follows: ledMethod for its commit
+// index, and appliedMethod, which releases know from format 3, for how far the node has applied it.
+const (
+	ledMethod     = peer.Method[peer.ID, map[string]uint64]("raft.led")
+	appliedMethod = peer.Method[peer.ID, map[string]mark]("raft.applied")
+)
 
 func (s *Store) serveLed(_ context.Context, follower peer.ID) (map[string]uint64, error) {
-	committed := map[string]uint64{}
-	for _, g := range s.Running() {
-		if g.raft.State() == raft.Leader && slices.Contains(g.followers(), follower) {
-			committed[g.name] = g.raft.CommitIndex()
-		}
-	}
-	return committed, nil
+	return describeLed(s, follower, func(g *Group) uint64 { return g.raft.CommitIndex() }), nil
 }
 
-// Rejoined returns nil once this node again counts towards the majority of each group that the
-// given nodes have kept awake: its replica has loaded, and has stored what is committed. Only then
-// may a rolling restart go on to the next node. After its first nil it always returns nil.
+func (s *Store) serveApplied(_ context.Context, follower peer.ID) (map[string]mark, error) {
+	return describeLed(s, follower, func(g *Group) mark { return mark{g.Applied(), g.currentPace()} }), nil
+}
+
+func describeLed[T any](s *Store, follower peer.ID, describe func(*Group) T) map[string]T {
+	led := map[string]T{}
+	for _, g := range s.Running() {
+		if g.raft.State() == raft.Leader && slices.Contains(g.followers(), follower) {
+			led[g.name] = describe(g)
+		}
+	}
+	return led
+}
+
+// Rejoined returns nil once this node could take over each group that the given nodes have kept
+// awake: its replica has loaded, has stored what is committed, and is in step with its leader. Only
+// then may a rolling restart go on to the next node. After its first nil it always returns nil.
 //
 // A replica that has a fault, or no memory to wake in, is not waited for.
 func (s *Store) Rejoined(ctx context.Context, nodes []peer.ID) error {
@@ -37,7 +50,8 @@ func (s *Store) Rejoined(ctx context.Context, nodes []peer.ID) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	wanted := s.askLeaders(ctx, nodes)
+	wanted := askLeaders(ctx, s, ledMethod, nodes)
+	applied := askLeaders(ctx, s, appliedMethod, nodes)
 	// A leader of an earlier release gives no list, but its heartbeats wake the same replicas.
 	s.mu.RLock()
 	for slot := range s.awake {
@@ -51,7 +65,11 @@ func (s *Store) Rejoined(ctx context.Context, nodes []peer.ID) error {
 	}
 	for {
 		for name, committed := range wanted {
-			if g, err := s.Group(name); err == nil && g.raft.LastIndex() >= committed || err != nil && !errors.Is(err, errStarting) {
+			switch g, err := s.Group(name); {
+			case errors.Is(err, errStarting):
+			case err == nil && (g.raft.LastIndex() < committed || !g.isInStep(applied[name])):
+				g.hurry()
+			default:
 				delete(wanted, name)
 			}
 		}
@@ -64,16 +82,14 @@ func (s *Store) Rejoined(ctx context.Context, nodes []peer.ID) error {
 	}
 }
 
-// askLeaders calls ledMethod on the nodes, and passes over those that do not answer in time.
-func (s *Store) askLeaders(ctx context.Context, nodes []peer.ID) map[string]uint64 {
-	ask := peer.Procedure[peer.ID, map[string]uint64](func(ctx context.Context, to, follower peer.ID) (map[string]uint64, error) {
-		return ledMethod.Call(ctx, s.config.Network, to, follower)
+// askLeaders calls a method on the nodes, and passes over those that do not answer in time.
+func askLeaders[T any](ctx context.Context, s *Store, method peer.Method[peer.ID, map[string]T], nodes []peer.ID) map[string]T {
+	ask := peer.Procedure[peer.ID, map[string]T](func(ctx context.Context, to, follower peer.ID) (map[string]T, error) {
+		return method.Call(ctx, s.config.Network, to, follower)
 	})
-	all := map[string]uint64{}
+	all := map[string]T{}
 	for _, led := range ask.Each(ctx, electionTimeout, nodes, s.config.Network.Self()) {
-		for name, committed := range led {
-			all[name] = max(all[name], committed)
-		}
+		maps.Copy(all, led)
 	}
 	return all
 }

@@ -16,15 +16,16 @@ import (
 	"github.com/otnode/otnode/snapshot"
 )
 
-// snapshots is a group's snapshot store, which notices a snapshot that has been
-// damaged or lost. A running replica then takes another, from its memory.
+// snapshots is a group's snapshot store, which notices a snapshot that is
+// damaged, lost or unreadable. A running replica then takes another, from its memory.
 type snapshots struct {
 	raft.SnapshotStore
 	group *Group
 }
 
 func (s snapshots) note(err error) error {
-	if errors.Is(err, snapshot.ErrDamaged) && !s.group.backlog.lost.Swap(true) {
+	unusable := errors.Is(err, snapshot.ErrDamaged) || errors.Is(err, syscall.EIO)
+	if unusable && !s.group.backlog.lost.Swap(true) {
 		wait.Signal(s.group.backlog.wake)
 	}
 	return err
@@ -100,9 +101,6 @@ type snapshotSource struct {
 func (s *snapshotSource) Read(p []byte) (int, error) {
 	defer s.store.watchdog().watch(nil)()
 	n, err := s.ReadCloser.Read(p)
-	if errors.Is(err, syscall.EIO) {
-		err = fmt.Errorf("%w: %w", snapshot.ErrDamaged, err)
-	}
 	if err != nil && !errors.Is(err, io.EOF) {
 		s.err = s.store.note(err)
 	}
@@ -116,6 +114,8 @@ func snapshotFault(err error) error {
 		return err
 	case errors.Is(err, snapshot.ErrDamaged):
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
+	case errors.Is(err, syscall.EIO):
+		return readFailure(err)
 	}
 	return diskFailure(err)
 }

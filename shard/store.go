@@ -16,6 +16,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hashicorp/raft"
 	"golang.org/x/sync/semaphore"
@@ -60,6 +61,9 @@ type Config struct {
 	// Sharing, unless nil, reports whether groups may share syncs and messages. Releases of
 	// format 1 know neither the journal nor those messages. Once true, it must stay so.
 	Sharing func() bool
+	// AcceptJournalLoss has the replicas that are their group's only voter go on after damage to the
+	// journal, with what is left. They may have lost entries that they had acknowledged.
+	AcceptJournalLoss bool
 
 	// wrapJournal lets a test make the journal's disk fail.
 	wrapJournal func(wal.File) wal.File
@@ -122,7 +126,7 @@ func Open(config Config) (*Store, error) {
 	s.every(catchUpTick, func() bool { return len(s.lagging) > 0 }, s.catchUpLagging)
 	s.every(watchdogTick, func() bool { return true }, s.checkDisk)
 	s.every(snapshotCheckTick, func() bool { return true }, s.checkSnapshots)
-	s.every(trimTick, func() bool { return true }, s.journalTrimmer())
+	s.every(trimTick, func() bool { return true }, s.journalTrimmer(time.Now))
 	return s, nil
 }
 

@@ -53,6 +53,8 @@ type transport struct {
 	log     *replicaLog
 	inbox   chan raft.RPC
 	raft    atomic.Pointer[raft.Raft] // nil until Raft has started
+	// holdsBack is Group.holdsBack.
+	holdsBack func() bool
 	// leader is the sender of the last heartbeat.
 	leader atomic.Pointer[peer.ID]
 	// peerLoading is when another replica last answered with ErrLoading.
@@ -165,6 +167,9 @@ func (t *transport) RequestVote(to raft.ServerID, _ raft.ServerAddress, args *ra
 func (t *transport) RequestPreVote(to raft.ServerID, _ raft.ServerAddress, args *raft.RequestPreVoteRequest, reply *raft.RequestPreVoteResponse) error {
 	if t.store.Leaving() {
 		return errLeaving
+	}
+	if t.holdsBack() {
+		return errors.New("the replica is busy with earlier entries")
 	}
 	if t.leaderIsLate() {
 		return errors.New("the leader is late, not gone")

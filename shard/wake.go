@@ -38,9 +38,10 @@ type slot struct {
 	name string
 	ctx  context.Context
 	stop context.CancelFunc
-	// stalled is when it last ended a wait for its disk, and wasSetAside is set once it has been
-	// set aside. Both belong to supervise.
+	// These belong to supervise: when it last ended a wait for its disk, how many openings have failed
+	// to read since the last that worked, and whether it has been set aside.
 	stalled     time.Time
+	unreadable  int
 	wasSetAside bool
 
 	// Store.mu guards the rest. Exactly one of group and err is nil.
@@ -229,9 +230,11 @@ func (s *Store) run(slot *slot) (fault error) {
 		endLoad()
 		// A Remove may have taken the log, and not yet ended the slot.
 		s.changing.Lock(slot.name)()
+		err = slot.judge(err)
 		s.report(slot, err)
 		return err
 	}
+	slot.unreadable = 0
 	s.wakes.Add(1)
 	publish(g, nil)
 	g.workers.Go(func() {

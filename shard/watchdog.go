@@ -1,6 +1,7 @@
 package shard
 
 import (
+	"errors"
 	"io"
 	"sync"
 	"time"
@@ -82,7 +83,8 @@ func (s *Store) checkDisk() {
 	}
 }
 
-// watchedFile times each read by itself, since reading a whole file may rightly take long.
+// watchedFile times each read by itself, since reading a whole file may rightly take long. It
+// tells a failed read from the end of the file by ErrUnreadable.
 type watchedFile struct {
 	io.ReaderAt
 	watchdog *watchdog
@@ -90,7 +92,11 @@ type watchedFile struct {
 
 func (f watchedFile) ReadAt(p []byte, offset int64) (int, error) {
 	defer f.watchdog.watch(nil)()
-	return f.ReaderAt.ReadAt(p, offset)
+	n, err := f.ReaderAt.ReadAt(p, offset)
+	if err != nil && !errors.Is(err, io.EOF) {
+		err = readFailure(err)
+	}
+	return n, err
 }
 
 // watchedSegment times the journal's own calls, which outlast the replicas that wait for them.

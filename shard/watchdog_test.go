@@ -2,9 +2,9 @@ package shard
 
 import (
 	"errors"
+	"slices"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/hashicorp/raft"
 
@@ -24,17 +24,20 @@ func TestALeaderWhoseDiskHangsIsReplaced(t *testing.T) {
 	t.Parallel()
 	nodes := startGroup(t, 1<<20)
 	commit(t, nodes, 3)
-	leader, g := nodes[0], nodes[0].group(t)
-	resume, hung := leader.hangJournal(t), time.Now()
+	leader := leaderOf(t, nodes)
+	g, others := leader.group(t), slices.DeleteFunc(slices.Clone(nodes), func(n *testNode) bool { return n == leader })
+	resume := leader.hangJournal(t)
 	proposed := make(chan error, 1)
 	go func() {
 		_, err := g.Propose(t.Context(), []byte("x"))
 		proposed <- err
 	}()
-	if commit(t, nodes[1:], 1); time.Since(hung) > 10*time.Second {
-		t.Errorf("writes resumed only after %v", time.Since(hung))
-	}
-	commit(t, nodes[1:], 2)
+	// The test makes the watchdog's ticks itself, and so need not wait for them.
+	eventually.True(t, "the watchdog stops the replica", func() bool {
+		leader.checkDisk()
+		return g.failure() != nil
+	})
+	commit(t, others, 3)
 	leader.faulty(t, ErrDisk)
 	if err := <-proposed; !errors.Is(err, ErrDisk) && !errors.Is(err, raft.ErrNotLeader) {
 		t.Errorf("the proposal that met the hang got %v", err)

@@ -44,6 +44,7 @@ func serveCommand() *cli.Command {
 			cmdline.DurationFlag(&cli.DurationFlag{Name: "repair-after", Value: time.Minute, Usage: "rebuild the replicas of a node that has been gone for this `DURATION`"}),
 			cmdline.DurationFlag(&cli.DurationFlag{Name: "sleep-after", Value: time.Minute, Usage: "free the memory of an instance that has been idle for this `DURATION`; 0 only to make room"}),
 			&cli.Uint64Flag{Name: "snapshot-entries", Value: 8192, Usage: "snapshot an instance and cut its log at least every `N` entries"},
+			&cli.BoolFlag{Name: "accept-journal-loss", Usage: "if the journal is damaged, go on without its last writes wherever no other node has a copy"},
 			&cli.StringFlag{Name: "log-level", Value: "info", Usage: "log from this `LEVEL` up: debug, info, warn or error"},
 		}, addressFlags(), tlsFlags(), accessFlags(), sizeLimitFlags(), boundFlags()),
 		Action: serve,
@@ -143,6 +144,8 @@ func nodeConfig(c *cli.Context) (cluster.Config, error) {
 		Zone:            c.String("zone"),
 		RepairAfter:     c.Duration("repair-after"),
 		SleepAfter:      c.Duration("sleep-after"),
+
+		AcceptJournalLoss: c.Bool("accept-journal-loss"),
 	}
 	var level slog.Level
 	switch {

@@ -155,6 +155,7 @@ func (m *Mover) ReturnLeadership(ctx context.Context) {
 			continue
 		}
 		ctx, cancel := context.WithTimeout(ctx, wait.Probe)
+		// This asks only whether the replica has a fault. Transfer sees to it that it has caught up.
 		if m.Replicas.IsHealthy(ctx, in.Replicas[0], in.ID, 0) {
 			_ = g.Transfer(ctx, in.Replicas[0])
 		}

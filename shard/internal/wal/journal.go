@@ -21,8 +21,12 @@ import (
 // MaxRecord is the size of the largest record.
 const MaxRecord = 1 << 20
 
-// ErrDamaged reports that records which were synced can no longer be read.
-var ErrDamaged = errors.New("the journal is damaged")
+var (
+	// ErrDamaged reports that records which were synced are lost.
+	ErrDamaged = errors.New("the journal is damaged")
+	// ErrUnreadable reports a failure of the disk, which may pass. It says nothing of the records.
+	ErrUnreadable = errors.New("the journal cannot be read")
+)
 
 // A sync takes processor time too. After one that served busyBatch records or more, the next
 // begins no sooner than busyInterval after it began. A lone writer is never delayed.
@@ -78,31 +82,13 @@ type Stats struct{ Syncs, Records uint64 }
 //
 // Wrap, unless nil, is applied to each file that is written.
 func Open(dir string, wrap func(File) File, replay func(record []byte) error) (*Journal, error) {
-	numbers, err := listSegments(dir)
+	j := &Journal{dir: dir, wrap: wrap, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
+	last, err := j.read(replay)
 	if err != nil {
 		return nil, err
 	}
-	j := &Journal{dir: dir, wrap: wrap, wake: make(chan struct{}, 1), stopped: make(chan struct{})}
-	if len(numbers) > 0 {
-		j.oldest, j.next = numbers[0], numbers[0]
-	}
-	var last [][]byte
-	for _, number := range numbers {
-		if number != j.next {
-			return nil, fmt.Errorf("%w: segment %d is missing", ErrDamaged, j.next)
-		}
-		batches, err := readSegment(dir, number)
-		if err != nil {
-			return nil, err
-		}
-		for _, last = range batches {
-			for _, record := range last {
-				if err := replay(record); err != nil {
-					return nil, err
-				}
-			}
-		}
-		j.next++
+	if _, err := durable.Tidy(dir, ""); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return nil, err
 	}
 	// If the last process died before its sync, or that sync failed, the last batch may be in
 	// the kernel's cache alone. Syncing it again would prove nothing, so it is written again.
@@ -113,13 +99,38 @@ func Open(dir string, wrap func(File) File, replay func(record []byte) error) (*
 	return j, nil
 }
 
-// Discard removes a journal that is not open.
-func Discard(dir string) error {
-	numbers, err := listSegments(dir)
-	for i := 0; i < len(numbers) && err == nil; i++ {
-		err = durable.Remove(segmentPath(dir, numbers[i]))
-	}
+// Read passes the records in dir to replay as Open does, and changes nothing. With ErrDamaged or
+// ErrUnreadable it has passed all that come before the fault.
+func Read(dir string, replay func(record []byte) error) error {
+	_, err := (&Journal{dir: dir}).read(replay)
 	return err
+}
+
+// read finds the segments, replays their records, and returns those of the last batch.
+func (j *Journal) read(replay func(record []byte) error) (last [][]byte, _ error) {
+	numbers, err := listSegments(j.dir)
+	if len(numbers) == 0 {
+		return nil, err
+	}
+	j.oldest, j.next = numbers[0], numbers[0]
+	for _, number := range numbers {
+		if number != j.next {
+			return nil, fmt.Errorf("%w: segment %d is missing", ErrDamaged, j.next)
+		}
+		batches, fault := readSegment(j.dir, number)
+		for _, last = range batches {
+			for _, record := range last {
+				if err := replay(record); err != nil {
+					return nil, err
+				}
+			}
+		}
+		if fault != nil {
+			return nil, fault
+		}
+		j.next++
+	}
+	return last, nil
 }
 
 // Append queues a record of 1 to MaxRecord bytes, which the caller must not change afterwards.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -32,10 +33,10 @@ func open(t testing.TB, dir string, wrap func(File) File) (j *Journal, records [
 	return j, records
 }
 
-// sampleRecords are a batch each, of one, three, one and three sectors.
-var sampleRecords = []string{"a", strings.Repeat("\x00", 1200), "c", strings.Repeat("d", 1200)}
+// sampleRecords are a batch each, of one, two, one and one blocks.
+var sampleRecords = []string{"a", strings.Repeat("\x00", 5000), "c", strings.Repeat("d", 1200)}
 
-const sampleSectors = 8
+const sampleSectors = 5 * blockSectors
 
 func sample(t testing.TB) image {
 	dir := t.TempDir()
@@ -64,11 +65,15 @@ func TestATornBatchLeavesTheJournalBeforeIt(t *testing.T) {
 	t.Parallel()
 	whole := sample(t)
 	m := image{0, slices.Clone(whole.content)}
-	// Each bit says whether one copy of one sector of the last batch reached the disk.
+	// Each bit says whether one copy of one of these sectors of the last batch reached the disk.
+	// The last is padding.
+	torn := []int{4 * blockSectors, 4*blockSectors + 2, sampleSectors - 1}
 	for written := range 1 << 6 {
 		for bit := range 6 {
-			if clear(m.copyOf(bit/3, 5+bit%3)); written>>bit&1 == 1 {
-				copy(m.copyOf(bit/3, 5+bit%3), whole.copyOf(bit/3, 5+bit%3))
+			half, position := bit/3, torn[bit%3]
+			clear(m.copyOf(half, position))
+			if written>>bit&1 == 1 {
+				copy(m.copyOf(half, position), whole.copyOf(half, position))
 			}
 		}
 		want := sampleRecords[:3]
@@ -87,7 +92,7 @@ func TestAFlippedBitInTheJournalIsHarmlessAndTwoAreDetected(t *testing.T) {
 	// Every bit of two headers, and a sample of the rest, up to the first blank sector.
 	for bit := range 8 * sectorBytes * (sampleSectors + 1) {
 		at, mask := bit/8, byte(1)<<(bit%8)
-		if bit%211 != 0 && (at%(7*sectorBytes) >= sectorHeader) {
+		if bit%1013 != 0 && at%((sampleSectors-1)*sectorBytes) >= sectorHeader {
 			continue
 		}
 		for step, half := range []int{0, SegmentBytes, 0} {
@@ -191,6 +196,54 @@ func TestAFailureAtEachStepOfTheJournalIsReportedAndLosesNothing(t *testing.T) {
 	}
 }
 
+// recorded notes where each write begins.
+type recorded struct {
+	File
+	offsets *[]int64
+}
+
+func (r recorded) WriteAt(p []byte, offset int64) (int, error) {
+	*r.offsets = append(*r.offsets, offset)
+	return r.File.WriteAt(p, offset)
+}
+
+func TestNoBatchSharesABlockWithAnEarlierOne(t *testing.T) {
+	t.Parallel()
+	var offsets []int64
+	j, _ := open(t, t.TempDir(), func(f File) File { return recorded{f, &offsets} })
+	for _, record := range sampleRecords {
+		check(t, j.Append([]byte(record)).Wait())
+	}
+	if len(offsets) != 2*len(sampleRecords) || slices.ContainsFunc(offsets, func(offset int64) bool { return offset%4096 != 0 }) {
+		t.Fatalf("the writes begin at %v", offsets)
+	}
+}
+
+// unreadable fails to read the pages at some offsets.
+type unreadable struct {
+	io.ReaderAt
+	offsets []int64
+}
+
+func (u unreadable) ReadAt(p []byte, offset int64) (int, error) {
+	if slices.Contains(u.offsets, offset) {
+		return 0, syscall.EIO
+	}
+	return u.ReaderAt.ReadAt(p, offset)
+}
+
+func TestAFailedReadOfTheJournalIsHarmlessOrReportedAsSuch(t *testing.T) {
+	t.Parallel()
+	file := bytes.NewReader(sample(t).content)
+	if batches, err := readBatches(unreadable{file, []int64{0}}, 0); err != nil || len(batches) != len(sampleRecords) {
+		t.Errorf("with one half readable: %d batches, %v", len(batches), err)
+	}
+	_, err := readBatches(unreadable{file, []int64{0, SegmentBytes}}, 0)
+	if !errors.Is(err, ErrUnreadable) || !errors.Is(err, syscall.EIO) || errors.Is(err, ErrDamaged) {
+		t.Errorf("with neither: %v", err)
+	}
+}
+
 func TestTheLastBatchIsWrittenAgainAfterACrash(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
@@ -203,7 +256,7 @@ func TestTheLastBatchIsWrittenAgainAfterACrash(t *testing.T) {
 	// The power fails, and it turns out that the first process never synced its last batch.
 	m := image{content: make([]byte, 2*SegmentBytes)}
 	content, err := os.ReadFile(segmentPath(dir, 0))
-	copy(m.copyOf(0, 0), content)
+	copy(m.content, content[:blockSectors*sectorBytes])
 	check(t, errors.Join(err, os.WriteFile(segmentPath(dir, 0), m.content, 0o600)))
 	if _, got := open(t, dir, nil); !slices.Equal(got, []string{"a", "b"}) {
 		t.Fatalf("it holds %q", got)

@@ -18,7 +18,8 @@ import (
 )
 
 // A segment is a file of two halves with the same content, so that damage to one costs nothing.
-// A half is a row of sectors, and each batch takes whole sectors that were blank before:
+// A half is a row of sectors, and each batch takes whole sectors that were blank before. It is
+// padded to a whole block, since the kernel writes no less, and would write earlier batches again:
 //
 //	sector  CRC-32C (4 bytes), format (1), the batch's first sector (2), its number of sectors (2), payload
 //	batch   the payloads joined: each record after its length (4), then zeros
@@ -33,6 +34,8 @@ const (
 	sectorHeader = 9
 	payloadBytes = sectorBytes - sectorHeader
 	recordHeader = 4
+	// blockSectors make the 4 KiB block of a file system. Segments of earlier releases have no padding.
+	blockSectors = 8
 
 	// SegmentBytes is the size of one half of a segment.
 	SegmentBytes = 4 << 20
@@ -41,7 +44,7 @@ const (
 
 	// zeroAhead is how much is filled with zeros at a time. A sync of blocks that the file
 	// already has is faster, and does not wait for the file system's own journal.
-	zeroAhead = 128 << 10
+	zeroAhead = 512 << 10
 )
 
 // File is a segment that is being written.
@@ -64,18 +67,20 @@ func segmentPath(dir string, number uint64) string {
 	return filepath.Join(dir, fmt.Sprintf("%016x", number))
 }
 
-// listSegments returns the segments' numbers in order, and removes any unfinished file.
+// listSegments returns the segments' numbers in order.
 func listSegments(dir string) (numbers []uint64, _ error) {
-	files, err := durable.Tidy(dir, "")
-	if errors.Is(err, fs.ErrNotExist) && files == nil {
+	files, err := os.ReadDir(dir)
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
+	} else if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrUnreadable, err)
 	}
 	for _, file := range files {
-		if number, invalid := strconv.ParseUint(file, 16, 64); invalid == nil {
+		if number, invalid := strconv.ParseUint(file.Name(), 16, 64); invalid == nil {
 			numbers = append(numbers, number)
 		}
 	}
-	return numbers, err
+	return numbers, nil
 }
 
 // createSegment gives the file its full size before its name, so a shorter one has been cut.
@@ -102,7 +107,10 @@ func createSegment(dir string, number uint64, wrap func(File) File) (*segment, e
 	return s, nil
 }
 
-func sectorsFor(size int) int { return (size + payloadBytes - 1) / payloadBytes }
+func sectorsFor(size int) int {
+	const blockPayload = blockSectors * payloadBytes
+	return (size + blockPayload - 1) / blockPayload * blockSectors
+}
 
 func (s *segment) fits(size int) bool { return s.used+sectorsFor(size) <= sectors }
 
@@ -125,7 +133,7 @@ func (s *segment) write(records [][]byte) error {
 		sector[4] = format
 		binary.LittleEndian.PutUint16(sector[5:], uint16(s.used))
 		binary.LittleEndian.PutUint16(sector[7:], uint16(count))
-		copy(sector[sectorHeader:], payload[i*payloadBytes:])
+		copy(sector[sectorHeader:], payload[min(i*payloadBytes, len(payload)):])
 		binary.LittleEndian.PutUint32(sector, checksum(s.number, s.used+i, sector))
 	}
 	for _, half := range []int{0, SegmentBytes} {
@@ -146,19 +154,30 @@ func checksum(segment uint64, position int, sector []byte) uint32 {
 	return crc32.Update(uint32(segment*sectors)+uint32(position), castagnoli, sector[4:])
 }
 
-// readSegment returns the records of each whole batch.
+// readSegment returns the records of each whole batch, up to any error.
 func readSegment(dir string, number uint64) ([][][]byte, error) {
 	file, err := os.Open(segmentPath(dir, number))
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("%w: %w", ErrUnreadable, err)
 	}
 	defer file.Close()
-	// What is cut off, or cannot be read, is left neither blank nor valid.
+	return readBatches(file, number)
+}
+
+func readBatches(file io.ReaderAt, number uint64) ([][][]byte, error) {
+	// What is cut off, or cannot be read, is left neither blank nor valid. The other half may make up for it.
 	content := bytes.Repeat([]byte{0xff}, 2*SegmentBytes)
+	var unread error
 	for offset, page := 0, os.Getpagesize(); offset < len(content); offset += page {
-		_, _ = file.ReadAt(content[offset:offset+page], int64(offset))
+		if _, err := file.ReadAt(content[offset:offset+page], int64(offset)); !errors.Is(err, io.EOF) {
+			unread = cmp.Or(unread, err)
+		}
 	}
-	return image{number, content}.batches()
+	batches, err := image{number, content}.batches()
+	if unread != nil && errors.Is(err, ErrDamaged) {
+		err = fmt.Errorf("%w: %w", ErrUnreadable, unread)
+	}
+	return batches, err
 }
 
 // image is the content of a segment.
@@ -198,13 +217,13 @@ func (m image) batches() (batches [][][]byte, _ error) {
 		case sector != nil && sector[4] != format:
 			return nil, fmt.Errorf("the journal has format %d and this release reads format %d", sector[4], format)
 		case sector == nil || firstOfBatch(sector) != first:
-			return nil, m.damaged(position)
+			return batches, m.damaged(position)
 		}
 		payload = append(payload, sector[sectorHeader:]...)
 		if position+1 == first+int(binary.LittleEndian.Uint16(sector[7:])) {
 			records, ok := splitRecords(payload)
 			if !ok {
-				return nil, m.damaged(position)
+				return batches, m.damaged(position)
 			}
 			batches, first, payload = append(batches, records), position+1, nil
 		}
