@@ -7,173 +7,155 @@ import (
 	"github.com/otnode/otnode/engine/internal/pricing"
 )
 
-// list is a set of arcs, grouped by their slot on one side.
+// list is a set of arcs, grouped by one of their ends, as in a compressed sparse
+// row matrix. In the shortlist that end is the source, and a source's first arc is
+// the one to the slack.
 type list struct {
-	// The arcs of slot i are those from first[i] up to first[i+1].
+	// The arcs of end i are those from first[i] up to first[i+1].
 	first []int32
-	// to is each arc's slot on the other side.
+	// to is each arc's other end.
 	to   []int32
 	cost []int64
-	// shuffled and omitted hold the last result of pieces, and its argument.
-	shuffled []piece
-	omitted  [2]bool
 }
 
-func (l *list) arcs(slot int32) ([]int32, []int64) {
-	lo, hi := l.first[slot], l.first[slot+1]
+func (l *list) ends() int32 { return int32(len(l.first) - 1) }
+
+func (l *list) arcs(end int32) (to []int32, cost []int64) {
+	lo, hi := l.first[end], l.first[end+1]
 	return l.to[lo:hi], l.cost[lo:hi]
 }
 
-// holds reports whether a list by source has an arc between two points, among
-// the first few of its source.
-func (l *list) holds(arc pricing.Arc) bool {
-	to, _ := l.arcs(arc.Ends[graph.Sources])
-	return arc.Ends[graph.Sources] != 0 && slices.Contains(to[1:min(len(to), 64)], arc.Ends[graph.Targets])
+// builder makes a list by a counting sort: count all arcs, allocate, and put them all.
+type builder struct {
+	list
+	// next holds each end's count of arcs, and after allocate the place of its next.
+	next []int32
 }
 
-// place makes room for the numbers of arcs in first, where that of slot i is at
-// i+2. Each put of an arc of slot i then advances first[i+1] to its final value.
-func (l *list) place() {
-	for i := 2; i < len(l.first); i++ {
-		l.first[i] += l.first[i-1]
+func newBuilder(ends int) *builder { return &builder{next: make([]int32, ends)} }
+
+func (b *builder) count(end int32, arcs int) { b.next[end] += int32(arcs) }
+
+func (b *builder) allocate() {
+	b.first = make([]int32, len(b.next)+1)
+	for end, count := range b.next {
+		b.first[end+1] = b.first[end] + count
 	}
-	total := l.first[len(l.first)-1]
-	l.first, l.to, l.cost = l.first[:len(l.first)-1], make([]int32, total), make([]int64, total)
+	copy(b.next, b.first)
+	total := b.first[len(b.next)]
+	b.to = make([]int32, total)
+	b.cost = make([]int64, total)
 }
 
-func (l *list) put(slot, to int32, cost int64) {
-	at := l.first[slot+1]
-	l.to[at], l.cost[at], l.first[slot+1] = to, cost, at+1
+func (b *builder) put(end, to int32, cost int64) {
+	at := b.next[end]
+	b.to[at], b.cost[at] = to, cost
+	b.next[end]++
 }
 
-// with returns a list by source that has more arcs, and none twice.
-func (l *list) with(more pricing.Arcs, slots [2]int) *list {
-	next := &list{first: make([]int32, slots[graph.Sources]+2)}
-	for slot := range slots[graph.Sources] {
-		next.first[slot+2] = l.first[slot+1] - l.first[slot]
-	}
-	for _, piece := range more {
-		for i := range piece {
-			next.first[piece[i].Ends[graph.Sources]+2]++
-		}
-	}
-	next.place()
-	for slot := range int32(slots[graph.Sources]) {
-		to, cost := l.arcs(slot)
-		at := next.first[slot+1]
-		copy(next.to[at:], to)
-		next.first[slot+1] += int32(copy(next.cost[at:], cost))
-	}
-	for _, piece := range more {
-		for _, arc := range piece {
-			next.put(arc.Ends[graph.Sources], arc.Ends[graph.Targets], arc.Cost)
-		}
-	}
-	// seen holds, for each target, one more than the last source that listed it.
-	seen, kept := make([]int32, slots[graph.Targets]), int32(0)
-	for slot := range int32(slots[graph.Sources]) {
-		to, cost := next.arcs(slot)
-		next.first[slot] = kept
-		for i, target := range to {
-			if seen[target] != slot+1 {
-				seen[target], next.to[kept], next.cost[kept] = slot+1, target, cost[i]
-				kept++
-			}
-		}
-	}
-	next.first[slots[graph.Sources]], next.to, next.cost = kept, next.to[:kept], next.cost[:kept]
-	return next
+func (b *builder) putAll(end int32, to []int32, cost []int64) {
+	copy(b.to[b.next[end]:], to)
+	copy(b.cost[b.next[end]:], cost)
+	b.next[end] += int32(len(to))
 }
 
 // slackArcs returns the list, by source, of every arc that has a slack at one
 // end. They keep any shortlist connected.
 func slackArcs(space *pricing.Space) *list {
 	sources, targets := space.Slots(graph.Sources), space.Slots(graph.Targets)
-	l := &list{first: make([]int32, sources+1), to: make([]int32, sources+targets-1), cost: make([]int64, sources+targets-1)}
-	for slot := range targets {
-		l.to[slot], l.cost[slot] = int32(slot), space.Cost(0, int32(slot))
+	b := newBuilder(sources)
+	b.count(slack, targets-1)
+	for source := range int32(sources) {
+		b.count(source, 1)
 	}
-	for slot := range sources {
-		if l.first[slot+1] = int32(targets + slot); slot > 0 {
-			l.cost[l.first[slot]] = space.Cost(int32(slot), 0)
-		}
+	b.allocate()
+	for source := range int32(sources) {
+		b.put(source, slack, space.Cost(source, slack))
 	}
-	return l
+	for target := int32(1); target < int32(targets); target++ {
+		b.put(slack, target, space.Cost(slack, target))
+	}
+	return &b.list
 }
 
-// transposed returns the same arcs, grouped by the other side's slots.
-func (l *list) transposed(slots int) *list {
-	t := &list{first: make([]int32, slots+2)}
-	for _, to := range l.to {
-		t.first[to+2]++
+// with returns a list by source that has more arcs, and none twice.
+func (l *list) with(more pricing.Arcs, slots [2]int) *list {
+	b := newBuilder(slots[graph.Sources])
+	for source := range l.ends() {
+		b.count(source, int(l.first[source+1]-l.first[source]))
 	}
-	t.place()
-	for slot := range int32(len(l.first) - 1) {
-		to, cost := l.arcs(slot)
+	for _, arcs := range more {
+		for i := range arcs {
+			b.count(arcs[i].Ends[graph.Sources], 1)
+		}
+	}
+	b.allocate()
+	for source := range l.ends() {
+		to, cost := l.arcs(source)
+		b.putAll(source, to, cost)
+	}
+	for _, arcs := range more {
+		for _, arc := range arcs {
+			b.put(arc.Ends[graph.Sources], arc.Ends[graph.Targets], arc.Cost)
+		}
+	}
+	lastSource := slices.Repeat([]int32{-1}, slots[graph.Targets])
+	b.filter(func(source, target int32, _ int64) bool {
+		repeated := lastSource[target] == source
+		lastSource[target] = source
+		return !repeated
+	})
+	return &b.list
+}
+
+// filter drops the arcs that are not wanted. It asks about them in order.
+func (l *list) filter(wanted func(end, to int32, cost int64) bool) {
+	kept := int32(0)
+	for end := range l.ends() {
+		to, cost := l.arcs(end)
+		l.first[end] = kept
 		for i := range to {
-			t.put(to[i], slot, cost[i])
-		}
-	}
-	return t
-}
-
-// piece is a few arcs of one source, from lo up to hi in a list by source.
-type piece struct {
-	source graph.Vertex
-	lo, hi int32
-}
-
-// pieces returns a list by source in a fixed pseudo-random order, so that any run
-// of pieces is spread over the problem. It omits the arcs of the slacks marked.
-func (l *list) pieces(omit [2]bool) []piece {
-	const longest = 16
-	if l.shuffled != nil && l.omitted == omit {
-		return l.shuffled
-	}
-	l.shuffled, l.omitted = make([]piece, 0, len(l.first)+len(l.to)/longest), omit
-	for slot := range len(l.first) - 1 {
-		lo, end := l.first[slot], l.first[slot+1]
-		if slot == 0 && omit[graph.Sources] {
-			continue
-		}
-		if omit[graph.Targets] {
-			lo++ // a source's first arc is to the slack
-		}
-		for ; lo < end; lo += longest {
-			l.shuffled = append(l.shuffled, piece{graph.At(graph.Sources, slot), lo, min(lo+longest, end)})
-		}
-	}
-	// Pieces move in groups, so that memory is read in order for a while.
-	const group = 4
-	for last := range len(l.shuffled) / group {
-		other := int(mix(uint64(last)) >> 32 * uint64(last+1) >> 32)
-		a, b := (*[group]piece)(l.shuffled[group*last:]), (*[group]piece)(l.shuffled[group*other:])
-		*a, *b = *b, *a
-	}
-	return l.shuffled
-}
-
-// prune drops from a list by source about half of its arcs, those of the
-// greatest reduced costs.
-func (l *list) prune(potentials [2][]int64) {
-	sources, targets := potentials[graph.Sources], potentials[graph.Targets]
-	var sample []int64
-	pieces := l.pieces(l.omitted)
-	for _, p := range pieces[:min(256, len(pieces))] {
-		i := p.lo + int32(mix(uint64(p.lo))%uint64(p.hi-p.lo))
-		sample = append(sample, l.cost[i]-sources[p.source.Slot()]-targets[l.to[i]])
-	}
-	slices.Sort(sample)
-	limit, kept := sample[len(sample)/2], int32(0)
-	for slot := range int32(len(sources)) {
-		to, cost := l.arcs(slot)
-		l.first[slot] = kept
-		for i, target := range to {
-			if cost[i]-sources[slot]-targets[target] <= limit || slot == 0 || target == 0 {
-				l.to[kept], l.cost[kept] = target, cost[i]
+			if wanted(end, to[i], cost[i]) {
+				l.to[kept], l.cost[kept] = to[i], cost[i]
 				kept++
 			}
 		}
 	}
-	l.first[len(sources)], l.to, l.cost, l.shuffled = kept, l.to[:kept], l.cost[:kept], nil
+	l.first[l.ends()] = kept
+	l.to, l.cost = l.to[:kept], l.cost[:kept]
+}
+
+// halve drops from a list by source about half of its arcs, those of the greatest
+// reduced costs. The slacks keep theirs.
+func (l *list) halve(potentials [2][]int64) {
+	const samples = 256
+	reducedCost := func(source, target int32, cost int64) int64 {
+		return cost - potentials[graph.Sources][source] - potentials[graph.Targets][target]
+	}
+	sample := make([]int64, samples)
+	for k := range sample {
+		i := int32(randomBelow(len(l.to), k))
+		after, _ := slices.BinarySearch(l.first, i+1)
+		sample[k] = reducedCost(int32(after-1), l.to[i], l.cost[i])
+	}
+	limit := median(sample)
+	l.filter(func(source, target int32, cost int64) bool {
+		return source == slack || target == slack || reducedCost(source, target, cost) <= limit
+	})
+}
+
+// transposed returns the same arcs, grouped by their other ends, which are so many.
+func (l *list) transposed(ends int) *list {
+	b := newBuilder(ends)
+	for _, to := range l.to {
+		b.count(to, 1)
+	}
+	b.allocate()
+	for end := range l.ends() {
+		to, cost := l.arcs(end)
+		for i := range to {
+			b.put(to[i], end, cost[i])
+		}
+	}
+	return &b.list
 }

@@ -11,11 +11,11 @@ type queue struct {
 	buckets [digits << digitBits][]queued
 	// filled has a bit for each bucket that is not empty.
 	filled [digits << digitBits / 64]uint64
-	// level holds, from head on, the slots at the distance now. They are many,
+	// nearest holds, from head on, the slots at the distance now. They are many,
 	// and taking them in the order they came spreads a search evenly.
-	level []int32
-	head  int
-	now   int64
+	nearest []int32
+	head    int
+	now     int64
 }
 
 const (
@@ -33,27 +33,35 @@ func (q *queue) reset() {
 		q.buckets[i] = q.buckets[i][:0]
 	}
 	clear(q.filled[:])
-	q.level, q.head, q.now = q.level[:0], 0, 0
+	q.moveTo(0)
+}
+
+// moveTo empties the slots at the present distance, and makes another the present one.
+func (q *queue) moveTo(distance int64) {
+	q.nearest = q.nearest[:0]
+	q.head = 0
+	q.now = distance
 }
 
 func (q *queue) push(slot int32, distance int64) {
 	if distance == q.now {
-		q.level = append(q.level, slot)
+		q.nearest = append(q.nearest, slot)
 		return
 	}
 	digit := uint(bits.Len64(uint64(distance^q.now))-1) / digitBits
-	i := uint8(digit<<digitBits | uint(distance>>(digit*digitBits))&(1<<digitBits-1))
+	value := uint(distance>>(digit*digitBits)) & (1<<digitBits - 1)
+	i := uint8(digit<<digitBits | value)
 	q.buckets[i] = append(q.buckets[i], queued{distance, slot})
 	q.filled[i/64] |= 1 << (i % 64)
 }
 
 // pop returns a slot of the least distance, and leaves that in q.now.
 func (q *queue) pop() (slot int32, ok bool) {
-	if q.head == len(q.level) && !q.advance() {
+	if q.head == len(q.nearest) && !q.advance() {
 		return 0, false
 	}
 	q.head++
-	return q.level[q.head-1], true
+	return q.nearest[q.head-1], true
 }
 
 // advance moves on to the least distance of the first bucket, and spreads that
@@ -65,11 +73,13 @@ func (q *queue) advance() bool {
 		}
 		i := 64*word + bits.TrailingZeros64(filled)
 		bucket := q.buckets[i]
-		q.buckets[i], q.filled[word] = bucket[:0], filled&(filled-1)
-		q.level, q.head, q.now = q.level[:0], 0, bucket[0].distance
+		q.buckets[i] = bucket[:0]
+		q.filled[word] &^= 1 << (i % 64)
+		least := bucket[0].distance
 		for _, entry := range bucket[1:] {
-			q.now = min(q.now, entry.distance)
+			least = min(least, entry.distance)
 		}
+		q.moveTo(least)
 		for _, entry := range bucket {
 			q.push(entry.slot, entry.distance)
 		}

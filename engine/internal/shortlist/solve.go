@@ -1,9 +1,13 @@
-// Package shortlist solves a whole problem, afresh or from a standing basis. It
+// Package shortlist solves a whole problem, afresh or from an earlier solution. It
 // optimizes on a short list of cheap pairs, prices all pairs, adds those with a
 // negative reduced cost to the list, and repeats until there are none.
 //
 // The list is made anew for each solve, so every step depends only on the
 // costs, the masses and the start.
+//
+// To read the package, begin with Solve, then level.go, and then either of the two
+// methods that optimize on the list: assign.go for equal masses, and simplex.go
+// for all others.
 package shortlist
 
 import (
@@ -24,153 +28,114 @@ type Problem struct {
 	Masses []big.Int
 }
 
-// Start is the solution of an earlier problem. Its slices are indexed by vertex.
-type Start struct {
-	// Parent is its basis. Vertices may have come and gone since.
-	Parent []graph.Vertex
-	// Potentials are at the scale of the new problem.
-	Potentials []int64
-	// Moved marks the vertices that are new or have new costs.
-	Moved []bool
-	// SamePoints is set if only the scale of the costs has changed.
-	SamePoints bool
-}
-
-// NewStart returns a start with no arcs and potentials of zero, for the vertices below span.
-func NewStart(span int) *Start {
-	return &Start{Parent: graph.Extend([]graph.Vertex(nil), span, graph.None), Potentials: make([]int64, span), Moved: make([]bool, span)}
-}
-
 // Solve returns the Euler tour of a basis that has no negative reduced cost, and
 // the number of pivots that led to it. It goes on from start, unless that is nil
-// or takes more work than a fresh solve would.
+// or a fresh solve promises to be faster.
 //
-// It works on masses that are rounded to about 2^-80 of their total, so exact
+// It works on masses that are rounded to about 2^-68 of their total, so exact
 // flows can be negative by that much. It returns no tour if the potentials
 // outgrow their integers, as they can along a long path of saturated costs.
 func Solve(p Problem, start *Start) (walk []graph.Vertex, pivots int) {
-	// A point with no mass would only crowd the shortlist.
-	var weighty, weightless [2][]graph.Vertex
+	// Points with no mass would only crowd the shortlist, and so would repeated
+	// ones. Both kinds join the basis afterwards.
+	points, massless := separateMassless(p)
+	merged := mergeRepeats(p, points)
+	space := pricing.New(p.Costs, p.Scale, merged.points)
+
+	solved, pivots := solveSpace(space, merged.masses, merged.guessFrom(start))
+	if solved == nil {
+		return nil, pivots
+	}
+	parent := merged.split(solved.parentByVertex(len(p.Masses)), start)
+	hangLeaves(space, solved.potentials, massless, parent)
+	return graph.Walk(parent), pivots
+}
+
+// separateMassless returns the points that have mass and those that have none, by side.
+func separateMassless(p Problem) (points, massless [2][]graph.Vertex) {
 	for _, v := range p.Vertices[2:] {
 		if p.Masses[v].Sign() > 0 {
-			weighty[v.Side()] = append(weighty[v.Side()], v)
+			points[v.Side()] = append(points[v.Side()], v)
 		} else {
-			weightless[v.Side()] = append(weightless[v.Side()], v)
+			massless[v.Side()] = append(massless[v.Side()], v)
 		}
 	}
-	space := pricing.New(p.Costs, p.Scale, weighty)
-	masses, equal := roundMasses(space, p.Masses)
-	l := newLevel(space, masses, equal)
-	if start == nil || !l.solveFrom(start) {
-		tried := l
-		l = newLevel(space, masses, equal)
-		if pivots, l.guide = tried.pivots, tried.guide; !l.solveAfresh() {
-			return nil, pivots + l.pivots
-		}
-	}
-	parent := graph.Extend([]graph.Vertex(nil), len(p.Masses), graph.None)
-	for side := range l.slots {
-		own, opposite := space.Vertices(graph.Side(side)), space.Vertices(graph.Side(side).Other())
-		for slot, v := range own {
-			if v != graph.Root {
-				parent[v] = opposite[l.parent[graph.At(graph.Side(side), slot)].Slot()]
-			}
-		}
-	}
-	hangLeaves(space, l.potentials, weightless, parent)
-	return graph.Walk(parent), pivots + l.pivots
+	return points, massless
 }
 
-// roundMasses returns the masses in the slots of a space, and whether they make
-// an assignment problem.
-func roundMasses(space *pricing.Space, exact []big.Int) (masses [2][]amount, equal bool) {
-	var total, scratch big.Int
+// solveSpace returns the solved level, or nil if its potentials overflowed. It
+// tries the guess first, if there is one.
+func solveSpace(space *pricing.Space, exact []big.Int, from *guess) (solved *level, pivots int) {
+	masses := roundMasses(space, exact)
+	assignment := isAssignment(space, exact)
+	var guide *level
+	if from != nil {
+		warm := newLevel(space, masses, assignment)
+		if warm.solveFrom(from) {
+			return warm, warm.pivots
+		}
+		pivots = warm.pivots
+		guide = warm.guide
+	}
+	fresh := newLevel(space, masses, assignment)
+	fresh.guide = guide
+	if !fresh.solveAfresh() {
+		return nil, pivots + fresh.pivots
+	}
+	return fresh, pivots + fresh.pivots
+}
+
+// isAssignment reports whether all points have the same mass, and the slacks none.
+func isAssignment(space *pricing.Space, masses []big.Int) bool {
 	sources := space.Vertices(graph.Sources)
-	for _, v := range sources {
-		total.Add(&total, &exact[v])
+	if len(sources) == 1 {
+		return false
 	}
-	equal = len(sources) > 1
-	for side := range masses {
-		vertices := space.Vertices(graph.Side(side))
-		masses[side] = make([]amount, len(vertices))
-		for slot, v := range vertices {
-			masses[side][slot] = rounded(&exact[v], totalBits-total.BitLen(), &scratch)
-			equal = equal && (slot == 0 && exact[v].Sign() == 0 || slot > 0 && exact[v].Cmp(&exact[sources[1]]) == 0)
+	unit := &masses[sources[1]]
+	for side := range graph.Side(2) {
+		vertices := space.Vertices(side)
+		if masses[vertices[0]].Sign() != 0 {
+			return false
 		}
-	}
-	return masses, equal
-}
-
-// solveFrom solves the level from an earlier solution, within about the work that a
-// fresh solve takes.
-func (l *level) solveFrom(start *Start) bool {
-	l.budget = 4 * (l.slots[0] + l.slots[1] + coarsest)
-	// slotOf is one more than a vertex's slot in the space, or zero.
-	slotOf := make([]int32, len(start.Parent))
-	var moved [2]int
-	l.potentials = l.space.BySlot(start.Potentials)
-	for side := range l.slots {
-		for slot, v := range l.space.Vertices(graph.Side(side)) {
-			if slotOf[v] = int32(slot) + 1; start.Moved[v] {
-				moved[side]++
+		for _, v := range vertices[1:] {
+			if masses[v].Cmp(unit) != 0 {
+				return false
 			}
 		}
 	}
-	var forest []pricing.Arc
-	for v, w := range start.Parent {
-		if w != graph.None && slotOf[v] > 0 && slotOf[w] > 0 {
-			pair := graph.Join(graph.Vertex(v), w)
-			source, target := slotOf[pair.Source]-1, slotOf[pair.Target]-1
-			forest = append(forest, pricing.Arc{Ends: [2]int32{source, target}, Cost: l.space.Cost(source, target)})
-		}
-	}
-	// The side that moved more gets its potentials from the other, and only from
-	// the points there that stood still, if those are the most.
-	first := graph.Sources
-	if moved[graph.Targets]*l.slots[graph.Sources] > moved[graph.Sources]*l.slots[graph.Targets] {
-		first = graph.Targets
-	}
-	if other := first.Other(); 2*moved[other] < l.slots[other] {
-		for slot, v := range l.space.Vertices(other) {
-			if start.Moved[v] {
-				l.potentials[other][slot] = pricing.Unreachable
-			}
-		}
-	}
-	// If the plan stands, the simplex has only to prove it.
-	l.equal = l.equal && !start.SamePoints
-	return l.optimize(l.makeList(first, forest))
+	return true
 }
 
 // hangLeaves hangs each of some points from its pair of least reduced cost. The
 // potentials are those of the basis on space.
 func hangLeaves(space *pricing.Space, potentials [2][]int64, leaves [2][]graph.Vertex, parent []graph.Vertex) {
-	if len(leaves[0])+len(leaves[1]) == 0 {
+	if len(leaves[graph.Sources])+len(leaves[graph.Targets]) == 0 {
 		return
 	}
-	byVertex := make([]int64, len(parent))
+	potentialOf := make([]int64, len(parent))
 	var placed [2][]graph.Vertex
-	for side := range placed {
-		placed[side] = append(placed[side], space.Vertices(graph.Side(side))[1:]...)
-		for slot, v := range space.Vertices(graph.Side(side)) {
-			byVertex[v] = potentials[side][slot]
+	for side := range graph.Side(2) {
+		placed[side] = append(placed[side], space.Vertices(side)[1:]...)
+		for slot, v := range space.Vertices(side) {
+			potentialOf[v] = potentials[side][slot]
 		}
 	}
-	for i, points := range leaves {
-		if len(points) == 0 {
+	for side := range graph.Side(2) {
+		if len(leaves[side]) == 0 {
 			continue
 		}
-		side := graph.Side(i)
-		around := space.With(side, points).With(side.Other(), placed[side.Other()])
-		own, opposite := around.Vertices(side), around.Vertices(side.Other())
-		potentials = around.BySlot(byVertex)
-		for _, piece := range around.Cheapest(side, potentials, 1) {
-			for _, arc := range piece {
-				if slot := arc.Ends[side]; slot > 0 {
-					parent[own[slot]], byVertex[own[slot]] = opposite[arc.Ends[side.Other()]], potentials[side][slot]
+		other := side.Other()
+		around := space.With(side, leaves[side]).With(other, placed[other])
+		bySlot := around.BySlot(potentialOf)
+		for _, arcs := range around.Cheapest(side, bySlot, 1) {
+			for _, arc := range arcs {
+				if slot := arc.Ends[side]; slot != slack {
+					leaf := around.Vertices(side)[slot]
+					parent[leaf] = around.Vertices(other)[arc.Ends[other]]
+					potentialOf[leaf] = bySlot[side][slot]
 				}
 			}
 		}
-		placed[side] = append(placed[side], points...)
+		placed[side] = append(placed[side], leaves[side]...)
 	}
 }

@@ -8,150 +8,199 @@ import (
 	"github.com/otnode/otnode/engine/internal/pricing"
 )
 
-// spanning is a tree rooted at graph.Root, by vertex.
-type spanning struct {
+// spanningTree is a tree that hangs from graph.Root. Its slices are by vertex.
+type spanningTree struct {
 	parent []graph.Vertex
 	// cost is that of the arc to the parent.
 	cost []int64
 }
 
-func newSpanning(span int) spanning {
-	return spanning{graph.Extend([]graph.Vertex(nil), span, graph.None), make([]int64, span)}
-}
-
 // span joins a forest into a spanning tree, along shortest paths from the root
 // on the shortlist. If the forest's reduced costs are zero and none on the
 // shortlist is negative, the same holds under the tree's own potentials.
-func (l *level) span(forest []pricing.Arc) spanning {
-	neighbours := l.neighbours(forest)
-	sources, targets := l.potentials[graph.Sources], l.potentials[graph.Targets]
-	tree := newSpanning(l.vertexSpan())
-	const joined = -1
-	distances := graph.Extend([]int64(nil), len(targets), math.MaxInt64)
-	var q queue
-	for stack := []graph.Vertex{graph.Root}; ; {
-		for len(stack) > 0 {
-			v := stack[len(stack)-1]
-			stack = stack[:len(stack)-1]
-			to, cost := neighbours.arcs(int32(v))
-			for i, w := range to {
-				if graph.Vertex(w) != tree.parent[v] {
-					tree.parent[w], tree.cost[w] = v, cost[i]
-					if stack = append(stack, graph.Vertex(w)); v.Side() == graph.Sources {
-						distances[graph.Vertex(w).Slot()] = joined
-					}
-				}
-			}
-			if v.Side() == graph.Targets {
-				continue
-			}
-			if v.Slot()%64 == 0 {
-				l.space.Pacer().Checkpoint()
-			}
-			to, cost = l.list.arcs(int32(v.Slot()))
-			for i, slot := range to {
-				if d := q.now + max(0, cost[i]-sources[v.Slot()]-targets[slot]); d < distances[slot] {
-					w := graph.At(graph.Targets, int(slot))
-					distances[slot], tree.parent[w], tree.cost[w] = d, v, cost[i]
-					q.push(slot, d)
-				}
+func (l *level) span(forest []pricing.Arc) spanningTree {
+	s := &spanner{
+		level:     l,
+		tree:      spanningTree{noParents(l.vertexSpan()), make([]int64, l.vertexSpan())},
+		forest:    l.byVertex(l.attachIsolated(forest)),
+		distances: slices.Repeat([]int64{math.MaxInt64}, l.slots[graph.Targets]),
+	}
+	l.queue.reset()
+	s.absorb(graph.Root)
+	for target, ok := l.queue.pop(); ok; target, ok = l.queue.pop() {
+		if s.distances[target] != absorbed {
+			s.absorb(graph.At(graph.Targets, int(target)))
+		}
+	}
+	return s.tree
+}
+
+// spanner is the state of span's search, by Dijkstra's algorithm. The search enters a
+// tree of the forest at a target, crosses it for free, and goes on from its sources.
+type spanner struct {
+	*level
+	tree spanningTree
+	// forest lists each arc at both of its vertices.
+	forest *list
+	// distances is by target.
+	distances []int64
+	stack     []graph.Vertex
+}
+
+// absorbed is the distance of a target that has joined the spanning tree.
+const absorbed = -1
+
+// absorb adds to the spanning tree the forest's whole tree around a vertex.
+func (s *spanner) absorb(entry graph.Vertex) {
+	const slotsPerCheckpoint = 64
+	s.stack = append(s.stack[:0], entry)
+	s.markAbsorbed(entry)
+	for len(s.stack) > 0 {
+		v := s.stack[len(s.stack)-1]
+		s.stack = s.stack[:len(s.stack)-1]
+		to, cost := s.forest.arcs(int32(v))
+		for i := range to {
+			if child := graph.Vertex(to[i]); child != s.tree.parent[v] {
+				s.tree.parent[child], s.tree.cost[child] = v, cost[i]
+				s.markAbsorbed(child)
+				s.stack = append(s.stack, child)
 			}
 		}
-		slot, ok := q.pop()
-		if !ok {
-			return tree
+		if v.Side() == graph.Sources {
+			s.relax(v)
 		}
-		if distances[slot] != joined {
-			distances[slot], stack = joined, append(stack, graph.At(graph.Targets, int(slot)))
+		if v.Slot()%slotsPerCheckpoint == 0 {
+			s.space.Pacer().Checkpoint()
 		}
 	}
 }
 
-// neighbours lists a forest's arcs by vertex, at both ends. A search enters a
-// tree of the forest only at a target, and goes on only from its sources. So each
-// point with no arc first gets its cheapest, and the potential that goes with it.
-func (l *level) neighbours(forest []pricing.Arc) *list {
-	n := &list{first: make([]int32, l.vertexSpan()+2)}
-	count := func(arc pricing.Arc) {
-		pair := pairOf(arc)
-		n.first[pair.Source+2]++
-		n.first[pair.Target+2]++
+func (s *spanner) markAbsorbed(v graph.Vertex) {
+	if v.Side() == graph.Targets {
+		s.distances[v.Slot()] = absorbed
 	}
-	for _, arc := range forest {
-		count(arc)
-	}
-	for _, arc := range l.cheapestOfTargets(func(slot int32) bool { return n.first[graph.At(graph.Targets, int(slot))+2] == 0 }) {
-		l.potentials[graph.Targets][arc.Ends[graph.Targets]] += l.reducedCost(arc)
-		forest = append(forest, arc)
-		count(arc)
-	}
-	for slot := range int32(l.slots[graph.Sources]) {
-		if n.first[graph.At(graph.Sources, int(slot))+2] == 0 {
-			var arc pricing.Arc
-			arc, l.potentials[graph.Sources][slot] = l.cheapestListed(slot)
-			forest = append(forest, arc)
-			count(arc)
-		}
-	}
-	n.place()
-	for _, arc := range forest {
-		pair := pairOf(arc)
-		n.put(int32(pair.Source), int32(pair.Target), arc.Cost)
-		n.put(int32(pair.Target), int32(pair.Source), arc.Cost)
-	}
-	return n
 }
 
-// cheapestOfTargets returns the listed arc of least reduced cost at each target
-// that is wanted, where that is less than a gap.
-func (l *level) cheapestOfTargets(wanted func(slot int32) bool) []pricing.Arc {
-	least, arcs := make([]int64, l.slots[graph.Targets]), make([]pricing.Arc, l.slots[graph.Targets])
-	for slot, p := range l.potentials[graph.Targets] {
-		if least[slot] = math.MinInt64; wanted(int32(slot)) {
-			least[slot] = p + l.gap
-		}
-	}
-	for source, p := range l.potentials[graph.Sources][1:] {
-		to, cost := l.list.arcs(int32(source + 1))
-		for i, slot := range to {
-			if cost[i]-p < least[slot] {
-				least[slot], arcs[slot] = cost[i]-p, pricing.Arc{Ends: [2]int32{int32(source + 1), slot}, Cost: cost[i]}
-			}
-		}
-	}
-	return slices.DeleteFunc(arcs, func(arc pricing.Arc) bool { return arc.Ends[graph.Sources] == 0 })
-}
-
-// cheapestListed returns a source's arc of least reduced cost on the shortlist,
-// and the potential at which that is zero.
-func (l *level) cheapestListed(source int32) (pricing.Arc, int64) {
-	to, cost := l.list.arcs(source)
-	targets, best, least := l.potentials[graph.Targets], 0, int64(math.MaxInt64)
+// relax follows the listed arcs of a source that lies at the queue's present distance.
+func (s *spanner) relax(source graph.Vertex) {
+	to, cost := s.list.arcs(int32(source.Slot()))
+	own, targets := s.potentials[graph.Sources][source.Slot()], s.potentials[graph.Targets]
 	for i, slot := range to {
-		if value := cost[i] - targets[slot]; value < least {
-			best, least = i, value
+		distance := s.queue.now + max(0, cost[i]-own-targets[slot])
+		if distance < s.distances[slot] {
+			target := graph.At(graph.Targets, int(slot))
+			s.tree.parent[target], s.tree.cost[target] = source, cost[i]
+			s.distances[slot] = distance
+			s.queue.push(slot, distance)
 		}
 	}
-	return pricing.Arc{Ends: [2]int32{source, to[best]}, Cost: cost[best]}, least
 }
 
-func pairOf(arc pricing.Arc) graph.Pair {
-	return graph.Pair{Source: graph.At(graph.Sources, int(arc.Ends[0])), Target: graph.At(graph.Targets, int(arc.Ends[1]))}
+// attachIsolated returns a forest in which points that had no arc have their cheapest,
+// and gives them the potential that makes it tight. span could not reach a source
+// that has none.
+func (l *level) attachIsolated(forest []pricing.Arc) []pricing.Arc {
+	attached := [2][]bool{make([]bool, l.slots[graph.Sources]), make([]bool, l.slots[graph.Targets])}
+	for _, arc := range forest {
+		attached[graph.Sources][arc.Ends[graph.Sources]] = true
+		attached[graph.Targets][arc.Ends[graph.Targets]] = true
+	}
+	for _, arc := range l.cheapestOfTargets(attached[graph.Targets]) {
+		l.potentials[graph.Targets][arc.Ends[graph.Targets]] += l.reducedCost(arc)
+		attached[graph.Sources][arc.Ends[graph.Sources]] = true
+		forest = append(forest, arc)
+	}
+	for source, done := range attached[graph.Sources] {
+		if !done {
+			arc, potential := l.cheapestListed(int32(source))
+			l.potentials[graph.Sources][source] = potential
+			forest = append(forest, arc)
+		}
+	}
+	return forest
 }
 
-// potentials writes the tree's potentials, by side and slot. It fails if they
-// outgrow their integers.
-func (s spanning) potentials(into [2][]int64) bool {
-	into[graph.Sources][0] = 0
-	at := graph.Root
-	for _, v := range graph.Walk(s.parent) {
-		if s.parent[v] == at {
-			p := s.cost[v] - into[at.Side()][at.Slot()]
-			if into[v.Side()][v.Slot()] = p; max(p, -p) > maxReach {
-				return false
+// cheapestOfTargets returns the listed arc of least reduced cost from a point to each
+// target that is not to be skipped, where that cost is less than a gap.
+func (l *level) cheapestOfTargets(skip []bool) []pricing.Arc {
+	arcs := make([]pricing.Arc, len(skip))
+	// least is the lowest cost less the source's potential so far.
+	least := make([]int64, len(skip))
+	for target, potential := range l.potentials[graph.Targets] {
+		least[target] = potential + l.gap
+		if skip[target] {
+			least[target] = math.MinInt64
+		}
+	}
+	for source := int32(1); source < l.list.ends(); source++ {
+		to, cost := l.list.arcs(source)
+		potential := l.potentials[graph.Sources][source]
+		for i, target := range to {
+			if value := cost[i] - potential; value < least[target] {
+				least[target] = value
+				arcs[target] = newArc(source, target, cost[i])
 			}
 		}
-		at = v
+	}
+	return slices.DeleteFunc(arcs, func(arc pricing.Arc) bool { return arc.Ends[graph.Sources] == slack })
+}
+
+// byVertex lists each of some arcs at both of its vertices.
+func (l *level) byVertex(arcs []pricing.Arc) *list {
+	b := newBuilder(l.vertexSpan())
+	for _, arc := range arcs {
+		source, target := endsOf(arc)
+		b.count(int32(source), 1)
+		b.count(int32(target), 1)
+	}
+	b.allocate()
+	for _, arc := range arcs {
+		source, target := endsOf(arc)
+		b.put(int32(source), int32(target), arc.Cost)
+		b.put(int32(target), int32(source), arc.Cost)
+	}
+	return &b.list
+}
+
+// writePotentials writes the potentials, by side and slot, under which the tree's arcs
+// are tight. It fails if they outgrow their integers.
+func (t spanningTree) writePotentials(into [2][]int64) bool {
+	into[graph.Sources][slack] = 0
+	for _, v := range slices.Backward(leavesFirst(t.parent)) {
+		parent := t.parent[v]
+		if parent == graph.None {
+			continue
+		}
+		potential := t.cost[v] - into[parent.Side()][parent.Slot()]
+		if max(potential, -potential) > maxReach {
+			return false
+		}
+		into[v.Side()][v.Slot()] = potential
 	}
 	return true
+}
+
+// leavesFirst returns the vertices of a tree that hangs from graph.Root, each after
+// all of its children.
+func leavesFirst(parent []graph.Vertex) []graph.Vertex {
+	children := make([]int32, len(parent))
+	for _, above := range parent {
+		if above != graph.None {
+			children[above]++
+		}
+	}
+	order := make([]graph.Vertex, 0, len(parent))
+	for v, above := range parent {
+		if above != graph.None && children[v] == 0 {
+			order = append(order, graph.Vertex(v))
+		}
+	}
+	for i := 0; order[i] != graph.Root; i++ {
+		above := parent[order[i]]
+		children[above]--
+		if children[above] == 0 {
+			order = append(order, above)
+		}
+	}
+	return order
 }
