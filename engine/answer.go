@@ -2,33 +2,87 @@ package engine
 
 import (
 	"cmp"
-	"math"
-	"math/big"
 	"slices"
+	"strings"
 
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/wide"
-	"github.com/otnode/otnode/engine/simplex"
 )
 
-// answer is a plan and its potentials, which are indexed by vertex.
-type answer struct {
-	flows      []flow
-	potentials []float64
+// This file puts the core's answers in terms of IDs.
+
+var statuses = [...]Status{core.Empty: Empty, core.Optimal: Optimal, core.Infeasible: Infeasible}
+
+// Result returns the outcome of the latest version.
+func (in *Instance) Result() Result {
+	return newResult(in.version, in.core.Outcome(), in.settings, in.blocked)
 }
 
-type flow struct {
-	graph.Pair
-	mass float64
+func newResult(version uint64, outcome core.Outcome, settings Settings, blocked *Blocked) Result {
+	r := Result{Version: version, Status: statuses[outcome.Status], Pivots: outcome.Pivots, Shipped: outcome.Shipped}
+	if r.Status == Optimal {
+		r.Cost = new(outcome.Cost)
+	}
+	if blocked != nil {
+		r.Blocked = &Blocked{blocked.Side, slices.Clone(blocked.IDs)}
+	}
+	if settings.Threshold != nil {
+		r.Above = new(r.Status == Optimal && outcome.Cost > *settings.Threshold)
+	}
+	return r
+}
+
+// Method names the method that finished the latest version, for people to read. It is
+// "none" if the version needed none, or was restored. Later releases may have others.
+func (in *Instance) Method() string { return string(in.core.Outcome().Method) }
+
+// maxBlocked bounds Blocked.IDs.
+const maxBlocked = 100
+
+// nameBlocked lists the points that are left short first, and each kind from the oldest.
+func nameBlocked(found *core.Blocked, labelOf func(graph.Vertex) label) *Blocked {
+	if found == nil {
+		return nil
+	}
+	blocked := &Blocked{Side: sideNames[found.Side]}
+	for _, slots := range [][]int{found.Short, found.Others} {
+		labels := make([]label, len(slots))
+		for i, slot := range slots {
+			labels[i] = labelOf(graph.At(found.Side, slot))
+		}
+		slices.SortStableFunc(labels, func(a, b label) int { return cmp.Compare(a.arrival, b.arrival) })
+		for _, l := range labels[:min(len(labels), maxBlocked-len(blocked.IDs))] {
+			blocked.IDs = append(blocked.IDs, l.id)
+		}
+	}
+	return blocked
+}
+
+// nameChanges returns some changes in the order of their IDs. It is given the labels
+// before the version and after it.
+func nameChanges(flows []core.FlowChange, before, after func(graph.Vertex) label) []Change {
+	changes := make([]Change, len(flows))
+	for i, f := range flows {
+		labelOf := after
+		if f.Gone {
+			labelOf = before
+		}
+		changes[i] = Change{labelOf(f.Source).id, labelOf(f.Target).id, f.After}
+	}
+	slices.SortFunc(changes, func(a, b Change) int {
+		if order := strings.Compare(a.Source, b.Source); order != 0 {
+			return order
+		}
+		return strings.Compare(a.Target, b.Target)
+	})
+	return changes
 }
 
 // Plan returns the optimal plan, in the order of Problem's sources and targets.
-func (in *Instance) Plan() Plan {
-	return in.plan(func(graph.Pair) bool { return true })
-}
+func (in *Instance) Plan() Plan { return in.plan(in.core.Flows()) }
 
-// PlanOf returns the plan with the flows of one point only. Its Cost is still
-// that of the whole plan.
+// PlanOf returns the plan with the flows of one point only, and reads no others. Its
+// Cost is still that of the whole plan.
 func (in *Instance) PlanOf(side Side, id string) (Plan, error) {
 	index, err := side.index()
 	if err != nil {
@@ -38,77 +92,36 @@ func (in *Instance) PlanOf(side Side, id string) (Plan, error) {
 	if !exists {
 		return Plan{}, unknownID(index, id)
 	}
-	return in.plan(func(p graph.Pair) bool { return p.On(index).Slot() == slot }), nil
+	return in.plan(in.core.FlowsOf(graph.At(index, slot))), nil
 }
 
-func (in *Instance) plan(wanted func(graph.Pair) bool) Plan {
-	plan := Plan{Version: in.version, Cost: in.Result().Cost, Flows: []Flow{}}
-	for _, f := range in.optimalFlows() {
-		if wanted(f.Pair) {
-			plan.Flows = append(plan.Flows, Flow{Source: in.point(f.Source).id, Target: in.point(f.Target).id, Mass: f.mass, Cost: in.costs.Cost(f.Pair)})
-		}
+func (in *Instance) plan(flows []core.Flow) Plan {
+	plan := Plan{Version: in.version, Cost: in.Result().Cost, Flows: make([]Flow, len(flows))}
+	in.sortFlows(flows)
+	for i, f := range flows {
+		plan.Flows[i] = Flow{Source: in.label(f.Source).id, Target: in.label(f.Target).id, Mass: f.Mass, Cost: in.core.Costs().Cost(f.Pair)}
 	}
 	return plan
 }
 
-func (in *Instance) optimalFlows() []flow {
-	switch {
-	case in.refined != nil:
-		return in.refined.flows
-	case in.status == Optimal:
-		return in.flows(in.solver, in.paid)
-	}
-	return nil
-}
-
-// flows lists a solver's flows.
-func (in *Instance) flows(solver *simplex.Solver, a audit) (flows []flow) {
-	flowOf := in.flowReader(solver, a)
-	for child := range solver.Basis().Arcs() {
-		if f := flowOf(child); f.mass > 0 {
-			flows = append(flows, f)
-		}
-	}
-	in.sortFlows(flows)
-	return flows
-}
-
-// flowReader returns a function that gives the flow above a vertex, which has no
-// mass if it is none of the plan's, or is dust. Dust is what weights such as 1/3
-// leave by not quite adding up: a flow at the level of their rounding, that matters
-// neither to the points at its ends nor to the cost.
-func (in *Instance) flowReader(solver *simplex.Solver, a audit) func(child graph.Vertex) flow {
-	basis := solver.Basis()
-	share := func(mass *big.Int) float64 { return wide.Float(mass, -a.length) }
-	negligible := tolerance * a.mean * a.whole / float64(basis.Size(graph.Root))
-	return func(child graph.Vertex) flow {
-		if basis.Parent(child) == graph.None || !ships(basis, child) {
-			return flow{}
-		}
-		arc, pair := basis.Arc(child), graph.Join(child, basis.Parent(child))
-		if size := share(&arc.Flow); size < speck*a.whole && size*math.Abs(arc.Cost) <= negligible &&
-			size < 0x1p-34*min(share(solver.Mass(pair.Source)), share(solver.Mass(pair.Target))) {
-			return flow{}
-		}
-		return flow{pair, in.measure.reported(&arc.Flow)}
-	}
-}
-
-func (in *Instance) sortFlows(flows []flow) {
-	slices.SortFunc(flows, func(a, b flow) int {
-		return cmp.Or(cmp.Compare(in.point(a.Source).arrival, in.point(b.Source).arrival), cmp.Compare(in.point(a.Target).arrival, in.point(b.Target).arrival))
+func (in *Instance) sortFlows(flows []core.Flow) {
+	byAge := func(a, b graph.Vertex) int { return cmp.Compare(in.label(a).arrival, in.label(b).arrival) }
+	slices.SortFunc(flows, func(a, b core.Flow) int {
+		return cmp.Or(byAge(a.Source, b.Source), byAge(a.Target, b.Target), a.Compare(b.Pair))
 	})
 }
 
 // Potentials returns the dual solution that proves the plan optimal.
 func (in *Instance) Potentials() Potentials {
 	p := Potentials{Version: in.version, Sources: map[string]float64{}, Targets: map[string]float64{}}
-	if in.status != Optimal {
+	if in.core.Outcome().Status != core.Optimal {
 		return p
 	}
-	sides, values := [2]map[string]float64{p.Sources, p.Targets}, in.potentialValues()
-	for _, v := range in.vertices()[2:] {
-		sides[v.Side()][in.point(v).id] = values[v]
+	values := in.core.Potentials()
+	for side, byID := range [2]map[string]float64{p.Sources, p.Targets} {
+		for slot, l := range in.points[side].all() {
+			byID[l.id] = values[graph.At(graph.Side(side), slot)]
+		}
 	}
 	if in.mode == Maximal {
 		p.Cover = in.cover()
@@ -116,50 +129,14 @@ func (in *Instance) Potentials() Potentials {
 	return p
 }
 
-// potentialValues returns the potentials by vertex, for reading.
-func (in *Instance) potentialValues() []float64 {
-	switch {
-	case in.refined != nil:
-		return in.refined.potentials
-	case in.sorted:
-		return in.linePotentials()
-	}
-	values := in.dual(in.solver)
-	for v := range values {
-		values[v] = scaled(values[v], -in.exponent)
-	}
-	return in.withoutSlacks(values)
-}
-
-// withoutSlacks adds, under Penalized, each slack's potential to those of the points
-// that it serves, which are then limited by their penalties alone. That makes a
-// difference only if nothing is shipped.
-func (in *Instance) withoutSlacks(values []float64) []float64 {
-	for v := len(values) - 1; in.mode == Penalized && v >= 2; v-- {
-		values[v] += values[graph.At(graph.Vertex(v).Side().Other(), 0)]
-	}
-	return values
-}
-
-// dual returns a solver's potentials by vertex, as whole numbers. One vertex
-// gets zero: the slack that takes the unmatched mass if there is any, or else
-// the heaviest target.
-func (in *Instance) dual(solver *simplex.Solver) []float64 {
-	vertices := in.vertices()
-	anchor := vertices[len(vertices)-1]
-	for _, v := range vertices {
-		if v.Slot() == 0 && solver.Mass(v).Sign() > 0 {
-			anchor = v
-			break
-		}
-		if v.Side() == graph.Targets && solver.Mass(v).Cmp(solver.Mass(anchor)) > 0 {
-			anchor = v
+func (in *Instance) cover() *Cover {
+	ids, covered := [2][]string{{}, {}}, in.core.Covered()
+	for side := range graph.Side(2) {
+		for _, slot := range in.points[side].byAge() {
+			if v := graph.At(side, slot); covered(v) {
+				ids[side] = append(ids[side], in.label(v).id)
+			}
 		}
 	}
-	shift := anchor.Side().Sign() * solver.Potential(anchor)
-	values := make([]float64, graph.Span(in.costs))
-	for _, v := range vertices {
-		values[v] = float64(solver.Potential(v) - v.Side().Sign()*shift)
-	}
-	return values
+	return &Cover{Sources: ids[graph.Sources], Targets: ids[graph.Targets]}
 }

@@ -3,6 +3,9 @@ package engine
 import (
 	"context"
 	"time"
+
+	"github.com/otnode/otnode/engine/internal/core"
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 // Options says more about how to apply a batch.
@@ -42,7 +45,7 @@ func (in *Instance) ApplyWith(b Batch, o Options) (Result, []Change, error) {
 	return in.apply(context.Background(), b, o)
 }
 
-func (in *Instance) apply(ctx context.Context, b Batch, o Options) (_ Result, _ []Change, err error) {
+func (in *Instance) apply(ctx context.Context, b Batch, o Options) (Result, []Change, error) {
 	if b.IfVersion != nil && *b.IfVersion != in.version {
 		return Result{}, nil, refuse(VersionConflict, "if_version is %d but the instance is at version %d; read it again and retry", *b.IfVersion, in.version)
 	}
@@ -55,27 +58,32 @@ func (in *Instance) apply(ctx context.Context, b Batch, o Options) (_ Result, _ 
 			return Result{}, nil, err
 		}
 	}
-	in.openLedger()
-	if o.DryRun {
-		defer in.rehearse(ctx, c)(&err)
-	} else {
-		in.version++
-	}
-	in.pivots = 0
-	placed := in.commit(c)
-	in.conclude()
-	postings := in.postings(placed)
-	if in.keepStandingPlan(postings) {
-		postings = nil
-	}
-	var changes []Change
-	if o.Changes {
-		changes = in.ledger.net(postings)
-	}
 	if !o.DryRun {
-		in.post(postings)
-		in.compact()
-		in.advanceClock(c.now)
+		outcome, flows := in.core.Apply(c.forCore())
+		result, changes := c.report(outcome, flows, o.Changes)
+		in.commit(c)
+		in.blocked = result.Blocked
+		return in.Result(), changes, nil
 	}
-	return in.Result(), changes, nil
+	var result Result
+	var changes []Change
+	err := until(ctx, in.pacer, func(pacer pace.Pacer) error {
+		outcome, flows := in.core.DryRun(c.forCore(), pacer)
+		result, changes = c.report(outcome, flows, o.Changes)
+		return nil
+	})
+	return result, changes, err
+}
+
+// report puts what the core made of a change in terms of IDs, before it is committed.
+func (c *change) report(outcome core.Outcome, flows []core.FlowChange, withChanges bool) (result Result, changes []Change) {
+	in := c.in
+	labelAfter, blocked := c.labelAfter(), in.blocked
+	if outcome.Method != core.NoMethod {
+		blocked = nameBlocked(outcome.Blocked, labelAfter)
+	}
+	if withChanges {
+		changes = nameChanges(flows, in.label, labelAfter)
+	}
+	return newResult(in.version, outcome, c.settings, blocked), changes
 }

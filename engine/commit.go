@@ -1,141 +1,160 @@
 package engine
 
 import (
-	"math"
-	"slices"
-
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/kernel"
 )
 
-// steps is a change in the solver's terms. A point inserted into the slot of
-// one that the same batch deletes is a move, and costs no more than one.
-type steps struct {
-	// placed lists the points with new costs, and edits the costs that each sets.
-	placed     []*draft
-	edits      map[*draft][]edit
-	removed    []graph.Vertex
-	reweighted []graph.Vertex
-	// named counts the slots that change, and turnover those where a point arrives
-	// or leaves.
-	named, turnover int
-	// ruled is set if a setting changes the costs of all points.
-	ruled bool
-}
-
-// commit carries out a change, and leaves the solver optimal at its scale. It
-// returns the points that got new costs.
-func (in *Instance) commit(c *change) []*draft {
-	first, before, old := in.dims != c.shape.Dimensions, in.settings, in.measure
-	in.dims, in.settings = c.shape.Dimensions, c.settings
-	in.extended = in.extended || !c.settings.empty() || slices.ContainsFunc(c.edits, func(e edit) bool { return e.adjust })
-	differs := func(a, b *float64) bool { return (a == nil) != (b == nil) || a != nil && *a != *b }
-	s := in.record(c)
-	s.ruled = differs(before.MaxCost, c.settings.MaxCost) || differs(before.Penalty, c.settings.Penalty)
-	if len(s.reweighted) > 0 || differs(before.Ship, c.settings.Ship) {
-		in.measure = in.newMeasure()
-	} else if !first && !s.ruled && len(s.placed) == 0 {
-		return nil
-	}
-	if first {
-		in.buildCosts(givenCosts{})
-	} else if in.rehearsing() {
-		points := slices.Clone(s.removed)
-		for _, d := range s.placed {
-			points = append(points, d.vertex())
-		}
-		in.undo = append(in.undo, in.costs.Save(points))
-	}
-	for side, set := range in.points {
-		in.costs.Grow(graph.Side(side), len(set.slots))
-	}
-	if s.ruled {
-		in.layRules()
-	}
-	placed, afresh := 0, first || in.sorted || in.onLine() || in.belowScale(c.edits)
-	if !afresh {
-		var done bool
-		if placed, done = in.pivotTo(s, old); done {
-			return s.placed
-		}
-	}
-	in.place(s.placed[placed:], s.edits)
-	in.forget(s.removed)
-	if afresh {
-		in.solveAfresh()
-	} else {
-		in.solveAt(in.exponent, s.placed)
-	}
-	return s.placed
-}
-
-// record writes a change into the point sets.
-func (in *Instance) record(c *change) steps {
-	var s steps
-	var vacated [2][]int
+// forCore gives the inserted points their slots, and returns the change in the core's
+// terms. It leaves the instance as it is.
+func (c *change) forCore() *core.Change {
+	out := &core.Change{Dims: c.shape.Dimensions, Rules: c.settings.rules(), Updates: make([]core.Update, 0, len(c.drafts))}
+	c.resolvePairs(c.assignSlots())
 	for _, d := range c.drafts {
-		if set := &in.points[d.side]; d.deleted && !d.inserted {
-			delete(set.slotOf, d.id)
-			set.slots[d.slot] = vacant
-			vacated[d.side] = append(vacated[d.side], d.slot)
-			s.reweighted = append(s.reweighted, d.vertex())
-		}
-	}
-	var searched [2]int
-	arrivals := [2]uint64{in.points[0].arrivals, in.points[1].arrivals}
-	for _, d := range c.drafts {
-		set := &in.points[d.side]
-		switch {
-		case d.deleted:
+		if d.deleted {
 			continue
-		case d.inserted && len(vacated[d.side]) > 0:
-			d.slot, vacated[d.side] = vacated[d.side][0], vacated[d.side][1:]
-		case d.inserted:
-			d.slot = set.vacancy(searched[d.side])
-			searched[d.side] = d.slot
 		}
-		if d.inserted {
-			d.arrival = set.arrive()
-			s.turnover++
-		}
-		if d.repriced || d.reweighted {
-			s.named++
-		}
-		set.slots[d.slot], set.slotOf[d.id] = d.point, d.slot
-		if d.repriced {
-			s.placed = append(s.placed, d)
-			d.turn = len(s.placed)
-		}
-		if d.reweighted || d.inserted {
-			s.reweighted = append(s.reweighted, d.vertex())
-		}
+		set := &c.in.points[d.side]
+		displaces := d.inserted && d.slot < len(set.slots) && set.slots[d.slot].id != "" && set.slots[d.slot].id != d.id
+		out.Updates = append(out.Updates, core.Update{
+			Vertex: d.vertex(), Point: d.Point,
+			Repriced: d.repriced, Moved: d.moved, Inserted: d.inserted, Displaces: displaces,
+		})
 	}
-	for side, slots := range vacated {
-		set := &in.points[side]
-		set.total, set.arrivals = c.totals[side], max(set.arrivals, arrivals[side]+c.fresh[side])
-		for _, slot := range slots {
-			s.removed = append(s.removed, graph.At(graph.Side(side), slot))
-		}
+	for _, v := range c.vacated {
+		out.Updates = append(out.Updates, core.Update{Vertex: v, Point: core.Vacant})
 	}
-	s.named, s.turnover = s.named+len(s.removed), s.turnover+len(s.removed)
-	// Placing an inserted point wipes its costs, so the later of an edit's two
-	// ends is the one to make it.
-	s.edits = make(map[*draft][]edit)
-	for _, e := range c.edits {
-		later := e.a
-		if e.b.turn > e.a.turn {
-			later = e.b
-		}
-		if !e.a.deleted && !e.b.deleted {
-			s.edits[later] = append(s.edits[later], e)
-		}
-	}
-	return s
+	out.Costs = c.costs
+	return out
 }
 
-// belowScale reports whether an edit is too negative for the present scale. A
-// cost and its adjustment may each take half of the room.
-func (in *Instance) belowScale(edits []edit) bool {
-	floor := math.Ldexp(-kernel.Ceiling/2, -in.exponent)
-	return slices.ContainsFunc(edits, func(e edit) bool { return e.cost < floor })
+// assignSlots gives each inserted point a slot and an arrival, and notes the slots that are
+// left vacant. It returns the vertices of the points that the batch deletes.
+//
+// A point takes the slot of a deleted one with its ID, or else of another deleted one, which
+// costs no more than a move. Failing that it takes the first vacant slot, or a new one.
+func (c *change) assignSlots() (deleted map[graph.Vertex]bool) {
+	var free [2][]int
+	var homeless [2][]*draft
+	for _, d := range c.drafts {
+		set := &c.in.points[d.side]
+		switch {
+		case d.deleted && !d.inserted:
+			if deleted == nil {
+				deleted = map[graph.Vertex]bool{}
+			}
+			deleted[d.vertex()] = true
+			if c.byID[d.side][d.id].deleted {
+				free[d.side] = append(free[d.side], d.slot)
+			}
+		case d.inserted && !d.deleted:
+			d.arrival = set.arrivals + c.arrived[d.side]
+			c.arrived[d.side]++
+			d.slot = set.slotOf[d.id]
+			if d.slot == 0 {
+				homeless[d.side] = append(homeless[d.side], d)
+			}
+		}
+	}
+	for side, drafts := range homeless {
+		slots := c.in.points[side].withVacancies(free[side], len(drafts))
+		for i, d := range drafts {
+			d.slot = slots[i]
+		}
+		for _, slot := range slots[len(drafts):] {
+			c.vacated = append(c.vacated, graph.At(graph.Side(side), slot))
+		}
+	}
+	return deleted
+}
+
+// withVacancies appends vacant slots to some, and then new ones, until they are so many.
+func (s *pointSet) withVacancies(slots []int, count int) []int {
+	if len(slots) >= count {
+		return slots
+	}
+	for slot := range s.vacant.rising(s) {
+		slots = append(slots, slot)
+		if len(slots) == count {
+			break
+		}
+	}
+	for slot := len(s.slots); len(slots) < count; slot++ {
+		slots = append(slots, slot)
+	}
+	return slots
+}
+
+// resolvePairs puts vertices in place of the references to inserted points, and drops the
+// pairs that have lost an end.
+func (c *change) resolvePairs(deleted map[graph.Vertex]bool) {
+	resolve := func(end *graph.Vertex) (exists bool) {
+		if *end >= 0 {
+			return !deleted[*end]
+		}
+		d := c.drafts[-1-*end]
+		*end = d.vertex()
+		return !d.deleted
+	}
+	kept := c.costs[:0]
+	for _, cost := range c.costs {
+		if resolve(&cost.Source) && resolve(&cost.Target) {
+			kept = append(kept, cost)
+		}
+	}
+	c.costs = kept
+}
+
+// labelAfter returns the label that a vertex has once the change is committed.
+func (c *change) labelAfter() func(graph.Vertex) label {
+	inserted := map[graph.Vertex]*draft{}
+	for _, d := range c.drafts {
+		if d.inserted && !d.deleted {
+			inserted[d.vertex()] = d
+		}
+	}
+	return func(v graph.Vertex) label {
+		if d := inserted[v]; d != nil {
+			return d.label
+		}
+		return c.in.label(v)
+	}
+}
+
+// commit writes into the instance what its core does not hold of a change.
+func (in *Instance) commit(c *change) {
+	in.version++
+	in.dims, in.settings = c.shape.Dimensions, c.settings
+	in.extended = in.extended || !c.settings.empty() || c.adjusts
+	for _, v := range c.vacated {
+		in.points[v.Side()].put(v.Slot(), label{})
+	}
+	for _, d := range c.drafts {
+		if !d.deleted {
+			in.points[d.side].put(d.slot, d.label)
+		}
+	}
+	for side := range in.points {
+		in.points[side].arrivals += max(c.arrived[side], c.fresh[side])
+	}
+	if in.points[graph.Sources].thinned() || in.points[graph.Targets].thinned() {
+		in.core.Compact(in.renumber())
+	}
+	in.advanceClock(c.now)
+}
+
+// renumber gives the labels slots in the order of their age, with none vacant. It returns
+// their old slots in that order, for the core to do the same.
+func (in *Instance) renumber() (order [2][]int) {
+	for side := range in.points {
+		old := in.points[side]
+		set := newPointSet(len(old.slotOf))
+		set.arrivals, set.since = old.arrivals, old.since
+		order[side] = old.byAge()
+		for _, slot := range order[side] {
+			set.put(len(set.slots), old.slots[slot])
+		}
+		in.points[side] = set
+	}
+	return order
 }

@@ -67,12 +67,9 @@ func masses(plan engine.Plan) map[[2]string]float64 {
 func (d *dispatcher) version(act func(*engine.Instance, engine.Options) (engine.Result, []engine.Change)) []engine.Change {
 	d.Helper()
 	d.twin = restored(d, d.twin)
-	if k := d.m.IntN(len(allowances) + 3); k < len(allowances) {
-		d.steady.AllowPivots(allowances[k])
-		d.twin.AllowPivots(allowances[k])
-	} else {
-		d.steady.ChooseMethods()
-	}
+	forced := d.m.anyMethod()
+	d.steady.Force(forced)
+	d.twin.Force(forced)
 	if d.m.IntN(2) == 0 {
 		// A quote for a batch that never comes. It may well be refused.
 		_, _, _ = d.steady.ApplyWith(d.last, engine.Options{Now: d.m.now.Add(time.Hour), DryRun: true})

@@ -1,12 +1,20 @@
 package engine
 
-// AllowPivots sets how many pivots through the skip orthogonal list each later
-// batch may take, before a shortlist takes over.
-func (in *Instance) AllowPivots(pivots int) { in.allowance = &pivots }
+import "github.com/otnode/otnode/engine/internal/core"
 
-// Coarsen makes the standing scale too coarse for the standing basis, as a
-// release that rounds differently would.
-func (in *Instance) Coarsen(bits int) { in.exponent -= bits }
+// Force overrides the choice of method for each later batch.
+func (in *Instance) Force(forced core.Forced) { in.core.Force(forced) }
 
-// ChooseMethods undoes AllowPivots.
-func (in *Instance) ChooseMethods() { in.allowance = nil }
+// Steps returns how many vertices the latest version read.
+func (in *Instance) Steps() int { return in.core.Outcome().Steps }
+
+// WithCoarserScale returns the state of an instance with a scale too coarse for its
+// solution, as a release that rounds differently would have it.
+func (in *Instance) WithCoarserScale(bits int) *Instance {
+	state := in.core.State()
+	state.Exponent -= bits
+	if !in.core.Resume(state) {
+		in.core.Solve()
+	}
+	return in
+}

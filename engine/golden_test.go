@@ -13,7 +13,7 @@ import (
 // flavours, so any processor that rounds one cost differently fails. A change
 // to the pivot rules changes it too; then take the new value from the failure.
 func TestEveryProcessorTakesTheSamePivots(t *testing.T) {
-	const want = "0677d416017706800e16107d"
+	const want = "8cc87a6d48df203332bacfbe"
 	hash := sha256.New()
 	for _, metric := range metrics {
 		for i, f := range []flavour{smooth, tied, wild} {

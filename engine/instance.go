@@ -2,13 +2,11 @@ package engine
 
 import (
 	"context"
-	"math"
-	"math/big"
 	"slices"
 
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/metric"
-	"github.com/otnode/otnode/engine/simplex"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
 
@@ -20,39 +18,20 @@ type Instance struct {
 	seed   int64
 	dims   int
 	sparse bool
-	points [2]pointSet
 	// settings is replaced, never changed in place.
 	settings Settings
 	// extended is set once the instance has used anything that format 1 lacks.
 	extended bool
+	version  uint64
 
-	pacer   pace.Pacer
-	costs   *metric.Table
-	measure measure
-	// exponent is the power of two by which the solver scales costs.
-	exponent int
-	solver   *simplex.Solver
-	// refined is the answer when that is not the solver's own: when no one scale
-	// makes that exact, or when the plan before it is as good.
-	refined *answer
-	// sorted is set if the basis is the sorted matching of points on a line.
-	sorted bool
-	// allowance, which only tests set, takes the place of pivotAllowance.
-	allowance *int
-
-	version uint64
-	status  Status
-	cost    float64
-	shipped float64
-	pivots  int
+	// core holds the problem and its optimum by slot, and points says who is in each slot.
+	core   *core.Core
+	points [2]pointSet
+	pacer  pace.Pacer
 
 	// These follow from the fields above.
-	paid       audit
 	blocked    *Blocked
 	nextExpiry moment
-	ledger     *ledger
-	// undo is nil except during a dry run. It then lists how to take steps back.
-	undo []func()
 }
 
 // New solves a problem, as version 1. Its only errors are of type *Error. It
@@ -61,28 +40,34 @@ func New(p Problem) (*Instance, error) { return NewContext(context.Background(),
 
 // NewContext is New, but gives up with the context's error when that ends.
 func NewContext(ctx context.Context, p Problem) (*Instance, error) {
-	points, given, refusal := p.parse()
+	parsed, refusal := p.parse()
 	if refusal != nil {
 		return nil, refusal
 	}
 	shape := p.Shape()
 	in := &Instance{
 		metric: shape.Metric, mode: shape.Mass, seed: p.Seed, dims: shape.Dimensions, sparse: shape.Sparse,
-		points: points, settings: p.settings(), version: 1,
+		points: parsed.labels, settings: p.settings(), version: 1,
 	}
 	in.extended = shape.Sparse || shape.Pairs > 0 || in.mode.optional() || !in.settings.empty()
-	for side := range in.points {
-		for _, p := range in.points[side].all() {
-			p.position = slices.Clone(p.position)
+	for _, points := range parsed.points {
+		for slot := range points {
+			points[slot].Position = slices.Clone(points[slot].Position)
 		}
 	}
-	return in.load(ctx, func() error {
-		in.buildCosts(given)
-		in.measure = in.newMeasure()
-		in.solveAfresh()
-		in.conclude()
+	return in.load(ctx, func(pacer pace.Pacer) error {
+		in.loadCore(parsed.points, parsed.given, pacer)
+		in.core.Solve()
 		return nil
 	})
+}
+
+// loadCore makes the core, which is still to be solved.
+func (in *Instance) loadCore(points [2][]core.Point, given core.Given, pacer pace.Pacer) {
+	in.core = core.Load(core.Problem{
+		Kind: Shape{Metric: in.metric, Sparse: in.sparse}.kind(), Dims: in.dims, Mode: massModes[in.mode], Seed: in.seed,
+		Rules: in.settings.rules(), Points: points, Given: given,
+	}, pacer)
 }
 
 // Resolve solves the problem again, as a new version, without regard to the
@@ -90,31 +75,16 @@ func NewContext(ctx context.Context, p Problem) (*Instance, error) {
 // whatever their histories, and whichever releases led up to them.
 func (in *Instance) Resolve() Result {
 	in.version++
-	in.pivots, in.solver, in.ledger = 0, nil, nil
-	in.renumber()
-	in.solveAfresh()
-	in.conclude()
+	in.core.Renumber(in.renumber())
+	in.blocked = nameBlocked(in.core.Solve().Blocked, in.label)
 	return in.Result()
 }
 
-// Result returns the outcome of the latest version.
-func (in *Instance) Result() Result {
-	r := Result{Version: in.version, Status: in.status, Pivots: in.pivots, Shipped: in.shipped}
-	if in.status == Optimal {
-		r.Cost = new(in.cost)
-	}
-	if in.blocked != nil {
-		r.Blocked = &Blocked{in.blocked.Side, slices.Clone(in.blocked.IDs)}
-	}
-	if threshold := in.settings.Threshold; threshold != nil {
-		r.Above = new(in.status == Optimal && in.cost > *threshold)
-	}
-	return r
-}
+func (in *Instance) label(v graph.Vertex) label { return in.points[v.Side()].slots[v.Slot()] }
 
 // Shape returns the kind and present size of the problem.
 func (in *Instance) Shape() Shape {
-	pairs, adjustments := in.costs.Counts()
+	pairs, adjustments := in.core.Costs().Counts()
 	return Shape{
 		Metric: in.metric, Mass: in.mode, Dimensions: in.dims, Sparse: in.sparse, Pairs: pairs + adjustments,
 		Sources: len(in.points[graph.Sources].slotOf), Targets: len(in.points[graph.Targets].slotOf),
@@ -124,38 +94,49 @@ func (in *Instance) Shape() Shape {
 // Problem returns a copy of the problem as it now stands, which New accepts.
 // Each side lists its points from the oldest; a move does not renew a point.
 func (in *Instance) Problem() Problem {
+	var order [2][]int
 	var sides [2][]Point
-	for side := range sides {
-		sides[side] = make([]Point, 0, len(in.points[side].slotOf))
-		for _, slot := range in.points[side].byAge() {
-			p := in.points[side].slots[slot]
-			sides[side] = append(sides[side], Point{ID: p.id, Position: slices.Clone(p.position), Weight: new(p.weight.float()), Penalty: copyOf(p.penalty)})
+	for side := range graph.Side(2) {
+		order[side] = in.points[side].byAge()
+		sides[side] = make([]Point, len(order[side]))
+		for row, slot := range order[side] {
+			v := graph.At(side, slot)
+			p := in.core.Point(v)
+			sides[side][row] = Point{ID: in.label(v).id, Position: slices.Clone(p.Position), Weight: new(p.Weight.Float()), Penalty: copyOf(p.Penalty)}
 		}
 	}
-	given, s := in.costsByAge(), in.Settings()
+	s := in.Settings()
 	p := Problem{
-		Metric: in.metric, Mass: in.mode, Seed: in.seed, Sources: sides[graph.Sources], Targets: sides[graph.Targets], Costs: given.matrix,
+		Metric: in.metric, Mass: in.mode, Seed: in.seed, Sources: sides[graph.Sources], Targets: sides[graph.Targets],
 		MaxCost: s.MaxCost, Penalty: s.Penalty, Ship: s.Ship, Retain: s.Retain, Columns: s.Columns, Threshold: s.Threshold,
 	}
 	if in.sparse {
 		p.Pairs = []Pair{}
 	}
-	for i, row := range given.pairs {
-		for _, e := range row {
-			p.Pairs = append(p.Pairs, Pair{p.Sources[i-1].ID, p.Targets[e.Slot-1].ID, Cost(e.Cost)})
-		}
-	}
-	for i, row := range given.adjustments {
-		for _, e := range row {
-			p.Adjustments = append(p.Adjustments, Adjustment{p.Sources[i-1].ID, p.Targets[e.Slot-1].ID, Cost(e.Cost)})
-		}
-	}
+	p.takeCosts(in.core.GivenFor(order))
 	return p
 }
 
-// solverProblem pairs the instance's masses with some costs.
-func (in *Instance) solverProblem(costs graph.Costs, exponent int) simplex.Problem {
-	masses := make([]big.Int, graph.Span(costs))
-	in.fillMasses(masses)
-	return simplex.Problem{Costs: costs, Scale: math.Ldexp(1, exponent), Seed: uint64(in.seed), Masses: masses}
+// takeCosts fills in the numbers for pairs, from those by slot for points in the order of p's.
+func (p *Problem) takeCosts(given core.Given) {
+	scratch := make([]float64, len(p.Targets))
+	for i := 0; given.Row != nil && i < len(p.Sources); i++ {
+		given.Row(i+1, scratch)
+		row := make([]Cost, len(scratch))
+		for j, cost := range scratch {
+			row[j] = Cost(cost)
+		}
+		p.Costs = append(p.Costs, row)
+	}
+	each := func(rows metric.Rows, take func(source, target string, cost Cost)) {
+		for i, row := range rows {
+			for _, e := range row {
+				take(p.Sources[i-1].ID, p.Targets[e.Slot-1].ID, Cost(e.Cost))
+			}
+		}
+	}
+	each(given.Pairs, func(source, target string, cost Cost) { p.Pairs = append(p.Pairs, Pair{source, target, cost}) })
+	each(given.Adjustments, func(source, target string, by Cost) {
+		p.Adjustments = append(p.Adjustments, Adjustment{source, target, by})
+	})
 }

@@ -8,7 +8,19 @@ import (
 
 // load returns the instance once build has filled it in. The context's end cuts
 // build short, and has no effect on later work.
-func (in *Instance) load(ctx context.Context, build func() error) (_ *Instance, err error) {
+func (in *Instance) load(ctx context.Context, build func(pace.Pacer) error) (*Instance, error) {
+	in.pacer = pace.From(ctx)
+	if err := until(ctx, in.pacer, build); err != nil {
+		return nil, err
+	}
+	in.core.SetPacer(in.pacer)
+	in.blocked = nameBlocked(in.core.Outcome().Blocked, in.label)
+	in.nextExpiry = in.firstDeadline()
+	return in, nil
+}
+
+// until runs some work under a pacer, and cuts it short with the context's error when that ends.
+func until(ctx context.Context, pacer pace.Pacer, work func(pace.Pacer) error) (err error) {
 	defer func() {
 		if cause := recover(); cause == (abandoned{}) {
 			err = ctx.Err()
@@ -16,17 +28,12 @@ func (in *Instance) load(ctx context.Context, build func() error) (_ *Instance, 
 			panic(cause)
 		}
 	}()
-	lasting := pace.From(ctx)
-	in.pacer = cancellable{lasting, ctx}
-	in.pacer.Checkpoint()
-	if err := build(); err != nil {
-		return nil, err
-	}
-	in.pacer, in.costs.Pace = lasting, lasting
-	return in, nil
+	pacer = cancellable{pacer, ctx}
+	pacer.Checkpoint()
+	return work(pacer)
 }
 
-// abandoned is the panic that unwinds a load whose context has ended.
+// abandoned is the panic that unwinds work whose context has ended.
 type abandoned struct{}
 
 type cancellable struct {

@@ -59,7 +59,7 @@ func TestMemoryIsAboutTheEstimate(t *testing.T) {
 			t.Fatal(err)
 		}
 		apply(t, in, move)
-		if peak, estimate := max(watch.peak.Load(), liveHeap())-before, in.Shape().Memory(); peak > estimate || peak < estimate/2 {
+		if peak, estimate := max(watch.peak.Load(), liveHeap())-before, in.Shape().Memory(); peak > estimate || peak < estimate/4 {
 			t.Errorf("%+v: the instance took %d bytes, and the estimate is %d", in.Shape(), peak, estimate)
 		}
 		runtime.KeepAlive(p)

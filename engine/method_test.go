@@ -8,11 +8,26 @@ import (
 	"testing"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/engine/internal/core"
 )
 
-// allowances force the shortlist, the list, and changes from one to the other
-// at each stage of a batch.
-var allowances = []int{0, math.MaxInt / 2, 1, 5, 9, 17, 40}
+// allowances force the shortlist, a method for small updates, and handovers from that
+// to the shortlist at each stage of a batch.
+var allowances = []int{0, math.MaxInt / 2, math.MaxInt / 2, math.MaxInt / 2, 1, 5, 9, 17, 40}
+
+// anyMethod returns a method for small updates with an allowance. Either may be the default.
+func (m *model) anyMethod() core.Forced {
+	methods := []core.Method{"", core.Paths, core.Paths, core.Paths, core.ListPivots, core.NearPivots}
+	// Changing the method takes a shortlist, so it mostly stays.
+	if m.IntN(4) == 0 {
+		m.method = methods[m.IntN(len(methods))]
+	}
+	forced := core.Forced{Method: m.method}
+	if k := m.IntN(len(allowances) + 2); k < len(allowances) {
+		forced.Pivots = &allowances[k]
+	}
+	return forced
+}
 
 // forceMethods applies batches by methods that it picks at random, to an instance
 // that runs on and to one that is restored before each.
@@ -22,9 +37,10 @@ func forceMethods(t *testing.T, m *model, steps int, next func() []engine.Update
 	check(t, m, steady)
 	for range steps {
 		both := []*engine.Instance{steady, restored(t, steady)}
-		allowance, afresh, updates := allowances[m.IntN(len(allowances))], m.IntN(10) == 0, next()
+		forced, afresh, updates := m.anyMethod(), m.IntN(10) == 0, next()
 		for _, in := range both {
-			if in.AllowPivots(allowance); afresh {
+			in.Force(forced)
+			if afresh {
 				in.Resolve()
 			}
 			apply(t, in, updates...)
@@ -90,7 +106,7 @@ func TestResolvingForgetsTheHistory(t *testing.T) {
 	everyKind(t, 6, func(t *testing.T, m *model) {
 		p, batches := m.stream(12)
 		listed, shortlisted := solve(t, p), solve(t, p)
-		shortlisted.AllowPivots(0)
+		shortlisted.Force(core.Forced{Pivots: new(0)})
 		for _, b := range batches {
 			apply(t, listed, b.Updates...)
 			apply(t, shortlisted, b.Updates...)

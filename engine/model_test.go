@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/engine/internal/core"
 )
 
 var (
@@ -41,6 +42,8 @@ type model struct {
 	points  [2][]*modelPoint
 	costs   map[[2]*modelPoint]float64
 	named   int
+	// method is the last that anyMethod returned.
+	method core.Method
 	rules
 }
 

@@ -5,48 +5,78 @@ import (
 	"math"
 	"slices"
 
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 )
 
 // Validate returns the *Error that New would, without solving.
 func (p Problem) Validate() error {
-	if _, _, err := p.parse(); err != nil {
+	if _, err := p.parse(); err != nil {
 		return err
 	}
 	return nil
 }
 
-// parse checks p. It returns its two sides, which share its positions, and its costs.
-func (p Problem) parse() (sets [2]pointSet, costs givenCosts, err *Error) {
-	shape := p.Shape()
+// parsed is a valid problem by slot. It shares the problem's positions and matrix.
+type parsed struct {
+	labels [2]pointSet
+	points [2][]core.Point
+	totals [2]mass.Total
+	given  core.Given
+}
+
+// parse checks p.
+func (p Problem) parse() (*parsed, *Error) {
+	shape, out := p.Shape(), new(parsed)
 	if err := shape.check(); err != nil {
-		return sets, costs, err
+		return nil, err
 	}
 	for side, points := range p.sides() {
-		sets[side] = newPointSet(len(points))
-		for row, given := range points {
-			id, weight := given.name(row), weightOrOne(given.Weight)
-			err := cmp.Or(checkID(id), shape.checkPosition(given.Position), shape.checkWeight("weight", weight), shape.checkPenalty(given.Penalty))
-			if slot, taken := sets[side].slotOf[id]; taken {
-				err = refuse(DuplicateID, "row %d has the same ID; give each %s its own", slot-1, sideNames[side])
-			}
-			if err != nil {
-				return sets, costs, err.at("%ss[%d] (%.60q)", sideNames[side], row, id)
-			}
-			sets[side].add(point{id: id, position: given.Position, weight: exactly(weight), arrival: sets[side].arrive(), penalty: copyOf(given.Penalty)})
+		if err := out.addSide(graph.Side(side), points, shape); err != nil {
+			return nil, err
 		}
 	}
-	if err := cmp.Or(p.checkCosts(shape), p.settings().check(shape), shape.checkTotals(sets[0].total, sets[1].total)); err != nil {
-		return sets, costs, err
+	err := cmp.Or(p.checkCosts(shape), p.settings().check(shape), shape.checkTotals(out.totals[0].Value(), out.totals[1].Value()))
+	if err != nil {
+		return nil, err
 	}
-	costs.matrix = p.Costs
-	costs.pairs, err = parseRows("pairs", len(p.Pairs), func(i int) Pair { return p.Pairs[i] }, sets, shape.checkCost, math.Inf(1))
-	if err == nil {
-		adjustment := func(i int) Pair { return Pair{p.Adjustments[i].Source, p.Adjustments[i].Target, p.Adjustments[i].By} }
-		costs.adjustments, err = parseRows("adjustments", len(p.Adjustments), adjustment, sets, shape.checkAdjustment, 0)
+	if len(p.Costs) > 0 {
+		out.given.Row = func(source int, costs []float64) {
+			for j, cost := range p.Costs[source-1] {
+				costs[j] = float64(cost)
+			}
+		}
 	}
-	return sets, costs, err
+	out.given.Pairs, err = parseRows("pairs", len(p.Pairs), func(i int) Pair { return p.Pairs[i] }, out.labels, shape.checkCost, math.Inf(1))
+	if err != nil {
+		return nil, err
+	}
+	adjustment := func(i int) Pair { return Pair{p.Adjustments[i].Source, p.Adjustments[i].Target, p.Adjustments[i].By} }
+	out.given.Adjustments, err = parseRows("adjustments", len(p.Adjustments), adjustment, out.labels, shape.checkAdjustment, 0)
+	return out, err
+}
+
+func (out *parsed) addSide(side graph.Side, points []Point, shape Shape) *Error {
+	out.labels[side] = newPointSet(len(points))
+	out.points[side] = append(make([]core.Point, 0, 1+len(points)), core.Vacant)
+	labels := &out.labels[side]
+	for row, given := range points {
+		id, weight := given.name(row), weightOrOne(given.Weight)
+		err := cmp.Or(checkID(id), shape.checkPosition(given.Position), shape.checkWeight("weight", weight), shape.checkPenalty(given.Penalty))
+		if slot, taken := labels.slotOf[id]; taken {
+			err = refuse(DuplicateID, "row %d has the same ID; give each %s its own", slot-1, sideNames[side])
+		}
+		if err != nil {
+			return err.at("%ss[%d] (%.60q)", sideNames[side], row, id)
+		}
+		point := core.Point{Position: given.Position, Weight: mass.Exactly(weight), Penalty: copyOf(given.Penalty), Present: true}
+		labels.put(1+row, label{id: id, arrival: labels.arrive()})
+		out.points[side] = append(out.points[side], point)
+		out.totals[side].Add(point.Weight)
+	}
+	return nil
 }
 
 // parseRows checks a field that lists n pairs, and returns them by slot, without
@@ -81,7 +111,7 @@ func parseRows(field string, n int, pair func(int) Pair, sets [2]pointSet, check
 		rows[source] = append(slices.Grow(rows[source], counts[source]-len(rows[source])), graph.Entry{Slot: target, Cost: float64(p.Cost)})
 	}
 	for source, row := range rows {
-		for k, e := range sortedBySlot(row) {
+		for k, e := range graph.SortedBySlot(row) {
 			if k > 0 && e.Slot == row[k-1].Slot {
 				return nil, refuse(DuplicateID, "%s has source %.60q with target %.60q twice; give each pair once",
 					field, sets[graph.Sources].slots[source].id, sets[graph.Targets].slots[e.Slot].id)

@@ -3,50 +3,64 @@ package engine
 import (
 	"cmp"
 	"iter"
-	"math"
 	"slices"
 
-	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/google/btree"
 )
 
-// point is the content of a slot. Its ID is empty in the slack's slot, which
-// is 0, and in a vacant one. Its position is never changed in place.
-type point struct {
-	id       string
-	position Position
-	weight   decimal
+// label is what an instance knows of a slot beyond what its core does. The ID is empty in
+// the slack's slot, which is 0, and in a vacant one.
+type label struct {
+	id string
 	// arrival orders the points of a side by age.
 	arrival uint64
-	// penalty is the point's own, or nil.
-	penalty *float64
 	// named is when an update last named the point, if its side has a time limit.
 	named moment
 }
 
-var vacant = point{weight: zero}
-
-// pointSet is one side of a problem.
+// pointSet holds the labels of one side of a problem.
 type pointSet struct {
-	slots  []point
+	slots  []label
 	slotOf map[string]int
-	total  decimal
 	// arrivals is above the arrival of every point.
 	arrivals uint64
 	// since is when the side's time limit began to count.
 	since moment
+	// vacant, aged and timed spare an update the reading of every slot.
+	vacant, aged, timed slotOrder
 }
 
 func newPointSet(size int) pointSet {
-	return pointSet{slots: append(make([]point, 0, size+1), vacant), slotOf: make(map[string]int, size), total: zero}
+	return pointSet{
+		slots:  append(make([]label, 0, size+1), label{}),
+		slotOf: make(map[string]int, size),
+		vacant: slotOrder{key: func(l label) (uint64, bool) { return 0, l.id == "" }},
+		aged:   slotOrder{key: func(l label) (uint64, bool) { return l.arrival, l.id != "" }},
+		timed:  slotOrder{key: func(l label) (uint64, bool) { return uint64(l.named), l.id != "" }},
+	}
 }
 
-// add puts p, which may be vacant, in a new slot.
-func (s *pointSet) add(p point) {
-	if p.id != "" {
-		s.slotOf[p.id] = len(s.slots)
+// put gives a slot a label, which is empty to make it vacant. The slot may be the next
+// after the last.
+func (s *pointSet) put(slot int, l label) {
+	isNew := slot == len(s.slots)
+	if isNew {
+		s.slots = append(s.slots, label{})
 	}
-	s.slots = append(s.slots, p)
-	s.total = s.total.plus(p.weight)
+	old := s.slots[slot]
+	if old == l && !isNew {
+		return
+	}
+	s.slots[slot] = l
+	if old.id != l.id && old.id != "" {
+		delete(s.slotOf, old.id)
+	}
+	if old.id != l.id && l.id != "" {
+		s.slotOf[l.id] = slot
+	}
+	for _, order := range []*slotOrder{&s.vacant, &s.aged, &s.timed} {
+		order.replace(slot, old, l)
+	}
 }
 
 // arrive returns the arrival of a new point.
@@ -56,31 +70,18 @@ func (s *pointSet) arrive() uint64 {
 }
 
 // byAge returns the points' slots, from the oldest point's.
-func (s *pointSet) byAge() []int { return s.oldest(len(s.slotOf)) }
-
-// oldest returns the first n of byAge, in one pass that sorts no more than 2n at a time.
-func (s *pointSet) oldest(n int) []int {
-	slots, youngest := make([]int, 0, min(2*n, len(s.slotOf))), uint64(math.MaxUint64)
-	cut := func() {
-		slices.SortFunc(slots, func(a, b int) int { return cmp.Or(cmp.Compare(s.slots[a].arrival, s.slots[b].arrival), a-b) })
-		slots = slots[:min(n, len(slots))]
+func (s *pointSet) byAge() []int {
+	slots := make([]int, 0, len(s.slotOf))
+	for slot := range s.all() {
+		slots = append(slots, slot)
 	}
-	for slot, p := range s.all() {
-		if p.arrival > youngest {
-			continue
-		}
-		if slots = append(slots, slot); len(slots) == 2*n {
-			cut()
-			youngest = s.slots[slots[n-1]].arrival
-		}
-	}
-	cut()
+	slices.SortFunc(slots, func(a, b int) int { return cmp.Or(cmp.Compare(s.slots[a].arrival, s.slots[b].arrival), a-b) })
 	return slots
 }
 
 // all yields the points with their slots.
-func (s *pointSet) all() iter.Seq2[int, *point] {
-	return func(yield func(int, *point) bool) {
+func (s *pointSet) all() iter.Seq2[int, *label] {
+	return func(yield func(int, *label) bool) {
 		for slot := range s.slots {
 			if s.slots[slot].id != "" && !yield(slot, &s.slots[slot]) {
 				return
@@ -89,27 +90,57 @@ func (s *pointSet) all() iter.Seq2[int, *point] {
 	}
 }
 
-// vacancy returns the first vacant slot above after, adding one if need be.
-func (s *pointSet) vacancy(after int) int {
-	for slot := after + 1; slot < len(s.slots); slot++ {
-		if s.slots[slot].id == "" {
-			return slot
-		}
-	}
-	s.slots = append(s.slots, vacant)
-	return len(s.slots) - 1
+// thinned reports whether a side has many vacant slots. They take memory, which
+// Shape.Memory does not count, and lengthen every line of costs.
+func (s *pointSet) thinned() bool {
+	const spareShare, spareSlots = 4, 32
+	return len(s.slots)-len(s.slotOf) > len(s.slotOf)/spareShare+spareSlots
 }
 
-func (in *Instance) point(v graph.Vertex) *point { return &in.points[v.Side()].slots[v.Slot()] }
+// slotOrder keeps some of a side's slots in the order of a key, and then of their numbers.
+// It is built when it is first read, which only a call that changes the instance may do.
+type slotOrder struct {
+	// key returns the key of a label, and whether its slot belongs in the order.
+	key  func(label) (uint64, bool)
+	tree *btree.BTreeG[keyedSlot]
+}
 
-// vertices returns the slacks, and then the points.
-func (in *Instance) vertices() []graph.Vertex {
-	vertices := make([]graph.Vertex, 0, 2+len(in.points[graph.Sources].slotOf)+len(in.points[graph.Targets].slotOf))
-	vertices = append(vertices, graph.At(graph.Sources, 0), graph.At(graph.Targets, 0))
-	for side := range in.points {
-		for slot := range in.points[side].all() {
-			vertices = append(vertices, graph.At(graph.Side(side), slot))
+type keyedSlot struct {
+	key  uint64
+	slot int
+}
+
+func (o *slotOrder) replace(slot int, old, l label) {
+	if o.tree == nil {
+		return
+	}
+	oldKey, belonged := o.key(old)
+	key, belongs := o.key(l)
+	if belonged && (!belongs || key != oldKey) {
+		o.tree.Delete(keyedSlot{oldKey, slot})
+	}
+	if belongs {
+		o.tree.ReplaceOrInsert(keyedSlot{key, slot})
+	}
+}
+
+// of returns the order of a side's slots.
+func (o *slotOrder) of(s *pointSet) *btree.BTreeG[keyedSlot] {
+	if o.tree == nil {
+		const degree = 16
+		o.tree = btree.NewG(degree, func(a, b keyedSlot) bool { return a.key < b.key || a.key == b.key && a.slot < b.slot })
+		for slot := 1; slot < len(s.slots); slot++ {
+			if key, belongs := o.key(s.slots[slot]); belongs {
+				o.tree.ReplaceOrInsert(keyedSlot{key, slot})
+			}
 		}
 	}
-	return vertices
+	return o.tree
+}
+
+// rising yields the slots from the least key. The side must not change meanwhile.
+func (o *slotOrder) rising(s *pointSet) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		o.of(s).Ascend(func(k keyedSlot) bool { return yield(k.slot) })
+	}
 }

@@ -7,14 +7,14 @@ import (
 	"fmt"
 	"io"
 	"math"
-	"math/big"
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/codec"
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
-	"github.com/otnode/otnode/engine/simplex"
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 // ErrNewerFormat is in the error for a sound snapshot that a later release wrote.
@@ -28,13 +28,12 @@ func Restore(r io.Reader) (*Instance, error) { return RestoreContext(context.Bac
 
 // RestoreContext is Restore, but gives up computing costs with the context's error
 // when that ends.
-func RestoreContext(ctx context.Context, r io.Reader) (*Instance, error) {
+func RestoreContext(ctx context.Context, source io.Reader) (*Instance, error) {
 	in := new(Instance)
-	return in.load(ctx, func() error {
-		src := codec.NewReader(r)
-		var given givenCosts
-		walk, fault := in.readSnapshot(src, &given)
-		switch err := src.Close(); {
+	return in.load(ctx, func(pacer pace.Pacer) error {
+		r := &restoring{in: in, src: codec.NewReader(source), pacer: pacer}
+		fault := r.read()
+		switch err := r.src.Close(); {
 		case errors.Is(err, codec.ErrTooLong) && errors.Is(fault, ErrNewerFormat):
 			return fault
 		case errors.Is(err, codec.ErrChecksum), errors.Is(err, codec.ErrField):
@@ -45,59 +44,71 @@ func RestoreContext(ctx context.Context, r io.Reader) (*Instance, error) {
 			// A refusal's type is dropped, since it is not the caller's mistake.
 			return fmt.Errorf("damaged snapshot: %s", cmp.Or(fault, err).Error())
 		}
-		if in.costs == nil {
-			in.buildCosts(given)
+		if in.core == nil {
+			in.loadCore(r.points, r.given, pacer)
 		} else {
-			in.costs.Load(nil, given.adjustments)
+			in.core.Costs().Load(nil, r.given.Adjustments)
 		}
-		if in.measure = in.newMeasure(); !in.resume(walk) {
-			in.pivots = 0
-			in.solveAfresh()
-			in.conclude()
+		if !r.usable || !in.core.Resume(r.state) {
+			in.core.Solve()
 		}
-		in.nextExpiry = in.firstDeadline()
 		return nil
 	})
 }
 
-// readSnapshot fills in the fields that a snapshot holds, and returns its tour.
-func (in *Instance) readSnapshot(src *codec.Reader, given *givenCosts) (walk []graph.Vertex, err error) {
-	if src.String() != snapshotMagic {
-		return nil, errors.New("it is not an engine's")
+// restoring is an instance on its way out of a snapshot.
+type restoring struct {
+	in    *Instance
+	src   *codec.Reader
+	pacer pace.Pacer
+
+	points [2][]core.Point
+	given  core.Given
+	state  core.State
+	// usable is set if the state is of a kind that this release knows.
+	usable bool
+}
+
+func (r *restoring) read() error {
+	if r.src.String() != snapshotMagic {
+		return errors.New("it is not an engine's")
 	}
-	format := src.Uint()
+	format := r.src.Uint()
 	if format > snapshotFormat {
-		return nil, fmt.Errorf("the snapshot has format %d and this release reads up to format %d; %w", format, snapshotFormat, ErrNewerFormat)
+		return fmt.Errorf("the snapshot has format %d and this release reads up to format %d; %w", format, snapshotFormat, ErrNewerFormat)
 	} else if format == 0 {
-		return nil, errors.New("it has no format")
+		return errors.New("it has no format")
 	}
-	in.extended = format > 1
-	shape, since, err := in.readKind(src)
+	r.in.extended = format > 1
+	shape, since, err := r.readKind()
+	for side := graph.Sources; err == nil && side <= graph.Targets; side++ {
+		err = r.readSide(side, shape)
+		r.in.points[side].since = since[side]
+	}
 	if err == nil {
-		err = in.readPoints(src, shape, since)
+		err = r.readCosts(shape)
 	}
 	if err == nil {
-		err = in.readCosts(src, shape, given)
+		r.readBasis()
 	}
-	if err != nil {
-		return nil, err
-	}
-	return in.readBasis(src), nil
+	return err
 }
 
 // readKind also returns when each side's time limit began to count.
-func (in *Instance) readKind(src *codec.Reader) (shape Shape, since [2]moment, err error) {
+func (r *restoring) readKind() (shape Shape, since [2]moment, err error) {
+	in, src := r.in, r.src
 	in.metric, in.mode = Metric(src.String()), MassMode(src.String())
 	in.seed, in.version, in.dims = int64(src.Uint()), src.Uint(), src.Below(maxDimensions+1)
 	if s := &in.settings; in.extended {
 		in.sparse = src.Below(2) == 1
 		s.MaxCost, s.Penalty, s.Ship, s.Threshold = src.OptionalFloat(), src.OptionalFloat(), src.OptionalFloat(), src.OptionalFloat()
 		s.Retain = new(Retain)
-		for side, r := range []*Retention{&s.Retain.Sources, &s.Retain.Targets} {
+		for side, retention := range []*Retention{&s.Retain.Sources, &s.Retain.Targets} {
 			if points := src.Below(math.MaxInt); points > 0 {
-				r.Points = &points
+				retention.Points = &points
 			}
-			r.Seconds, since[side] = src.OptionalFloat(), readMoment(src)
+			retention.Seconds = src.OptionalFloat()
+			since[side] = readMoment(src)
 		}
 		for range src.Count(1) {
 			s.Columns = append(s.Columns, src.String())
@@ -118,127 +129,132 @@ func (in *Instance) readKind(src *codec.Reader) (shape Shape, since [2]moment, e
 
 func readMoment(src *codec.Reader) moment { return moment(src.Below(math.MaxInt / 2)) }
 
-func (in *Instance) readPoints(src *codec.Reader, shape Shape, since [2]moment) error {
-	for side := range in.points {
-		slots := src.Count(1)
-		in.points[side] = newPointSet(slots)
-		in.points[side].arrivals, in.points[side].since = src.Uint(), since[side]
-		for range slots {
-			p := vacant
-			if p.id = src.String(); p.id != "" {
-				p.arrival = src.Uint()
-				p.weight = decimal{new(big.Int).SetBytes([]byte(src.String())), src.Below(maxPlaces + 1)}
-				if p.position = src.Floats(in.dims); in.extended {
-					p.penalty, p.named = src.OptionalFloat(), readMoment(src)
-				}
-				if err := cmp.Or(shape.checkPosition(p.position), shape.checkWeight("weight", p.weight.float()), shape.checkPenalty(p.penalty)); err != nil {
-					return err
-				}
-				if _, taken := in.points[side].slotOf[p.id]; taken {
-					return errors.New("an ID stands twice")
-				}
-			}
-			in.points[side].add(p)
-		}
-	}
-	return nil
-}
-
-func (in *Instance) readCosts(src *codec.Reader, shape Shape, given *givenCosts) error {
-	if in.metric == Matrix && !in.sparse {
-		if err := in.readMatrix(src, shape); err != nil {
-			return err
-		}
-	}
-	if !in.extended {
-		return nil
-	}
-	sources, targets := in.points[graph.Sources].slots, in.points[graph.Targets].slots
-	given.pairs, given.adjustments = make(metric.Rows, len(sources)), make(metric.Rows, len(sources))
-	for kind, rows := range []metric.Rows{given.pairs, given.adjustments} {
-		for source := 1; source < len(rows); source++ {
-			row := make([]graph.Entry, src.Count(9))
-			for k := range row {
-				e := graph.Entry{Slot: src.Below(len(targets)), Cost: src.Float()}
-				if row[k] = e; sources[source].id == "" || targets[e.Slot].id == "" || k > 0 && e.Slot <= row[k-1].Slot ||
-					shape.checkCost(Cost(e.Cost)) != nil || kind == 0 && !in.sparse {
-					return errors.New("a listed pair does not fit its points")
-				}
-			}
-			rows[source] = row
-		}
-	}
-	return nil
-}
-
-// readMatrix builds the table as it reads, since the costs are too many to hold twice.
-func (in *Instance) readMatrix(src *codec.Reader, shape Shape) error {
-	// A part of the costs must have come before there is memory for all.
-	rows, columns := len(in.points[graph.Sources].slots)-1, len(in.points[graph.Targets].slots)-1
-	if !src.Has(rows * columns / 8) {
-		return errors.New("its costs are cut short")
-	}
-	in.buildCosts(givenCosts{})
-	for i := 1; i <= rows; i++ {
-		for j, cost := range src.Floats(columns) {
-			if err := shape.checkCost(Cost(cost)); err != nil {
+func (r *restoring) readSide(side graph.Side, shape Shape) error {
+	slots, labels := r.src.Count(1), &r.in.points[side]
+	*labels = newPointSet(slots)
+	labels.arrivals = r.src.Uint()
+	r.points[side] = append(make([]core.Point, 0, 1+slots), core.Vacant)
+	for slot := 1; slot <= slots; slot++ {
+		l, p := r.readSlot()
+		if p.Present {
+			if err := cmp.Or(shape.checkPosition(p.Position), shape.checkWeight("weight", p.Weight.Float()), shape.checkPenalty(p.Penalty)); err != nil {
 				return err
 			}
-			in.costs.Set(graph.Pair{Source: graph.At(graph.Sources, i), Target: graph.At(graph.Targets, j+1)}, cost)
+			if _, taken := labels.slotOf[l.id]; taken {
+				return errors.New("an ID stands twice")
+			}
 		}
+		labels.put(slot, l)
+		r.points[side] = append(r.points[side], p)
 	}
 	return nil
 }
 
-func (in *Instance) readBasis(src *codec.Reader) (walk []graph.Vertex) {
-	if in.status, in.cost = Status(src.String()), src.Float(); in.extended {
-		in.shipped = src.Float()
+func (r *restoring) readSlot() (label, core.Point) {
+	l := label{id: r.src.String()}
+	if l.id == "" {
+		return l, core.Vacant
 	}
-	in.pivots, in.exponent = src.Below(math.MaxInt), src.Int()
-	sources, targets := len(in.points[graph.Sources].slots), len(in.points[graph.Targets].slots)
-	span := 2 * max(sources, targets)
-	walk = make([]graph.Vertex, src.Count(1))
-	for i := range walk {
-		walk[i] = graph.Vertex(src.Below(span))
+	l.arrival = r.src.Uint()
+	p := core.Point{Present: true}
+	p.Weight = mass.FromParts([]byte(r.src.String()), r.src.Below(mass.MaxPlaces+1))
+	p.Position = r.src.Floats(r.in.dims)
+	if r.in.extended {
+		p.Penalty = r.src.OptionalFloat()
+		l.named = readMoment(r.src)
 	}
-	refined := answer{potentials: src.Floats(src.Count(8))}
-	for range src.Count(10) {
-		pair := graph.Pair{Source: graph.At(graph.Sources, src.Below(sources)), Target: graph.At(graph.Targets, src.Below(targets))}
-		refined.flows = append(refined.flows, flow{pair, src.Float()})
-	}
-	if len(refined.potentials) == span {
-		in.refined = &refined
-	}
-	return walk
+	return l, p
 }
 
-// resume makes a tour the basis, and reports whether it is an optimal one.
-func (in *Instance) resume(walk []graph.Vertex) bool {
-	vertices, inWalk := in.vertices(), make([]bool, graph.Span(in.costs))
-	for _, v := range walk {
-		inWalk[v] = true
+func (r *restoring) readCosts(shape Shape) (err error) {
+	if shape.Metric == Matrix && !shape.Sparse {
+		err = r.readMatrix(shape)
 	}
-	switch {
-	case !slices.Contains([]Status{Optimal, Empty, Infeasible}, in.status), (in.status == Empty) != in.measure.empty,
-		in.exponent != clampExponent(in.exponent), in.belowScale([]edit{{cost: in.lowestCost() / 2}}),
-		len(walk) != 3*len(vertices)-2, slices.ContainsFunc(vertices, func(v graph.Vertex) bool { return !inWalk[v] }):
-		return false
+	if err == nil && r.in.extended {
+		r.given.Pairs, err = r.readRows(shape, shape.Sparse)
 	}
-	resume := simplex.Resume
-	if in.sorted = in.onLine() && in.exponent == minExponent && in.refined != nil; in.sorted {
-		resume = simplex.Adopt // every cost is zero at this scale
+	if err == nil && r.in.extended {
+		r.given.Adjustments, err = r.readRows(shape, true)
 	}
-	var err error
-	if in.solver, err = resume(in.solverProblem(in.costs, in.exponent), walk); err != nil {
-		return false
-	}
-	switch in.status {
-	case Optimal:
-		if in.paid = in.audit(in.solver.Basis(), in.exponent, kernel.Ceiling); !in.extended {
-			in.shipped = in.measure.reported(in.measure.shipped)
+	return err
+}
+
+// readRows reads the pairs or the adjustments, of which there must be none unless allowed.
+func (r *restoring) readRows(shape Shape, allowed bool) (metric.Rows, error) {
+	sources, targets := r.points[graph.Sources], r.points[graph.Targets]
+	rows := make(metric.Rows, len(sources))
+	for source := 1; source < len(rows); source++ {
+		row := make([]graph.Entry, r.src.Count(9))
+		for k := range row {
+			e := graph.Entry{Slot: r.src.Below(len(targets)), Cost: r.src.Float()}
+			between := sources[source].Present && targets[e.Slot].Present
+			inOrder := k == 0 || e.Slot > row[k-1].Slot
+			if !allowed || !between || !inOrder || shape.checkCost(Cost(e.Cost)) != nil {
+				return nil, errors.New("a listed pair does not fit its points")
+			}
+			row[k] = e
 		}
-	case Infeasible:
-		in.blocked = in.findBlocked()
+		rows[source] = row
 	}
-	return true
+	return rows, nil
+}
+
+// readMatrix makes the core as it reads, since the costs are too many to hold twice.
+func (r *restoring) readMatrix(shape Shape) (err error) {
+	// A part of the costs must have come before there is memory for all.
+	rows, columns := len(r.points[graph.Sources])-1, len(r.points[graph.Targets])-1
+	if !r.src.Has(rows * columns / 8) {
+		return errors.New("its costs are cut short")
+	}
+	readRow := func(_ int, costs []float64) {
+		for j := range costs {
+			costs[j] = r.src.Float()
+			if refusal := shape.checkCost(Cost(costs[j])); refusal != nil {
+				err = refusal
+			}
+		}
+	}
+	r.in.loadCore(r.points, core.Given{Row: readRow}, r.pacer)
+	return err
+}
+
+// readBasis reads what writeBasis wrote.
+func (r *restoring) readBasis() {
+	src, s := r.src, &r.state
+	status := slices.Index(statuses[:], Status(src.String()))
+	s.Status = core.Status(status)
+	s.Cost = src.Float()
+	s.Shipped = -1
+	if r.in.extended {
+		s.Shipped = src.Float()
+	}
+	s.Pivots = src.Below(math.MaxInt)
+	s.Exponent = src.Int()
+	sources, targets := len(r.points[graph.Sources]), len(r.points[graph.Targets])
+	span := 2 * max(sources, targets)
+	vertices := make([]graph.Vertex, src.Count(1))
+	for i := range vertices {
+		vertices[i] = graph.Vertex(src.Below(span))
+	}
+	numbers := src.Floats(src.Count(8))
+	for range src.Count(10) {
+		pair := graph.Pair{Source: graph.At(graph.Sources, src.Below(sources)), Target: graph.At(graph.Targets, src.Below(targets))}
+		s.Flows = append(s.Flows, core.Flow{Pair: pair, Mass: src.Float()})
+	}
+
+	r.usable = status >= 0
+	if len(vertices) == span && vertices[graph.Root] == matesMark && len(numbers) >= span {
+		s.Mates = vertices
+		s.MatePotentials = make([]int64, span)
+		for v, potential := range numbers[:span] {
+			r.usable = r.usable && math.Abs(potential) <= core.WidestPotential
+			s.MatePotentials[v] = int64(potential)
+		}
+		numbers = numbers[span:]
+	} else {
+		s.Walk = vertices
+	}
+	if len(numbers) == span {
+		s.Potentials = numbers
+	}
 }

@@ -35,36 +35,49 @@ func (in *Instance) advanceClock(now moment) {
 			if set.since == 0 || set.since > now {
 				set.since = now
 			}
-			for _, p := range set.all() {
-				p.named = min(p.named, now)
-			}
+			set.pullBack(now)
 		}
 	}
 	in.nextExpiry = in.firstDeadline()
 }
 
-// deadlines yields each point whose side has a running time limit, and when it expires.
-func (in *Instance) deadlines() iter.Seq2[graph.Vertex, moment] {
-	return func(yield func(graph.Vertex, moment) bool) {
-		for side, r := range in.settings.retentions() {
-			set := &in.points[side]
-			if r.Seconds == nil || set.since == 0 {
-				continue
-			}
-			limit := moment(math.Round(float64(1000 * *r.Seconds)))
-			for slot, p := range set.all() {
-				if !yield(graph.At(graph.Side(side), slot), max(p.named, set.since)+limit) {
-					return
-				}
+// pullBack makes now the time at which the points were named that have a later one.
+func (s *pointSet) pullBack(now moment) {
+	for {
+		latest, exists := s.timed.of(s).Max()
+		if !exists || moment(latest.key) <= now {
+			return
+		}
+		l := s.slots[latest.slot]
+		l.named = now
+		s.put(latest.slot, l)
+	}
+}
+
+// deadlines yields the slots of a side that has a running time limit, and when each
+// expires, from the earliest.
+func (in *Instance) deadlines(side graph.Side) iter.Seq2[int, moment] {
+	return func(yield func(int, moment) bool) {
+		set, seconds := &in.points[side], in.settings.retentions()[side].Seconds
+		if seconds == nil || set.since == 0 {
+			return
+		}
+		limit := moment(math.Round(float64(1000 * *seconds)))
+		for slot := range set.timed.rising(set) {
+			if !yield(slot, max(set.slots[slot].named, set.since)+limit) {
+				return
 			}
 		}
 	}
 }
 
 func (in *Instance) firstDeadline() (first moment) {
-	for _, at := range in.deadlines() {
-		if first == 0 || at < first {
-			first = at
+	for side := range graph.Side(2) {
+		for _, at := range in.deadlines(side) {
+			if first == 0 || at < first {
+				first = at
+			}
+			break
 		}
 	}
 	return first
@@ -85,9 +98,12 @@ func (in *Instance) Expire(o Options) (Result, []Change, bool) {
 		return Result{}, nil, false
 	}
 	var due Batch
-	for v, at := range in.deadlines() {
-		if at <= now {
-			due.Updates = append(due.Updates, Update{Op: Delete, Side: sideNames[v.Side()], ID: in.point(v).id})
+	for side := range graph.Side(2) {
+		for slot, at := range in.deadlines(side) {
+			if at > now {
+				break
+			}
+			due.Updates = append(due.Updates, Update{Op: Delete, Side: sideNames[side], ID: in.points[side].slots[slot].id})
 		}
 	}
 	o.Admit = nil
@@ -106,8 +122,7 @@ func (c *change) trim() {
 			continue
 		}
 		set := &c.in.points[side]
-		// Each point that the batch names may be one that is gone already.
-		for _, slot := range set.oldest(c.counts[side] - *r.Points + len(c.drafts)) {
+		for slot := range set.aged.rising(set) {
 			if c.counts[side] == *r.Points {
 				break
 			}

@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"unicode/utf8"
+
+	"github.com/otnode/otnode/engine/internal/core"
 )
 
 // Settings holds the fields of a Problem that are not about single points or pairs.
@@ -22,6 +24,11 @@ func (in *Instance) Settings() Settings { return in.settings.clone() }
 
 func (p Problem) settings() Settings {
 	return Settings{p.MaxCost, p.Penalty, p.Ship, p.Retain, p.Columns, p.Threshold}.clone()
+}
+
+// rules returns the settings that bear on the optimum.
+func (s Settings) rules() core.Rules {
+	return core.Rules{MaxCost: s.MaxCost, Penalty: s.Penalty, Ship: s.Ship}
 }
 
 // clone shares no memory with s. A Retain that limits nothing becomes nil.

@@ -8,15 +8,13 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"slices"
-	"strconv"
 	"sync/atomic"
 
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/internal/parallel"
-	"github.com/otnode/otnode/engine/internal/shortlist"
-	"github.com/otnode/otnode/engine/simplex"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
 
@@ -39,12 +37,11 @@ func ShuffledCosts(ctx context.Context, p Problem, count int, seed, memory int64
 		return nil, refusal
 	}
 	costs := make([]float64, s.series*max(count, 0))
-	// The instance is only a host for load, which stops the work when the context ends.
-	host := &Instance{costs: metric.New(metric.Matrix, 0, 1, 1)}
-	if _, err := host.load(ctx, func() error {
-		s.solveAll(host.pacer, costs, cmp.Or(memory, math.MaxInt64))
+	err := until(ctx, pace.From(ctx), func(pacer pace.Pacer) error {
+		s.solveAll(pacer, costs, cmp.Or(memory, math.MaxInt64))
 		return nil
-	}); err != nil {
+	})
+	if err != nil {
 		return nil, err
 	}
 	return dearestByRank(costs, s.series), nil
@@ -71,7 +68,7 @@ type shuffler struct {
 	shape     Shape
 	seed      int64
 	positions [][]float64
-	weights   []decimal
+	weights   []mass.Decimal
 	// series is 1, or 2 if a weight goes with its point in every second shuffle.
 	series int
 	// mass is what the problem ships. Shuffles are solved under Normalize.
@@ -87,19 +84,20 @@ type shuffler struct {
 }
 
 func newShuffler(p Problem, seed int64) (*shuffler, *Error) {
-	sets, _, err := p.parse()
+	parsed, err := p.parse()
 	if err = cmp.Or(err, p.checkShuffle()); err != nil {
 		return nil, err
 	}
 	s := &shuffler{shape: p.Shape(), seed: seed, series: 2, mass: 1}
 	if s.shape.Mass == Balanced {
-		s.mass = sets[graph.Sources].total.float()
+		s.mass = parsed.totals[graph.Sources].Value().Float()
 	}
 	var weights [2][]float64
-	for side := range sets {
-		for _, point := range sets[side].all() {
-			if weight := point.weight.float(); weight > 0 {
-				s.positions, weights[side] = append(s.positions, point.position), append(weights[side], weight)
+	for side, points := range parsed.points {
+		for _, point := range points {
+			if weight := point.Weight.Float(); weight > 0 {
+				s.positions = append(s.positions, point.Position)
+				weights[side] = append(weights[side], weight)
 			}
 		}
 		if len(weights[side]) == 0 {
@@ -119,7 +117,7 @@ func newShuffler(p Problem, seed int64) (*shuffler, *Error) {
 			if s.series == 2 {
 				weight = weight / largest / (sum / float64(len(side)))
 			}
-			s.weights = append(s.weights, exactly(weight))
+			s.weights = append(s.weights, mass.Exactly(weight))
 		}
 	}
 	s.shape.Mass, s.shape.Sources, s.shape.Targets = Normalize, len(weights[graph.Sources]), len(weights[graph.Targets])
@@ -150,7 +148,7 @@ func (s *shuffler) solveAll(pacer pace.Pacer, costs []float64, memory int64) {
 	if need := metric.PoolMemory(s.shape.Dimensions, len(s.positions)); s.shape.Dimensions >= pooledFrom && need <= float64(memory-each) {
 		s.pool, memory = metric.NewPool(pacer, kind, s.positions), memory-int64(need)
 	}
-	lanes := make([]*Instance, max(1, min(memory/each, int64(runtime.GOMAXPROCS(0)))))
+	lanes := make([]*metric.Table, max(1, min(memory/each, int64(runtime.GOMAXPROCS(0)))))
 	const guiding = 8
 	potentials := make([][]float64, min(guiding, len(costs)))
 	done := 0
@@ -161,22 +159,24 @@ func (s *shuffler) solveAll(pacer pace.Pacer, costs []float64, memory int64) {
 		parallel.Ranges(pacer, busy, 64*s.shape.Sources*s.shape.Targets, func(lane, _ int) {
 			for k := int(next.Add(1)) - 1; k < end; k = int(next.Add(1)) - 1 {
 				if lanes[lane] == nil {
-					lanes[lane] = s.newInstance()
+					lanes[lane] = metric.New(kind, s.shape.Dimensions, s.shape.Sources+1, s.shape.Targets+1)
 				}
-				in := lanes[lane]
-				if in.pacer = pacer; busy == runtime.GOMAXPROCS(0) {
-					in.pacer = alone{pacer}
+				lanes[lane].Pace = pacer
+				if busy == runtime.GOMAXPROCS(0) {
+					lanes[lane].Pace = alone{pacer}
 				}
-				members := s.solve(in, k)
-				if costs[k] = in.cost * s.mass; k < len(potentials) && stored {
-					potentials[k] = in.pooledPotentials(members)
+				solved, members := s.solve(lanes[lane], k)
+				costs[k] = solved.Outcome().Cost * s.mass
+				if k == 0 {
+					s.exponent = solved.Exponent()
+				}
+				if k < len(potentials) && stored {
+					potentials[k] = pooledPotentials(solved, members)
 				}
 			}
 		})
-		if done == 0 && end > 0 {
-			s.exponent = lanes[0].exponent
-		}
-		done, s.guide = end, meanOf(potentials)
+		done = end
+		s.guide = meanOf(potentials)
 	}
 }
 
@@ -185,16 +185,9 @@ type alone struct{ pace.Pacer }
 
 func (alone) Recruit() bool { return false }
 
-// newInstance returns an instance with room for a shuffle, and no points yet.
-func (s *shuffler) newInstance() *Instance {
-	in := &Instance{metric: s.shape.Metric, mode: Normalize, dims: s.shape.Dimensions}
-	in.costs = metric.New(kinds[in.metric], in.dims, s.shape.Sources+1, s.shape.Targets+1)
-	return in
-}
-
 // deal returns the pooled points that shuffle k puts on each side, in rising order,
 // and the weight that it gives to each pooled point.
-func (s *shuffler) deal(k int) (members [2][]int, weights []decimal) {
+func (s *shuffler) deal(k int) (members [2][]int, weights []mass.Decimal) {
 	var key [32]byte
 	binary.LittleEndian.PutUint64(key[:], uint64(s.seed))
 	binary.LittleEndian.PutUint64(key[8:], uint64(k))
@@ -213,54 +206,58 @@ func (s *shuffler) deal(k int) (members [2][]int, weights []decimal) {
 	return members, weights
 }
 
-// solve makes in hold the optimum of shuffle k, whatever it held, and returns its members.
-func (s *shuffler) solve(in *Instance, k int) [2][]int {
-	in.pacer.Checkpoint()
+// solve returns the optimum of shuffle k and its members. It overwrites a table.
+func (s *shuffler) solve(table *metric.Table, k int) (*core.Core, [2][]int) {
+	table.Pace.Checkpoint()
 	members, weights := s.deal(k)
-	for side := range members {
-		in.points[side] = newPointSet(len(members[side]))
-		for _, i := range members[side] {
-			in.points[side].add(point{id: strconv.Itoa(i), position: s.positions[i], weight: weights[i], arrival: in.points[side].arrive()})
+	s.fill(table, members)
+	p := core.Problem{Kind: kinds[s.shape.Metric], Dims: s.shape.Dimensions, Mode: mass.Normalize, Table: table}
+	guess := make([]float64, graph.Span(table))
+	for side := range graph.Side(2) {
+		p.Points[side] = append(make([]core.Point, 0, 1+len(members[side])), core.Vacant)
+		for slot, i := range members[side] {
+			p.Points[side] = append(p.Points[side], core.Point{Position: s.positions[i], Weight: weights[i], Present: true})
+			if s.guide != nil {
+				guess[graph.At(side, slot+1)] = s.guide[i]
+			}
 		}
 	}
-	vertices := in.vertices()
-	if in.costs.Pace = in.pacer; s.pool != nil {
-		s.pool.Fill(in.costs, members)
+	solved := core.Load(p, table.Pace)
+	if s.guide == nil {
+		solved.Solve()
 	} else {
-		for _, v := range vertices[2:] {
-			in.costs.Place(v, in.point(v).position)
-		}
-		in.costs.Refresh(vertices[2:][:s.shape.Sources])
+		solved.SolveNear(guess, s.exponent)
 	}
-	if in.measure = in.newMeasure(); s.guide == nil {
-		in.solveAfresh()
-	} else {
-		start := shortlist.NewStart(graph.Span(in.costs))
-		for _, v := range vertices[2:] {
-			start.Potentials[v] = int64(max(min(scaled(s.guide[members[v.Side()][v.Slot()-1]], s.exponent), kernel.Ceiling), -kernel.Ceiling))
-		}
-		in.exponent = s.exponent
-		in.solver = simplex.SolveFrom(in.solverProblem(in.costs, in.exponent), vertices, start)
+	return solved, members
+}
+
+// fill gives a table the costs between the members of a shuffle.
+func (s *shuffler) fill(table *metric.Table, members [2][]int) {
+	if s.pool != nil {
+		s.pool.Fill(table, members)
+		return
 	}
-	in.conclude()
-	return members
+	var placed []graph.Vertex
+	for side := range graph.Side(2) {
+		for slot, i := range members[side] {
+			placed = append(placed, graph.At(side, slot+1))
+			table.Place(graph.At(side, slot+1), s.positions[i])
+		}
+	}
+	table.Refresh(placed[:s.shape.Sources])
 }
 
 // pooledPotentials returns a shuffle's potentials by pooled point, less each side's mean.
-// It returns nil if the costs were too far apart for one scale.
-func (in *Instance) pooledPotentials(members [2][]int) []float64 {
-	if in.refined != nil {
-		return nil
-	}
-	pooled := make([]float64, len(members[graph.Sources])+len(members[graph.Targets]))
+func pooledPotentials(solved *core.Core, members [2][]int) []float64 {
+	potentials, pooled := solved.Potentials(), make([]float64, len(members[graph.Sources])+len(members[graph.Targets]))
 	for side, points := range members {
 		sum := 0.0
 		for slot, i := range points {
-			pooled[i] = float64(in.solver.Potential(graph.At(graph.Side(side), slot+1)))
+			pooled[i] = potentials[graph.At(graph.Side(side), slot+1)]
 			sum += pooled[i]
 		}
 		for _, i := range points {
-			pooled[i] = math.Ldexp(pooled[i]-sum/float64(len(points)), -in.exponent)
+			pooled[i] -= sum / float64(len(points))
 		}
 	}
 	return pooled

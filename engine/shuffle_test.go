@@ -61,7 +61,7 @@ func TestShuffledCostsAreThoseOfTheirProblems(t *testing.T) {
 			var sides [2][]Point
 			for side := range sides {
 				for _, i := range members[side] {
-					sides[side] = append(sides[side], Point{Position: s.positions[i], Weight: new(weights[i].float())})
+					sides[side] = append(sides[side], Point{Position: s.positions[i], Weight: new(weights[i].Float())})
 				}
 			}
 			dealt := Problem{Metric: c.metric, Sources: sides[0], Targets: sides[1]}

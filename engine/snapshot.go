@@ -18,8 +18,6 @@ import (
 const (
 	snapshotMagic  = "otengine"
 	snapshotFormat = 2
-	// maxPlaces is the decimal places of the smallest float.
-	maxPlaces = 1074
 )
 
 // WriteSnapshot writes all that Restore needs. That is the points and the
@@ -73,12 +71,15 @@ func (in *Instance) writeKind(out *codec.Writer) {
 	}
 }
 
-func (in *Instance) writePoint(out *codec.Writer, p *point) {
-	out.String(string(p.weight.units.Bytes()))
-	out.Uint(uint64(p.weight.places))
-	if out.Floats(p.position...); in.extended {
-		out.OptionalFloats(p.penalty)
-		out.Uint(uint64(p.named))
+func (in *Instance) writePoint(out *codec.Writer, v graph.Vertex) {
+	p := in.core.Point(v)
+	units, places := p.Weight.Parts()
+	out.String(string(units))
+	out.Uint(uint64(places))
+	out.Floats(p.Position...)
+	if in.extended {
+		out.OptionalFloats(p.Penalty)
+		out.Uint(uint64(in.label(v).named))
 	}
 }
 
@@ -86,13 +87,13 @@ func (in *Instance) writePoint(out *codec.Writer, p *point) {
 // the slots listed.
 func (in *Instance) writeCosts(out *codec.Writer, slots [2][]int) {
 	// place gives each target's place in the list, from 1.
-	place := make([]int, in.costs.Slots(graph.Targets))
+	place := make([]int, in.core.Costs().Slots(graph.Targets))
 	for j, slot := range slots[graph.Targets] {
 		place[slot] = j + 1
 	}
 	costs := make([]float64, len(slots[graph.Targets]))
 	for i := 0; in.metric == Matrix && !in.sparse && i < len(slots[graph.Sources]); i++ {
-		line := in.costs.PlainLine(graph.At(graph.Sources, slots[graph.Sources][i]), nil)
+		line := in.core.Costs().PlainLine(graph.At(graph.Sources, slots[graph.Sources][i]), nil)
 		for j, slot := range slots[graph.Targets] {
 			costs[j] = line[slot]
 		}
@@ -102,14 +103,14 @@ func (in *Instance) writeCosts(out *codec.Writer, slots [2][]int) {
 		return
 	}
 	var row []graph.Entry
-	for _, of := range []func(graph.Vertex) []graph.Entry{in.costs.Pairs, in.costs.Adjustments} {
+	for _, of := range []func(graph.Vertex) []graph.Entry{in.core.Costs().Pairs, in.core.Costs().Adjustments} {
 		for _, slot := range slots[graph.Sources] {
 			row = row[:0]
 			for _, e := range of(graph.At(graph.Sources, slot)) {
 				row = append(row, graph.Entry{Slot: place[e.Slot], Cost: e.Cost})
 			}
 			out.Uint(uint64(len(row)))
-			for _, e := range sortedBySlot(row) {
+			for _, e := range graph.SortedBySlot(row) {
 				out.Uint(uint64(e.Slot))
 				out.Floats(e.Cost)
 			}
@@ -125,7 +126,7 @@ func (in *Instance) writeContent(out *codec.Writer) {
 		out.Uint(uint64(len(slots[side])))
 		for _, slot := range slots[side] {
 			out.String(set.slots[slot].id)
-			in.writePoint(out, &set.slots[slot])
+			in.writePoint(out, graph.At(graph.Side(side), slot))
 		}
 	}
 	in.writeCosts(out, slots)
@@ -139,9 +140,10 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 		out.Uint(set.arrivals)
 		for slot := 1; slot < len(set.slots); slot++ {
 			p := &set.slots[slot]
-			if out.String(p.id); p.id != "" {
+			out.String(p.id)
+			if p.id != "" {
 				out.Uint(p.arrival)
-				in.writePoint(out, p)
+				in.writePoint(out, graph.At(graph.Side(side), slot))
 			}
 			slots[side] = append(slots[side], slot)
 		}
@@ -149,30 +151,42 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 	in.writeCosts(out, slots)
 }
 
+// matesMark starts a list of mates, where an Euler tour starts with graph.Root.
+const matesMark = 1
+
+// writeBasis writes the solution as a list of vertices and a list of numbers, and then any
+// flows that are not its own. The vertices are a basis's Euler tour, or a matching's mates.
+// The numbers are a matching's potentials, and then those that go with the flows.
+//
+// A release that knows no matchings finds no tour in the mates, and solves the problem again.
 func (in *Instance) writeBasis(out *codec.Writer) {
-	out.String(string(in.status))
-	if out.Floats(in.cost); in.extended {
-		out.Floats(in.shipped)
+	s := in.core.State()
+	out.String(string(statuses[s.Status]))
+	out.Floats(s.Cost)
+	if in.extended {
+		out.Floats(s.Shipped)
 	}
-	out.Uint(uint64(in.pivots))
-	out.Int(in.exponent)
-	walk := in.solver.Basis().Walk()
-	out.Uint(uint64(len(walk)))
-	for _, v := range walk {
+	out.Uint(uint64(s.Pivots))
+	out.Int(s.Exponent)
+	vertices := s.Walk
+	if s.Mates != nil {
+		vertices = s.Mates
+		vertices[graph.Root] = matesMark
+	}
+	out.Uint(uint64(len(vertices)))
+	for _, v := range vertices {
 		out.Uint(uint64(v))
 	}
-	var refined answer
-	if in.refined != nil {
-		refined = *in.refined
-	} else if in.sorted {
-		refined = answer{in.optimalFlows(), in.linePotentials()}
+	out.Uint(uint64(len(s.MatePotentials) + len(s.Potentials)))
+	for _, potential := range s.MatePotentials {
+		out.Floats(float64(potential))
 	}
-	out.Uint(uint64(len(refined.potentials)))
-	out.Floats(refined.potentials...)
-	out.Uint(uint64(len(refined.flows)))
-	for _, f := range refined.flows {
+	out.Floats(s.Potentials...)
+	in.sortFlows(s.Flows)
+	out.Uint(uint64(len(s.Flows)))
+	for _, f := range s.Flows {
 		out.Uint(uint64(f.Source.Slot()))
 		out.Uint(uint64(f.Target.Slot()))
-		out.Floats(f.mass)
+		out.Floats(f.Mass)
 	}
 }

@@ -115,8 +115,8 @@ func TestSnapshotsOfFormat1RestoreWithTheirBases(t *testing.T) {
 func TestABasisThatIsNotOptimalIsSolvedAgain(t *testing.T) {
 	m := lopsided(engine.Euclidean, 30, 20)
 	in := solve(t, m.problem())
-	in.Coarsen(35)
-	twin := restored(t, in)
+	apply(t, in, m.place(engine.Move, 0, m.points[0][0]))
+	twin := restored(t, in).WithCoarserScale(35)
 	if a, b := in.Digest(), twin.Digest(); a.Problem != b.Problem || a.Basis == b.Basis {
 		t.Errorf("got digest %v, from %v", b, a)
 	}

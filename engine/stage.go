@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/mass"
 )
 
 // change is the net effect of a batch, worked out without touching the instance.
@@ -17,35 +19,44 @@ type change struct {
 	shape    Shape
 	settings Settings
 	// totals and counts are each side's weight and number of points.
-	totals [2]decimal
+	totals [2]mass.Decimal
 	counts [2]int
 	// drafts lists the points that the batch names, by first mention.
 	drafts []*draft
 	byID   [2]map[string]*draft
-	edits  []edit
+	// costs holds the numbers that the batch sets for pairs. Until it has a slot, an
+	// inserted point goes by the reference of its draft. adjusts is set if any is an adjustment.
+	costs   []core.PairCost
+	adjusts bool
 	// fresh counts, by side, the IDs that the batch has tried for points with none.
 	fresh [2]uint64
+	// arrived counts the inserted points by side, and vacated lists the slots that are left
+	// with no point, once slots are assigned.
+	arrived [2]uint64
+	vacated []graph.Vertex
 }
 
 // draft is a point as the batch leaves it.
 type draft struct {
-	point
+	label
+	core.Point
 	side graph.Side
-	// slot is 0 for an inserted point, until commit finds it one.
+	// slot is 0 for an inserted point, until it is assigned one.
 	slot int
 	// repriced is set if any of the point's costs changes, and moved if all do.
-	inserted, moved, repriced, reweighted, deleted bool
-	// turn orders the points that get new costs, from 1.
-	turn int
+	inserted, moved, repriced, deleted bool
+	// place is that in the list of drafts.
+	place int
 }
 
 func (d *draft) vertex() graph.Vertex { return graph.At(d.side, d.slot) }
 
-// edit sets one cost under Matrix, or else one adjustment.
-type edit struct {
-	a, b   *draft
-	cost   float64
-	adjust bool
+// reference returns the vertex of a point that has a slot, and otherwise a negative number.
+func (d *draft) reference() graph.Vertex {
+	if d.inserted {
+		return graph.Vertex(-1 - d.place)
+	}
+	return d.vertex()
 }
 
 func (in *Instance) stage(updates []Update, now moment) (*change, *Error) {
@@ -54,7 +65,7 @@ func (in *Instance) stage(updates []Update, now moment) (*change, *Error) {
 	}
 	c := &change{
 		in: in, now: now, shape: in.Shape(), settings: in.settings,
-		totals: [2]decimal{in.points[0].total, in.points[1].total}, drafts: make([]*draft, 0, len(updates)),
+		totals: [2]mass.Decimal{in.core.Total(graph.Sources), in.core.Total(graph.Targets)}, drafts: make([]*draft, 0, len(updates)),
 	}
 	// A large batch is mostly about one side.
 	first, _ := updates[0].Side.index()
@@ -73,8 +84,8 @@ func (in *Instance) stage(updates []Update, now moment) (*change, *Error) {
 func (c *change) shapeAfter() Shape {
 	shape := c.shape
 	shape.Sources, shape.Targets = c.counts[graph.Sources], c.counts[graph.Targets]
-	for _, e := range c.edits {
-		if e.adjust && e.cost != 0 || !e.adjust && shape.Sparse && !math.IsInf(e.cost, 1) {
+	for _, p := range c.costs {
+		if p.Adjustment && p.Cost != 0 || !p.Adjustment && shape.Sparse && !math.IsInf(p.Cost, 1) {
 			shape.Pairs++
 		}
 	}
@@ -128,13 +139,15 @@ func (c *change) carry(d *draft, u *Update, isNew bool) (err *Error) {
 		err = c.reweight(d, weightOrOne(u.Weight))
 	}
 	if err == nil && u.Penalty.Given {
-		u.Penalty.into(&d.penalty)
-		d.repriced, err = true, c.shape.checkPenalty(d.penalty)
+		u.Penalty.into(&d.Penalty)
+		d.repriced = true
+		err = c.shape.checkPenalty(d.Penalty)
 	}
 	return err
 }
 
 func (c *change) track(d *draft) *draft {
+	d.place = len(c.drafts)
 	c.byID[d.side][d.id] = d
 	c.drafts = append(c.drafts, d)
 	return d
@@ -145,7 +158,8 @@ func (c *change) lookUp(side graph.Side, id string) *draft {
 	d, tracked := c.byID[side][id]
 	if !tracked {
 		if slot, exists := c.in.points[side].slotOf[id]; exists {
-			d = c.track(&draft{point: c.in.points[side].slots[slot], side: side, slot: slot})
+			v := graph.At(side, slot)
+			d = c.track(&draft{label: c.in.label(v), Point: *c.in.core.Point(v), side: side, slot: slot})
 		}
 	}
 	if d == nil || d.deleted {
@@ -184,13 +198,13 @@ func (c *change) insert(side graph.Side, id string) (string, *Error) {
 	case c.lookUp(side, id) != nil:
 		return "", refuse(DuplicateID, "%s %.60q already exists; move it, upsert it, or insert under another ID", sideNames[side], id)
 	}
-	c.track(&draft{point: point{id: id, weight: zero}, side: side, inserted: true})
+	c.track(&draft{label: label{id: id}, Point: core.Point{Weight: mass.Zero, Present: true}, side: side, inserted: true})
 	c.counts[side]++
 	return id, checkID(id)
 }
 
 func (c *change) remove(d *draft) {
-	c.weigh(d, zero)
+	c.weigh(d, mass.Zero)
 	d.deleted = true
 	c.counts[d.side]--
 }
@@ -208,19 +222,48 @@ func (c *change) move(d *draft, u *Update) *Error {
 	if err := c.shape.checkPosition(u.Position); err != nil {
 		return err
 	}
-	d.position, d.moved, d.repriced = slices.Clone(u.Position), true, true
-	if len(u.Costs) == 0 {
-		return nil
+	d.Position = slices.Clone(u.Position)
+	d.moved, d.repriced = true, true
+	return c.setCosts(d, u.Costs)
+}
+
+// setCosts takes a point's costs in no fixed order, since no two are of the same pair.
+func (c *change) setCosts(d *draft, costs map[string]Cost) *Error {
+	c.costs = slices.Grow(c.costs, len(costs))
+	own := d.reference()
+	for id, cost := range costs {
+		other, exists := c.refer(d.side.Other(), id)
+		if !exists || c.shape.checkCost(cost) != nil {
+			return c.firstFault(d.side.Other(), costs)
+		}
+		pair := graph.Pair{Source: own, Target: other}
+		if d.side == graph.Targets {
+			pair = graph.Pair{Source: other, Target: own}
+		}
+		c.costs = append(c.costs, core.PairCost{Pair: pair, Cost: float64(cost)})
 	}
-	for _, id := range slices.Sorted(maps.Keys(u.Costs)) {
-		other, err := c.lookUp(d.side.Other(), id), c.shape.checkCost(u.Costs[id])
-		if other == nil {
-			err = unknownID(d.side.Other(), id)
+	return nil
+}
+
+// refer returns the reference of the point that has an ID at this stage of the batch.
+func (c *change) refer(side graph.Side, id string) (reference graph.Vertex, exists bool) {
+	if d, tracked := c.byID[side][id]; tracked {
+		return d.reference(), !d.deleted
+	}
+	slot, exists := c.in.points[side].slotOf[id]
+	return graph.At(side, slot), exists
+}
+
+// firstFault returns the refusal for the least ID, among some costs to a side, that has one.
+func (c *change) firstFault(side graph.Side, costs map[string]Cost) *Error {
+	for _, id := range slices.Sorted(maps.Keys(costs)) {
+		err := c.shape.checkCost(costs[id])
+		if _, exists := c.refer(side, id); !exists {
+			err = unknownID(side, id)
 		}
 		if err != nil {
 			return err.at("costs[%.60q]", id)
 		}
-		c.edits = append(c.edits, edit{a: d, b: other, cost: float64(u.Costs[id])})
 	}
 	return nil
 }
@@ -232,7 +275,10 @@ func (c *change) adjust(u *Update) *Error {
 	if err := cmp.Or(errSource, errTarget, c.shape.checkAdjustment(Cost(by))); err != nil {
 		return err
 	}
-	source.repriced, c.edits = true, append(c.edits, edit{source, target, by, true})
+	source.repriced = true
+	c.adjusts = true
+	pair := graph.Pair{Source: source.reference(), Target: target.reference()}
+	c.costs = append(c.costs, core.PairCost{Pair: pair, Cost: by, Adjustment: true})
 	return nil
 }
 
@@ -240,14 +286,14 @@ func (c *change) reweight(d *draft, weight float64) *Error {
 	if err := c.shape.checkWeight("weight", weight); err != nil {
 		return err
 	}
-	c.weigh(d, exactly(weight))
+	c.weigh(d, mass.Exactly(weight))
 	return nil
 }
 
-func (c *change) weigh(d *draft, weight decimal) {
-	if weight.places != d.weight.places || weight.units.Cmp(d.weight.units) != 0 {
-		c.totals[d.side] = c.totals[d.side].plus(weight.minus(d.weight))
-		d.weight, d.reweighted = weight, true
+func (c *change) weigh(d *draft, weight mass.Decimal) {
+	if !weight.Equal(d.Weight) {
+		c.totals[d.side] = c.totals[d.side].Plus(weight.Minus(d.Weight))
+		d.Weight = weight
 	}
 }
 
@@ -260,15 +306,15 @@ func (c *change) transfer(side graph.Side, u *Update) *Error {
 	}
 	// A caller who tracks weights in floats and moves all of one is off by
 	// rounding. That must neither overdraw the point nor leave dust on it.
-	amount := exactly(*u.Amount)
-	if amount.near(from.weight, 12) {
-		amount = from.weight
+	amount := mass.Exactly(*u.Amount)
+	if amount.Near(from.Weight, 12) {
+		amount = from.Weight
 	}
-	left := from.weight.minus(amount)
-	if left.units.Sign() < 0 {
-		return refuse(NegativeWeight, "amount is %g but %s %.60q weighs %g; transfer no more than that", *u.Amount, u.Side, u.From, from.weight.float())
+	left := from.Weight.Minus(amount)
+	if left.Sign() < 0 {
+		return refuse(NegativeWeight, "amount is %g but %s %.60q weighs %g; transfer no more than that", *u.Amount, u.Side, u.From, from.Weight.Float())
 	}
 	c.weigh(from, left)
-	c.weigh(to, to.weight.plus(amount))
-	return c.shape.checkWeight("the weight after the transfer", to.weight.float())
+	c.weigh(to, to.Weight.Plus(amount))
+	return c.shape.checkWeight("the weight after the transfer", to.Weight.Float())
 }

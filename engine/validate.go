@@ -8,6 +8,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 )
 
@@ -28,8 +29,21 @@ var (
 		SqEuclidean: metric.SqEuclidean, Euclidean: metric.Euclidean, Manhattan: metric.Manhattan,
 		Cosine: metric.Cosine, Haversine: metric.Haversine, Matrix: metric.Matrix,
 	}
+	massModes = map[MassMode]mass.Mode{
+		Normalize: mass.Normalize, Balanced: mass.Balanced, Partial: mass.Partial, Maximal: mass.Maximal, Penalized: mass.Penalized,
+	}
 	sideNames = [2]Side{graph.Sources: Source, graph.Targets: Target}
 )
+
+func (s Shape) kind() metric.Kind {
+	if s.Sparse {
+		return metric.Sparse
+	}
+	return kinds[s.Metric]
+}
+
+// optional reports whether the mass mode leaves open how much is shipped.
+func (m MassMode) optional() bool { return massModes[m].Optional() }
 
 func (s Side) index() (graph.Side, *Error) {
 	if i := slices.Index(sideNames[:], s); i >= 0 {
@@ -71,7 +85,7 @@ func (s Shape) check() *Error {
 	if _, known := kinds[s.Metric]; !known {
 		return refuse(InvalidRequest, "metric is %.40q; use sqeuclidean, euclidean, manhattan, cosine, haversine or matrix", s.Metric)
 	}
-	if s.Mass != Normalize && s.Mass != Balanced && s.Mass != Partial && !s.Mass.optional() {
+	if _, known := massModes[s.Mass]; !known {
 		return refuse(InvalidRequest, "mass is %.40q; use normalize, balanced, partial, maximal or penalized", s.Mass)
 	}
 	if s.Sparse && s.Metric != Matrix {
@@ -146,9 +160,9 @@ func (s Shape) checkAdjustment(by Cost) *Error {
 	return nil
 }
 
-func (s Shape) checkTotals(sources, targets decimal) *Error {
-	if s.Mass == Balanced && !sources.near(targets, 6) {
-		return refuse(Unbalanced, "sources weigh %g and targets %g; make them equal, or use mass normalize or partial", sources.float(), targets.float())
+func (s Shape) checkTotals(sources, targets mass.Decimal) *Error {
+	if s.Mass == Balanced && !sources.Near(targets, 6) {
+		return refuse(Unbalanced, "sources weigh %g and targets %g; make them equal, or use mass normalize or partial", sources.Float(), targets.Float())
 	}
 	return nil
 }

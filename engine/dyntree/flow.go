@@ -14,6 +14,7 @@ func (t *Tree) SetMasses(masses []big.Int) {
 	t.allChanged = true
 	var words wide.Arena
 	for _, v := range order {
+		t.save(v)
 		words.Reserve(&t.arcs[v].Flow, len(masses[v].Bits()))
 		t.arcs[v].Flow.Set(&masses[v])
 	}
@@ -35,6 +36,7 @@ func (t *Tree) push(v, end graph.Vertex, amount *big.Int) {
 		return
 	}
 	for side := v.Side(); v != end; v = t.parent[v] {
+		t.save(v)
 		if flow := &t.arcs[v].Flow; v.Side() == side {
 			flow.Add(flow, amount)
 		} else {

@@ -23,7 +23,12 @@ type link struct {
 	at graph.Vertex
 }
 
-func (t *Tree) join(a, b element) { t.tour[a].next, t.tour[b].prev, t.descent = b, a, nil }
+func (t *Tree) join(a, b element) {
+	t.saveLink(a)
+	t.saveLink(b)
+	t.tour[a].next, t.tour[b].prev = b, a
+	t.descent = nil
+}
 
 // unthread drops a step and its reverse, and closes the two tours they joined.
 func (t *Tree) unthread(down element) {
@@ -35,6 +40,8 @@ func (t *Tree) unthread(down element) {
 // thread joins the tours of child and parent with a step and its reverse.
 func (t *Tree) thread(down element, child, parent graph.Vertex) {
 	up, c, p := down.reverse(), visit(child), visit(parent)
+	t.saveLink(down)
+	t.saveLink(up)
 	t.tour[down].at, t.tour[up].at = child, parent
 	t.join(t.tour[p].prev, down)
 	t.join(t.tour[c].prev, up)

@@ -46,6 +46,8 @@ type Tree struct {
 	isChanged  []bool
 	allChanged bool
 	amount     big.Int
+	// history is what Record has saved.
+	history history
 }
 
 // Grow makes room for the vertices below span.
@@ -110,17 +112,22 @@ func (t *Tree) Arcs() iter.Seq2[graph.Vertex, *Arc] {
 // Attach adds v as a leaf with no flow. In the tour it comes just ahead of its
 // parent.
 func (t *Tree) Attach(v, parent graph.Vertex, cost float64) {
+	t.save(v)
+	t.saveLink(visit(v))
 	t.tour[visit(v)] = link{visit(v), visit(v), v}
 	t.thread(t.arcs[v].down, v, parent)
 	t.parent[v], t.size[v], t.arcs[v].Cost = parent, 1, cost
 	t.resize(parent, graph.None, 1)
+	t.suspect(v)
 }
 
 // Detach removes a leaf that has no flow.
 func (t *Tree) Detach(v graph.Vertex) {
+	t.save(v)
 	t.unthread(t.arcs[v].down)
 	t.resize(t.parent[v], graph.None, -1)
 	t.parent[v], t.size[v] = graph.None, 0
+	t.suspect(v)
 }
 
 // Exchange takes out the arc above leaving and brings in one from inside, at
@@ -141,6 +148,7 @@ func (t *Tree) Exchange(leaving, inside, outside graph.Vertex, cost float64) {
 	t.resize(outside, apex, moved)
 
 	// The entering arc takes over the leaving one's memory.
+	t.save(leaving)
 	carried := t.arcs[leaving]
 	carried.Flow.Neg(flow)
 	carried.Cost = cost
@@ -151,6 +159,7 @@ func (t *Tree) Exchange(leaving, inside, outside graph.Vertex, cost float64) {
 	above, size := outside, moved
 	for v := inside; above != leaving; {
 		next := t.parent[v]
+		t.save(v)
 		t.arcs[v], carried = carried, t.arcs[v]
 		carried.down = carried.down.reverse()
 		t.parent[v], t.size[v], size = above, size, moved-t.size[v]
@@ -174,6 +183,7 @@ func (t *Tree) apex(a, b graph.Vertex) graph.Vertex {
 // resize changes the sizes from v up to, but not including, end.
 func (t *Tree) resize(v, end graph.Vertex, change int32) {
 	for ; v != end; v = t.parent[v] {
+		t.save(v)
 		t.size[v] += change
 	}
 }

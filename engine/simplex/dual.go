@@ -15,14 +15,15 @@ import (
 // only so many. When too many in a row do not, reroute finishes the work.
 func (s *Solver) Settle() { s.SettleWithin(math.MaxInt) }
 
-// SettleWithin is Settle, but gives up and reports false after so many pivots.
+// SettleWithin is Settle, but gives up and reports false after so many pivots, or once
+// their work on near pairs is over its limit.
 func (s *Solver) SettleWithin(pivots int) bool {
 	for stalled := 0; ; pivots-- {
 		negative := s.basis.Negative()
 		switch {
 		case len(negative) == 0:
 			return true
-		case pivots <= 0:
+		case pivots <= 0 || s.overworked():
 			return false
 		case stalled >= s.patience:
 			return s.reroute(negative, pivots)
@@ -32,6 +33,10 @@ func (s *Solver) SettleWithin(pivots int) bool {
 			stalled = 0
 		}
 	}
+}
+
+func (s *Solver) overworked() bool {
+	return s.problem.Near != nil && s.problem.Near.Work > s.problem.Near.Limit
 }
 
 // steepest picks the leaving arc by the steepest-edge rule: the most negative
@@ -94,6 +99,9 @@ func (s *Solver) reroute(negative []graph.Vertex, pivots int) bool {
 // followed by one that cuts off a larger subtree around the destination.
 func (s *Solver) augment(from, to graph.Vertex, amount *big.Int, pivots int) (left int) {
 	for ; pivots >= 0; pivots-- {
+		if s.overworked() {
+			return -1
+		}
 		blocked := s.basis.Bottleneck(from, to, false)
 		if blocked == graph.None || s.basis.Arc(blocked).Flow.Cmp(amount) >= 0 {
 			s.basis.Send(from, to, amount)

@@ -1,27 +1,49 @@
 package simplex
 
 import (
+	"math/big"
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/wide"
 )
 
-// Fork returns a solver in the same state, whose pivots leave this one as it is.
-// The list is too large to copy, so the fork borrows it. This solver may be used
-// again once the costs are as they were, and giveBack has been called.
+// Fork returns a solver in the same state, whose pivots leave this one as it is. It
+// borrows the basis and the list, and notes what it changes in them, so it takes no time
+// beyond that of its pivots. This solver may be used again once the costs are as they
+// were, and giveBack has been called. If a panic has cut a pivot short, only its Basis may.
 func (s *Solver) Fork() (fork *Solver, giveBack func()) {
 	borrowed := &journal{reducedCosts: s.list()}
-	fork = &Solver{problem: s.problem, basis: s.basis.Clone(), reduced: borrowed, patience: s.patience}
-	fork.problem.Masses = slices.Clone(s.problem.Masses)
-	var words wide.Arena
-	for v := range fork.problem.Masses {
-		words.Detach(&fork.problem.Masses[v])
-	}
+	own := []func(){s.basis.Record()}
+	fork = &Solver{problem: s.problem, basis: s.basis, reduced: borrowed, patience: s.patience, undo: &own}
 	return fork, func() {
-		for _, undo := range slices.Backward(borrowed.undo) {
+		if !borrowed.searching {
+			own = append(own, borrowed.undo...)
+		}
+		for _, undo := range slices.Backward(own) {
 			undo()
 		}
+	}
+}
+
+// saveMass must precede a change to the mass of v.
+func (s *Solver) saveMass(v graph.Vertex) {
+	if s.undo != nil {
+		mass := s.Mass(v)
+		old := new(big.Int).Set(mass)
+		*s.undo = append(*s.undo, func() { mass.Set(old) })
+	}
+}
+
+// saveMasses must precede a change to all masses. It gives a fork masses of its own.
+func (s *Solver) saveMasses() {
+	if s.undo == nil {
+		return
+	}
+	s.problem.Masses = slices.Clone(s.problem.Masses)
+	var words wide.Arena
+	for v := range s.problem.Masses {
+		words.Detach(&s.problem.Masses[v])
 	}
 }
 
@@ -31,11 +53,21 @@ type journal struct {
 	undo []func()
 	// head is a vertex of the detached ring.
 	head graph.Vertex
+	// searching is set during Min, which a panic can leave in any state.
+	searching bool
+}
+
+func (j *journal) Min(sourcesWith, targetsWith graph.Vertex) (graph.Pair, int64, bool) {
+	j.searching = true
+	pair, reducedCost, found := j.reducedCosts.Min(sourcesWith, targetsWith)
+	j.searching = false
+	return pair, reducedCost, found
 }
 
 func (j *journal) Cut(first, end graph.Vertex) {
 	j.reducedCosts.Cut(first, end)
-	j.head, j.undo = first, append(j.undo, func() { j.reducedCosts.Link(first, end) })
+	j.head = first
+	j.undo = append(j.undo, func() { j.reducedCosts.Link(first, end) })
 }
 
 func (j *journal) Link(first, before graph.Vertex) {
@@ -45,7 +77,8 @@ func (j *journal) Link(first, before graph.Vertex) {
 
 func (j *journal) Insert(v graph.Vertex) {
 	j.reducedCosts.Insert(v)
-	j.head, j.undo = v, append(j.undo, j.reducedCosts.Remove)
+	j.head = v
+	j.undo = append(j.undo, j.reducedCosts.Remove)
 }
 
 func (j *journal) Remove() {
@@ -53,7 +86,7 @@ func (j *journal) Remove() {
 	j.reducedCosts.Remove()
 	j.undo = append(j.undo, func() {
 		j.reducedCosts.Insert(v)
-		j.reducedCosts.Shift(v.Side(), potential)
+		j.reducedCosts.Shift(v.Side(), potential-j.Potential(v))
 	})
 }
 

@@ -35,9 +35,10 @@ func (s *Solver) Remove(v graph.Vertex) {
 // may have.
 func (s *Solver) Move(v graph.Vertex) {
 	neighbours := slices.Collect(s.basis.Neighbours(v))
-	switch sparse := s.problem.Costs.Sparse(); {
-	case sparse && s.undisturbed(v, neighbours):
-	case !sparse && len(neighbours) >= hub && s.Slight(v) && len(s.basis.Negative()) == 0:
+	switch {
+	case s.problem.Costs.Sparse() && s.undisturbed(v, neighbours):
+		s.list().Reprice(v, 0)
+	case s.problem.Near == nil && len(neighbours) >= hub && s.Slight(v) && len(s.basis.Negative()) == 0:
 		s.movePrimal(v, neighbours)
 	default:
 		s.moveDual(v, neighbours)

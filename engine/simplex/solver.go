@@ -14,6 +14,7 @@ import (
 	"github.com/otnode/otnode/engine/dyntree"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/near"
 	"github.com/otnode/otnode/engine/internal/pricing"
 	"github.com/otnode/otnode/engine/internal/shortlist"
 	"github.com/otnode/otnode/engine/solist"
@@ -28,9 +29,12 @@ type Problem struct {
 	// Masses is indexed by vertex. None is negative, and the sides' totals are
 	// equal. The solver takes the slice over.
 	Masses []big.Int
+	// Near, unless nil, makes pivots read the near pairs around each cut in place of the
+	// skip orthogonal list, and counts their work.
+	Near *near.Tally
 }
 
-// reducedCosts is what pivots need of solist.List, which documents the methods.
+// reducedCosts is what pivots need of solist.List, which documents the methods, or of near.Ring.
 type reducedCosts interface {
 	Cut(first, end graph.Vertex)
 	Link(first, before graph.Vertex)
@@ -57,6 +61,8 @@ type Solver struct {
 	// before a rule that provably ends takes over.
 	patience int
 	amount   big.Int
+	// undo is nil except in a fork. It lists how to take back changes to the masses.
+	undo *[]func()
 }
 
 const defaultPatience = 64
@@ -95,13 +101,13 @@ func Adopt(p Problem, walk []graph.Vertex) (*Solver, error) {
 	return s, nil
 }
 
-// dualFeasible reports whether no reduced cost is negative. Without geometry
-// or sparse costs, that takes a pass over all pairs, which may as well build the list.
+// dualFeasible reports whether no reduced cost is negative. Where pivots go through
+// the list, the pass over all pairs that this takes may as well build it.
 func (s *Solver) dualFeasible() bool {
 	if s.widestPotential() > primalRange {
 		return false
 	}
-	if s.problem.Costs.Geometry() != nil || s.problem.Costs.Sparse() {
+	if s.problem.Near != nil {
 		return pricing.Feasible(s.problem.Costs, s.problem.Scale, s.basis.Ring(), s.potentials)
 	}
 	_, least, _ := s.list().Min(graph.Root, graph.Root)
@@ -130,8 +136,8 @@ func (s *Solver) adopt(walk []graph.Vertex) error {
 func (s *Solver) list() reducedCosts {
 	switch p := &s.problem; {
 	case s.reduced != nil:
-	case p.Costs.Sparse():
-		s.reduced = newSparseList(p.Costs, p.Scale, s.basis.Ring(), s.potentials)
+	case p.Near != nil:
+		s.reduced = near.NewRing(p.Costs, p.Scale, s.basis.Ring(), s.potentials, p.Near)
 	default:
 		s.reduced = solist.New(p.Costs, p.Scale, p.Seed, s.basis.Ring(), s.potentials)
 	}
@@ -175,12 +181,14 @@ func (s *Solver) Grow() {
 // SetMass changes the mass of one vertex. The totals must be equal again by
 // the next Settle.
 func (s *Solver) SetMass(v graph.Vertex, mass *big.Int) {
+	s.saveMass(v)
 	s.basis.AddMass(v, s.amount.Sub(mass, s.Mass(v)))
 	s.Mass(v).Set(mass)
 }
 
 // SetMasses lets change rewrite any of the masses in place.
 func (s *Solver) SetMasses(change func(masses []big.Int)) {
+	s.saveMasses()
 	change(s.problem.Masses)
 	s.basis.SetMasses(s.problem.Masses)
 }

@@ -84,6 +84,12 @@ func Find(entries []Entry, slot int) (int, bool) {
 	return slices.BinarySearchFunc(entries, slot, func(e Entry, slot int) int { return e.Slot - slot })
 }
 
+// SortedBySlot sorts some entries, and returns them.
+func SortedBySlot(entries []Entry) []Entry {
+	slices.SortFunc(entries, func(a, b Entry) int { return a.Slot - b.Slot })
+	return entries
+}
+
 // Holds reports whether entries that are sorted by slot have a slot.
 func Holds(entries []Entry, slot int) bool {
 	_, found := Find(entries, slot)

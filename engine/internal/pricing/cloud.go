@@ -81,16 +81,7 @@ func split(points []located, dims int, pacer pace.Pacer) {
 		if len(points) > 256 {
 			pacer.Checkpoint()
 		}
-		axis, widest := 0, 0.0
-		for k := range dims {
-			lo, hi := points[0].at[k], points[0].at[k]
-			for i := 0; i < len(points); i += 1 + len(points)/32 {
-				lo, hi = min(lo, points[i].at[k]), max(hi, points[i].at[k])
-			}
-			if hi-lo > widest {
-				axis, widest = k, hi-lo
-			}
-		}
+		axis := widestAxis(points, dims)
 		half := 1 << (bits.Len(uint(len(points)-1)) - 1)
 		if points[0].vertex.Side() == graph.Sources {
 			partition(points, half, axis)
@@ -101,6 +92,21 @@ func split(points []located, dims int, pacer pace.Pacer) {
 		split(points[:half], dims, pacer)
 		points = points[half:]
 	}
+}
+
+// widestAxis returns the axis along which a sample of some points spreads the most.
+func widestAxis(points []located, dims int) int {
+	axis, widest := 0, 0.0
+	for k := range dims {
+		lo, hi := points[0].at[k], points[0].at[k]
+		for i := 0; i < len(points); i += 1 + len(points)/32 {
+			lo, hi = min(lo, points[i].at[k]), max(hi, points[i].at[k])
+		}
+		if hi-lo > widest {
+			axis, widest = k, hi-lo
+		}
+	}
+	return axis
 }
 
 // partition moves the n points that are least along an axis to the front. It

@@ -1,4 +1,5 @@
-package engine
+// Package mass turns weights into the exact integer masses that the solver ships.
+package mass
 
 import (
 	"math"
@@ -8,34 +9,53 @@ import (
 	"strings"
 )
 
-// decimal is an exact weight: units times 10^-places. Values are immutable,
+// Decimal is an exact weight: units times 10^-places. Values are immutable,
 // and have the fewest places that hold them.
-type decimal struct {
+type Decimal struct {
 	units  *big.Int
 	places int
 }
 
-var (
-	zero = decimal{units: new(big.Int)}
-	one  = decimal{units: big.NewInt(1)}
-)
+// Zero is the weight of a vacant slot.
+var Zero = Decimal{units: new(big.Int)}
 
-// exactly returns the number that a finite float was most likely meant to be:
+var one = Decimal{units: big.NewInt(1)}
+
+// MaxPlaces is the decimal places of the smallest float.
+const MaxPlaces = 1074
+
+// FromParts returns the weight whose Parts are given.
+func FromParts(units []byte, places int) Decimal {
+	return Decimal{new(big.Int).SetBytes(units), places}
+}
+
+// Parts returns the units of a weight, with the highest byte first, and their decimal places.
+func (d Decimal) Parts() (units []byte, places int) { return d.units.Bytes(), d.places }
+
+// Sign returns -1, 0 or +1.
+func (d Decimal) Sign() int { return d.units.Sign() }
+
+// Equal reports whether two weights are the same.
+func (d Decimal) Equal(e Decimal) bool {
+	return d.places == e.places && (d.units == e.units || d.units.Cmp(e.units) == 0)
+}
+
+// Exactly returns the number that a finite float was most likely meant to be:
 // itself if it is a short binary fraction, such as a float32, and otherwise the
 // shortest decimal that rounds to it. So 0.1 and 0.2 weigh the same as 0.3.
-func exactly(x float64) decimal {
+func Exactly(x float64) Decimal {
 	if x == 1 {
 		return one
 	}
 	if x == math.Floor(x) && x < 1e15 {
-		return decimal{units: big.NewInt(int64(x))}
+		return Decimal{units: big.NewInt(int64(x))}
 	}
 	const spareBits = 52 - 23
 	if bits.TrailingZeros64(math.Float64bits(x)) >= spareBits {
 		r := new(big.Rat).SetFloat64(x)
 		places := r.Denom().BitLen() - 1
 		units := new(big.Int).Mul(r.Num(), powerOfTen(places))
-		return decimal{units.Rsh(units, uint(places)), places}
+		return Decimal{units.Rsh(units, uint(places)), places}
 	}
 	digits, exponent, _ := strings.Cut(strconv.FormatFloat(x, 'e', -1, 64), "e")
 	whole, fraction, _ := strings.Cut(digits, ".")
@@ -43,9 +63,9 @@ func exactly(x float64) decimal {
 	shift, _ := strconv.Atoi(exponent)
 	places := len(fraction) - shift
 	if places < 0 {
-		return decimal{units: units.Mul(units, powerOfTen(-places))}
+		return Decimal{units: units.Mul(units, powerOfTen(-places))}
 	}
-	return decimal{units, places}
+	return Decimal{units, places}
 }
 
 var smallPowersOfTen = func() (powers [64]*big.Int) {
@@ -65,14 +85,15 @@ func powerOfTen(n int) *big.Int {
 }
 
 // in returns a new integer: d in units of 10^-places, no fewer than its own.
-func (d decimal) in(places int) *big.Int {
+func (d Decimal) in(places int) *big.Int {
 	if places == d.places {
 		return new(big.Int).Set(d.units)
 	}
 	return new(big.Int).Mul(d.units, powerOfTen(places-d.places))
 }
 
-func (d decimal) plus(e decimal) decimal {
+// Plus returns the sum of two weights.
+func (d Decimal) Plus(e Decimal) Decimal {
 	if d.places > e.places {
 		d, e = e, d
 	}
@@ -80,24 +101,26 @@ func (d decimal) plus(e decimal) decimal {
 	return shortest(units.Add(units, e.units), e.places)
 }
 
-func (d decimal) minus(e decimal) decimal {
-	return d.plus(decimal{new(big.Int).Neg(e.units), e.places})
+// Minus returns the difference of two weights.
+func (d Decimal) Minus(e Decimal) Decimal {
+	return d.Plus(Decimal{new(big.Int).Neg(e.units), e.places})
 }
 
 // shortest returns units times 10^-places, and takes units over.
-func shortest(units *big.Int, places int) decimal {
+func shortest(units *big.Int, places int) Decimal {
 	var tenth, digit big.Int
 	for ; places > 0 && units.Bit(0) == 0; places-- {
-		if tenth.QuoRem(units, powerOfTen(1), &digit); digit.Sign() != 0 {
+		tenth.QuoRem(units, powerOfTen(1), &digit)
+		if digit.Sign() != 0 {
 			break
 		}
 		units.Set(&tenth)
 	}
-	return decimal{units, places}
+	return Decimal{units, places}
 }
 
-// near reports whether d and e differ by at most 10^-digits of the larger.
-func (d decimal) near(e decimal, digits int) bool {
+// Near reports whether d and e differ by at most 10^-digits of the larger.
+func (d Decimal) Near(e Decimal, digits int) bool {
 	places := max(d.places, e.places)
 	a, b := d.in(places), e.in(places)
 	gap := new(big.Int).Sub(a, b)
@@ -105,15 +128,16 @@ func (d decimal) near(e decimal, digits int) bool {
 	return gap.CmpAbs(a) <= 0 || gap.CmpAbs(b) <= 0
 }
 
-// float returns the nearest float, which may be infinite.
-func (d decimal) float() float64 {
+// Float returns the nearest float, which may be infinite.
+func (d Decimal) Float() float64 {
 	if d.places == 0 && d.units.BitLen() <= 53 {
 		return float64(d.units.Int64())
 	}
-	return quotient(new(big.Float).SetInt(d.units), powerOfTen(d.places))
+	return Quotient(new(big.Float).SetInt(d.units), powerOfTen(d.places))
 }
 
-func quotient(x *big.Float, divisor *big.Int) float64 {
+// Quotient returns the float nearest to x over divisor.
+func Quotient(x *big.Float, divisor *big.Int) float64 {
 	q, _ := new(big.Float).SetPrec(53).Quo(x, new(big.Float).SetInt(divisor)).Float64()
 	return q
 }

@@ -1,4 +1,4 @@
-package engine
+package core
 
 import "math"
 
@@ -40,3 +40,6 @@ func magnitude(x float64) int {
 const minExponent, maxExponent = -1022, 1023
 
 func clampExponent(e int) int { return min(max(e, minExponent), maxExponent) }
+
+// clamp returns the number within ±limit that is nearest to x.
+func clamp(x, limit float64) float64 { return max(min(x, limit), -limit) }

@@ -1,0 +1,201 @@
+package core
+
+import (
+	"math"
+	"slices"
+
+	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/mass"
+	"github.com/otnode/otnode/engine/internal/metric"
+)
+
+// A fresh scale puts the plan's mean cost at 2^meanBits. The mean can then fall
+// to 2^leastMeanBits before tolerance is missed, and a flow can cost 4,096 times
+// the mean before it saturates. No cost that matters starts beyond 2^topBits.
+const (
+	meanBits      = 38
+	leastMeanBits = 33
+	topBits       = 49
+	// maxRescales bounds the scales tried for one version, before refine.
+	maxRescales = 3
+)
+
+// conclude sets the status and the cost, changing the scale until the solver's
+// optimum is provably the true one.
+func (c *Core) conclude() {
+	c.outcome.Status, c.outcome.Cost, c.outcome.Shipped, c.outcome.Blocked = Empty, 0, 0, nil
+	c.overrides, c.refined = nil, nil
+	for attempt := 0; ; attempt++ {
+		c.fileArcs()
+		least := c.strandsLeast()
+		if c.scale.Empty {
+			return
+		}
+		c.paid = c.payment(c.arcs)
+		c.markDust()
+		if c.arcs.stranded > 0 && least && c.mode != mass.Maximal && !c.onlyRounding() {
+			c.declareInfeasible()
+			return
+		}
+		if least && c.paid.exact || c.outcome.Method == Sorting {
+			c.accept(c.paid)
+			return
+		}
+		next, bound := c.nextExponent(least, attempt)
+		if attempt == maxRescales || next == c.exponent {
+			c.refine(bound, next == c.exponent && c.arcs.stranded == 0)
+			return
+		}
+		c.solveAt(next, nil)
+	}
+}
+
+func (c *Core) accept(paid payment) {
+	c.paid = paid
+	c.outcome.Status, c.outcome.Cost, c.outcome.Shipped = Optimal, paid.cost, c.scale.Reported(paid.shipped)
+}
+
+func (c *Core) declareInfeasible() {
+	c.outcome.Status, c.outcome.Blocked = Infeasible, c.findBlocked()
+}
+
+// nextExponent returns the scale that the standing plan calls for, and a bound on the
+// absolute costs that matter. It is told whether no plan strands less.
+func (c *Core) nextExponent(least bool, attempt int) (next int, bound float64) {
+	bound = max(c.arcs.mostExpensive(), -c.lowestCost())
+	if least {
+		return exponentFor(c.paid.mean, bound), bound
+	}
+	next = c.decisiveExponent()
+	if attempt == 0 && c.mode == mass.Maximal {
+		// Paths that could ship more are seldom as expensive as that scale allows for.
+		const coarserBits = 4
+		next = max(next, clampExponent(c.exponent-coarserBits))
+	}
+	return next, max(c.highestCost(), bound)
+}
+
+// belowScale reports whether one of some costs is too negative for the present scale. A
+// cost and its adjustment may each take half of the room.
+func (c *Core) belowScale(costs []PairCost) bool {
+	floor := math.Ldexp(-kernel.Ceiling/2, -c.exponent)
+	return slices.ContainsFunc(costs, func(p PairCost) bool { return p.Cost < floor })
+}
+
+// decisiveExponent returns a scale at which a forbidden pair costs more than any way round it.
+func (c *Core) decisiveExponent() int {
+	return clampExponent(c.decisiveBits() - magnitude(max(c.highestCost(), -c.lowestCost())))
+}
+
+// exponentFor returns the scale for a plan with a mean cost, when costs out to
+// bound must not saturate. When that leaves little room, half goes to each end.
+func exponentFor(mean, bound float64) int {
+	e := meanBits - magnitude(mean)
+	if bound > 0 {
+		coarsest, finest := leastMeanBits-magnitude(mean), topBits-magnitude(bound)
+		e = min(e, finest, (coarsest+finest+1)>>1)
+	}
+	return clampExponent(e)
+}
+
+// lowestCost returns zero, or else the most negative cost or adjustment.
+func (c *Core) lowestCost() float64 {
+	lowest, _ := c.adjustmentRange()
+	if !c.hasPositions() {
+		given, _ := c.givenRange()
+		lowest = min(lowest, given)
+	}
+	return lowest
+}
+
+// givenRange returns bounds, around zero, on the costs that were given and forbid nothing.
+func (c *Core) givenRange() (lowest, highest float64) {
+	widen := func(cost float64) {
+		if cost < lowest {
+			lowest = cost
+		} else if cost > highest && !math.IsInf(cost, 1) {
+			highest = cost
+		}
+	}
+	for slot := 1; slot < c.costs.Slots(graph.Sources); slot++ {
+		v := graph.At(graph.Sources, slot)
+		for _, e := range c.costs.Pairs(v) {
+			widen(e.Cost)
+		}
+		if c.kind == metric.Matrix {
+			for _, cost := range c.costs.PlainLine(v, nil) {
+				widen(cost)
+			}
+		}
+	}
+	return lowest, highest
+}
+
+// adjustmentRange returns bounds, around zero, on the adjustments that forbid nothing.
+func (c *Core) adjustmentRange() (lowest, highest float64) {
+	_, count := c.costs.Counts()
+	for slot := 1; count > 0 && slot < c.costs.Slots(graph.Sources); slot++ {
+		for _, e := range c.costs.Adjustments(graph.At(graph.Sources, slot)) {
+			if !math.IsInf(e.Cost, 1) {
+				lowest, highest = min(lowest, e.Cost), max(highest, e.Cost)
+			}
+		}
+	}
+	return lowest, highest
+}
+
+// highestCost returns zero, or else the most expensive allowed pair's cost or penalty.
+func (c *Core) highestCost() (highest float64) {
+	partners := c.partners()
+	for _, v := range c.vertices() {
+		if v.Side() == graph.Targets {
+			continue
+		}
+		for slot, cost := range partners(v) {
+			if cost > highest && c.has(graph.At(graph.Targets, slot)) {
+				highest = cost
+			}
+		}
+	}
+	return highest
+}
+
+// guessExponent picks a scale before there is a plan, from a sample of the
+// sources' nearest and typical costs. A wrong guess only takes another solve.
+func (c *Core) guessExponent() int {
+	const samples = 16
+	var nearest, typical []float64
+	vertices := c.vertices()[2:]
+	sources, targets := vertices[:c.counts[graph.Sources]], vertices[c.counts[graph.Sources]:]
+	scratch := graph.Scratch(c.costs, nil)
+	for i := 0; i < len(sources); i += 1 + len(sources)/samples {
+		line, least := c.costs.Line(sources[i], scratch), math.Inf(1)
+		for j, target := range targets {
+			if size := math.Abs(line[target.Slot()]); size > 0 && !math.IsInf(size, 1) {
+				least = min(least, size)
+				if c.costs.Sparse() || j%(1+len(targets)/samples) == 0 {
+					typical = append(typical, size)
+				}
+			}
+		}
+		if !math.IsInf(least, 1) {
+			nearest = append(nearest, least)
+		}
+	}
+	// A matrix may hold huge costs that no plan pays. Far points are not like that:
+	// a plan would send mass straight across, if that cost no more than the ceiling.
+	common := percentile(typical, 50)
+	if c.hasPositions() {
+		common = percentile(typical, 95)
+	}
+	return exponentFor(percentile(nearest, 50), max(common, -c.lowestCost()))
+}
+
+func percentile(xs []float64, percent int) float64 {
+	if len(xs) == 0 {
+		return 0
+	}
+	slices.Sort(xs)
+	return xs[len(xs)*percent/100]
+}
