@@ -12,14 +12,13 @@ import (
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/sched/claim"
 )
 
 const (
 	lastEventHeader = "Last-Event-ID"
 	// keepAlive is the longest silence on a healthy stream.
 	keepAlive = 5 * time.Second
-	// A watch that resumes holds up to maxBacklog results, of resultBytes with their text.
-	maxBacklog, resultBytes = 10_000, 256
 )
 
 func (s *server) watch(x *exchange) error {
@@ -50,16 +49,6 @@ func (s *server) watch(x *exchange) error {
 	next := func() ([]wire.Event, error) { return s.events(ctx, x, current.Instance, after, changes) }
 	var results []wire.Event
 	if after < current.Version {
-		var plan int64
-		if changes {
-			// A reset, and all the changes that a replica keeps, take about as much as a plan.
-			if plan, err = s.node.ReadMemory(ctx, x.name, cluster.Query{View: cluster.Plan, Stale: x.stale}); err != nil {
-				return err
-			}
-		}
-		if err := x.hold(int64(min(current.Version-after, maxBacklog))*resultBytes + plan); err != nil {
-			return err
-		}
 		if changes && x.r.Header.Get(lastEventHeader) == "" {
 			after = 0 // the watcher has no plan yet
 		}
@@ -99,27 +88,14 @@ func (s *server) watch(x *exchange) error {
 // events waits about a second for the versions after the given one.
 func (s *server) events(ctx context.Context, x *exchange, id string, after uint64, changes bool) ([]wire.Event, error) {
 	events, err := s.node.Events(ctx, id, after, changes, x.stale)
-	if changes {
-		if full := x.holdEvents(events...); full != nil {
-			return nil, full
-		}
+	if full := x.holdEvents(events...); full != nil {
+		return nil, full
 	}
 	return events, err
 }
 
 // holdEvents reserves the memory of events and of their text, which a slow caller keeps in use.
-func (x *exchange) holdEvents(events ...wire.Event) error {
-	// An ID is in the event, in a buffer that grows, and in the copy that is sent.
-	const idCopies = 4
-	var bytes int64
-	for _, e := range events {
-		bytes += resultBytes * int64(1+len(e.Changes))
-		for _, c := range e.Changes {
-			bytes += idCopies * int64(len(c.Source)+len(c.Target))
-		}
-	}
-	return x.hold(bytes)
-}
+func (x *exchange) holdEvents(events ...wire.Event) error { return x.hold(claim.ForJSON(events)) }
 
 // keepWatch returns when a watch must end, even one that is waiting for a leader: the
 // node is stopping, or the token no longer holds.

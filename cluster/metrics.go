@@ -128,6 +128,12 @@ func (g gauges) Collect(out chan<- prometheus.Metric) {
 	gauge("replicas_awake", "Replicas in this node's memory.", int64(own.Awake))
 	gauge("replicas_quarantined", "Replicas on this node that are quarantined, damaged, divergent or unsupported.", int64(len(own.Faults))-stalled)
 	gauge("replicas_stalled", "Replicas on this node that wait for its disk, or are set aside after fatal loads.", stalled)
+	var longestSolve time.Duration
+	for _, took := range own.Solving {
+		longestSolve = max(longestSolve, took)
+	}
+	gauge("replicas_solving", "Replicas on this node that have been in one solve for 2 s or more.", int64(len(own.Solving)))
+	emit(prometheus.GaugeValue, "longest_solve_seconds", "How long the oldest of those solves has run, or 0.", longestSolve.Seconds())
 	gauge("disk_calls_hung", "Calls to this node's disk that have not returned after 5 s.", int64(stats.HungDiskCalls))
 	emit(prometheus.CounterValue, "disk_hangs_total", "Calls to this node's disk that have taken over 5 s.", float64(stats.DiskHangs))
 	gauge("instances_disputed", "Instances led by this node whose replicas differ, with no majority.", int64(len(n.comparer.Disputes())))

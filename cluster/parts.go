@@ -82,6 +82,8 @@ func (n *Node) startMemberWork(clusterID string) {
 	n.every(500*time.Millisecond, (&instances.Sweeper{Service: n.instances}).Step)
 	n.every(time.Second, n.mover.ReturnLeadership)
 	n.run(n.comparer.Run)
+	n.every(time.Second, (&replica.SolveLog{Host: n.replicas}).Step)
+	n.every(quota.TrimEvery, (&quota.Trimmer{Reserver: n.instances.Quota, Led: n.replicas.LedShapes}).Step)
 	n.every(time.Minute, n.router.ForgetDeleted)
 }
 

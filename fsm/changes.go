@@ -10,11 +10,16 @@ import (
 	"github.com/otnode/otnode/internal/format/packed"
 	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/sched/claim"
 )
 
 // A replica keeps the changes of its latest versions, in changeBytesPerPoint for each point and
 // minChangeBytes at least.
 const changeBytesPerPoint, minChangeBytes = 256, 1 << 20
+
+// What a watcher is charged before its events are made: changeSwell for each byte of stored changes,
+// or resetBytesPerPoint. It is charged for their text afterwards.
+const changeSwell, resetBytesPerPoint = 6, 128
 
 // changeLog holds the changes of the latest versions, numbered by version. It decides nothing, so
 // replicas may differ in how much of it they have.
@@ -34,9 +39,9 @@ func readChanges(r *codec.Reader) []engine.Change { return codec.ReadList(r, r.C
 
 // events adds their changes to the results of consecutive versions, and stops after about
 // pageBytes of them. It returns nil unless those of the first result are known.
-func (l *changeLog) events(results []engine.Result) (events []wire.Event) {
+func (l *changeLog) events(ctx context.Context, results []engine.Result) (events []wire.Event, _ error) {
 	if len(results) == 0 || results[0].Version < l.First() {
-		return nil
+		return nil, nil
 	}
 	bytes := 0
 	for r := range l.From(results[0].Version) {
@@ -44,12 +49,15 @@ func (l *changeLog) events(results []engine.Result) (events []wire.Event) {
 		if len(events) > 0 && bytes > pageBytes {
 			break
 		}
+		if err := claim.Raise(ctx, int64(bytes)*changeSwell); err != nil {
+			return nil, err
+		}
 		events = append(events, wire.Event{Result: results[len(events)], Changes: readChanges(r)})
 		if len(events) == len(results) {
 			break
 		}
 	}
-	return events
+	return events, nil
 }
 
 func (l *changeLog) save(w *codec.StreamWriter) {
@@ -91,7 +99,7 @@ func loadChangeLog(s *codec.Stream) (l changeLog) {
 // eventOf returns a recorded result with its changes, or with the whole plan if those are no
 // longer known. The caller holds access.
 func (m *Machine) eventOf(result engine.Result) wire.Event {
-	if events := m.changes.events([]engine.Result{result}); events != nil {
+	if events, _ := m.changes.events(context.Background(), []engine.Result{result}); events != nil {
 		return events[0]
 	}
 	return wire.Reset(result, m.instance.Plan())
@@ -118,11 +126,14 @@ func (m *Machine) Changes(ctx, poll context.Context, after uint64) ([]wire.Event
 	m.mu.Lock()
 	known := m.changes
 	m.mu.Unlock()
-	events := known.events(results)
-	if events != nil {
-		return events, nil
+	events, err := known.events(ctx, results)
+	if events != nil || err != nil {
+		return events, err
 	}
 	err = m.Read(ctx, func(in *engine.Instance) error {
+		if err := claim.Raise(ctx, int64(m.shape.Sources+m.shape.Targets)*resetBytesPerPoint); err != nil {
+			return err
+		}
 		events = []wire.Event{wire.Reset(m.latest(), in.Plan())}
 		return nil
 	})

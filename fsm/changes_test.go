@@ -188,3 +188,25 @@ func TestAReplicaThatWasNeverAskedKnowsEveryChange(t *testing.T) {
 		}
 	}
 }
+
+// hungUp is the context of a caller who hangs up once its quote has the machine.
+type hungUp struct{ context.Context }
+
+func (hungUp) Err() error { return context.Canceled }
+
+func TestAQuoteStopsWithItsCallerAndHarmsNothing(t *testing.T) {
+	p := engine.Problem{Sources: []engine.Point{{Position: engine.Position{0, 0}}}, Targets: []engine.Point{{Position: engine.Position{1, 0}}}}
+	var b engine.Batch
+	for i := range 90 {
+		b.Updates = append(b.Updates, engine.Update{Op: engine.Insert, Side: engine.Source, ID: fmt.Sprint("p", i), Position: engine.Position{float64(i), 1}})
+	}
+	m := blank()
+	apply(m, 1, at(0, false, CreateEntry(p)))
+	before, entry := imageOf(t, m), UpdateEntry(b, "k", epoch, engine.Limits{}, Room{Sources: 100, Points: 101})
+	wantRefusal(t, m.Quote(hungUp{t.Context()}, entry, true), wire.Unavailable)
+	if !bytes.Equal(imageOf(t, m), before) {
+		t.Error("the quote has changed the snapshot")
+	}
+	apply(m, 1, at(1, false, entry))
+	wantVersion(t, m, 2)
+}

@@ -266,6 +266,14 @@ func (g *Group) Holds(follower peer.ID, index uint64) bool {
 	return !f.installing && f.at.Term == g.raft.CurrentTerm() && f.at.Index >= index
 }
 
+// ApplyingSince returns when the state machine began the entry or the snapshot in hand, or the zero time.
+func (g *Group) ApplyingSince() time.Time {
+	if began := g.applying.Load(); began != 0 {
+		return time.Unix(0, began)
+	}
+	return time.Time{}
+}
+
 // Solving reports whether the state machine has been applying one entry for a long time.
 func (g *Group) Solving() bool {
 	began := g.applying.Load()

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/client"
 	"github.com/otnode/otnode/cluster"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/sched/wait"
 )
 
 func operatorCommands() []*cli.Command {
@@ -35,7 +37,7 @@ func clusterCommand() *cli.Command {
 		Subcommands: []*cli.Command{
 			remoteCommand(cli.Command{
 				Name: "status", Usage: "list the nodes, with their state and load",
-				Flags: []cli.Flag{switchFlag("check", "exit with status 1 unless every node answers and every instance has all its replicas")},
+				Flags: []cli.Flag{switchFlag("check", "exit with status 1 unless every node answers, every instance has all its replicas, and no solve has run for 15 s")},
 			}, printClusterStatus),
 			remoteCommand(cli.Command{
 				Name: "drain", Usage: "move every replica off a node, and keep new ones away", ArgsUsage: "NODE", Description: goesOn,
@@ -73,6 +75,9 @@ func printClusterStatus(c *cli.Context, remote *client.Client) error {
 	}
 	if slices.ContainsFunc(status.Nodes, func(n client.Node) bool { return n.Format > status.Format }) {
 		note(c, fmt.Sprintf("an upgrade is under way; the cluster stays at format %d until every node can use a higher one", status.Format))
+	}
+	for _, s := range status.Solving {
+		note(c, fmt.Sprintf("%s/%s has been solving on %s since %s, for %.0f s", s.Tenant, s.Name, s.Node, s.Since.Format(time.RFC3339), s.Seconds))
 	}
 	rows := [][]any{{"NODE", "STATE", "REPLICAS", "LEADERS", "AWAKE", "MEMORY", "ZONE", "URL", "PEER", "RELEASE"}}
 	for _, n := range status.Nodes {
@@ -118,6 +123,11 @@ func problemsOf(status client.Cluster) (problems []string) {
 	}
 	if status.Degraded > 0 {
 		problems = append(problems, fmt.Sprintf("%d instance(s) work with a replica missing", status.Degraded))
+	}
+	for _, s := range status.Solving {
+		if s.Seconds >= wait.Request.Seconds() {
+			problems = append(problems, fmt.Sprintf("%s/%s has been solving for longer than a request waits", s.Tenant, s.Name))
+		}
 	}
 	return problems
 }

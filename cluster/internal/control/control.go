@@ -6,6 +6,7 @@ package control
 import (
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/gossip"
@@ -31,6 +32,7 @@ type Cluster struct {
 		ReconcileOn(ctx context.Context, node peer.ID, id string, join *shard.Position) error
 		IsHealthy(ctx context.Context, node peer.ID, group string, index uint64) bool
 		Faults() map[string]string
+		SlowSolves() map[string]time.Duration
 		LeadingCatalog() *shard.Group
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/gossip"
@@ -35,6 +36,8 @@ type NodeStatus struct {
 	Memory         int64
 	// Faults gives the state of each replica that is not well.
 	Faults map[string]string
+	// Solving gives how long each slow solve has run, by ID.
+	Solving map[string]time.Duration
 	// Release is the node's, and Format the highest that it can use. The first release sends neither.
 	Release string
 	Format  int
@@ -44,6 +47,7 @@ type NodeStatus struct {
 func (o *Monitor) OwnStatus() NodeStatus {
 	// A group that sleeps counts for its first replica.
 	status := NodeStatus{Leaders: o.Catalog.Load(o.Self).Leads, Memory: o.Groups.Stats().Memory, Faults: o.Replicas.Faults()}
+	status.Solving = o.Replicas.SlowSolves()
 	status.Release, status.Format = release.Name(), o.MaxFormat
 	for _, g := range o.Groups.Running() {
 		if g.Name() == catalog.Group {
@@ -103,6 +107,7 @@ func (o *Monitor) Status(ctx context.Context) wire.Cluster {
 	}
 	answers := o.poll(ctx, slices.Collect(maps.Values(ids)))
 	view := o.health(answers)
+	view.Solving = slowSolves(o.Catalog, answers)
 	for _, name := range slices.Sorted(maps.Keys(ids)) {
 		id, member := ids[name], o.Catalog.Member(name)
 		node := wire.Node{
@@ -125,6 +130,20 @@ func (o *Monitor) Status(ctx context.Context) wire.Cluster {
 		view.Nodes = append(view.Nodes, node)
 	}
 	return view
+}
+
+// slowSolves lists each instance once, longest first.
+func slowSolves(c *catalog.Catalog, answers statuses) []wire.Solve {
+	longest := map[string]wire.Solve{}
+	for node, status := range answers {
+		for id, took := range status.Solving {
+			if in := c.Instance(id); in != nil && took.Seconds() > longest[id].Seconds {
+				since := time.Now().Add(-took).UTC().Truncate(time.Second)
+				longest[id] = wire.Solve{Tenant: in.Tenant, Name: in.Name, Node: node.Name(), Since: since, Seconds: took.Seconds()}
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(longest), func(a, b wire.Solve) int { return cmp.Compare(b.Seconds, a.Seconds) })
 }
 
 func (o *Monitor) losesVote(id peer.ID, voters []peer.ID, answers statuses) bool {

@@ -36,39 +36,23 @@ func (s *Service) UpdateLimits(name catalog.Name) engine.Limits {
 	return limits
 }
 
-// What a read holds at its peak, for each point and for each coordinate or cost: a
-// copy, and JSON in a buffer that grows and is then copied.
-const (
-	bytesPerPoint  = 1 << 10
-	bytesPerNumber = 64
-)
-
-func pointsAndNumbers(s engine.Shape) (points, numbers int64) {
-	// A pair that is listed or adjusted has two IDs besides its cost.
-	const numbersPerPair = 4
-	points, numbers = int64(s.Sources+s.Targets), numbersPerPair*int64(s.Pairs)
-	if s.Metric == engine.Matrix && !s.Sparse {
-		return points, numbers + int64(s.Sources)*int64(s.Targets)
-	}
-	return points, numbers + points*int64(s.Dimensions)
-}
+// roughlyEnough is the memory up to which a read is charged by its instance's reservation, which
+// takes no call to a replica, and not by its shape.
+const roughlyEnough = 4 << 20
 
 func (s *Service) ReadMemory(ctx context.Context, name catalog.Name, q replica.Query) (int64, error) {
 	if q.View == replica.Cost || q.View == replica.Plan && q.Side != "" {
 		return 0, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, wait.Request)
+	brief, cancel := context.WithTimeout(ctx, wait.Request)
 	defer cancel()
-	in, err := s.resolve(ctx, name, q.Stale)
+	in, err := s.resolve(brief, name, q.Stale)
 	if err != nil {
 		return 0, err
 	}
-	points, numbers := pointsAndNumbers(in.Reservation.Shape)
-	switch {
-	case q.View == replica.Problem || q.View == replica.Certificate:
-		return points*bytesPerPoint + numbers*bytesPerNumber, nil
-	case q.View == replica.Sketch && in.Reservation.Shape.Metric != engine.Matrix:
-		return points*bytesPerPoint + numbers*8, nil
+	if most := q.Memory(in.Reservation.Shape); most <= roughlyEnough {
+		return most, nil
 	}
-	return points * bytesPerPoint, nil
+	_, current, err := s.read(ctx, name, replica.Query{View: replica.Cost, Stale: q.Stale})
+	return q.Memory(current.Shape), err
 }

@@ -101,6 +101,12 @@ func (s *Service) tryWrite(unlimited context.Context, name catalog.Name, key str
 			resp, err = s.Router.Update(ctx, in, w.entry(key, inject.Now(), reserved), w.options)
 		}
 		uncertain = uncertain || resp.Uncertain
+		// A round after the first has grown the reservation, which a quote or a refusal leaves unused.
+		quoted := options.DryRun && err == nil && resp.Needs == nil
+		refused := in != nil && err != nil && !wire.Passing(wire.CodeOf(err))
+		if round > 0 && (quoted || refused) {
+			s.Quota.TrimIfWasteful(ctx, in.ID)
+		}
 		if err == nil && resp.Needs == nil {
 			return resp.Event, nil
 		}

@@ -108,6 +108,12 @@ func (q *Reserver) Grow(ctx context.Context, in *catalog.Instance, needs engine.
 	if _, err := Choices(catalog.Exactly(needs), q.MaxMemory, q.Catalog.Format()); err != nil {
 		return err
 	}
+	if err := q.trimBeforeGrowth(ctx, in, needs); err != nil {
+		return router.NotApplied(err)
+	}
+	if now := q.Catalog.Instance(in.ID); now != nil && now.Reservation.Memory < in.Reservation.Memory {
+		in = now
+	}
 	if q.Catalog.Tenant(in.Tenant).CheckGrowth(in.Reservation, in.Reservation.Covering(needs)) != nil {
 		if err := q.reclaim(ctx, in.Tenant, in.ID, needs); err != nil {
 			return err

@@ -146,6 +146,9 @@ func (h *Host) serveInspect(ctx context.Context, req inspectRequest) (wire.Repli
 	if !ok {
 		return wire.Replica{}, errors.New("the group is not an instance")
 	}
+	if _, last, err := machine.Current(); err == nil && SolvingFor(g) >= SlowSolve {
+		return wire.Replica{State: wire.ReplicaSolving, Version: last.Version}, nil
+	}
 	machine.Await(brief, req.Version-1)
 
 	report := wire.Replica{State: wire.ReplicaReady}

@@ -48,6 +48,7 @@ type Host struct {
 	charge    peer.Procedure[chargeRequest, bool]
 	trace     peer.Procedure[outcomeRequest, Trace]
 	outcome   peer.Procedure[outcomeRequest, *idempotency.Outcome]
+	solving   peer.Procedure[solvingRequest, time.Duration]
 
 	// Reconciling is locked by instance ID, so that reading the catalog's record and
 	// acting on it are one step.
@@ -69,6 +70,7 @@ func (h *Host) Register(s *peer.Server) {
 	h.charge = peer.Register(s, "cluster.room", h.serveCharge)
 	h.trace = peer.Register(s, "cluster.trace", h.serveTrace)
 	h.outcome = peer.Register(s, "cluster.receipt", h.serveOutcome)
+	h.solving = peer.Register(s, "cluster.solving", h.serveSolving)
 }
 
 // NewMachine gives a group its state machine. It does not need Groups, Router or Gossip to be set.

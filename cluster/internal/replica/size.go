@@ -62,6 +62,17 @@ func (h *Host) SleepingShapes(ctx context.Context, instances []catalog.Instance)
 	return shapes
 }
 
+// LedShapes returns, by ID, the shapes of the instances that this node leads and has awake.
+func (h *Host) LedShapes() map[string]engine.Shape {
+	shapes := map[string]engine.Shape{}
+	for _, g := range h.Groups.Running() {
+		if last, known := h.lastSizes.Load(g.Name()); known && g.Leader() == h.Self {
+			shapes[g.Name()] = last.(size).Shape
+		}
+	}
+	return shapes
+}
+
 type chargeRequest struct {
 	ID     string
 	Memory int64

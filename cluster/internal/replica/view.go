@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/peer"
+	"github.com/otnode/otnode/internal/sched/claim"
 	"github.com/otnode/otnode/internal/sched/fair"
 	"github.com/otnode/otnode/internal/sched/pace"
 	"github.com/otnode/otnode/internal/sched/wait"
@@ -44,6 +45,26 @@ type Query struct {
 	Stale bool
 }
 
+// Memory estimates what a view holds at its peak, if the instance's IDs are short.
+func (q Query) Memory(s engine.Shape) int64 {
+	// A pair that is listed or adjusted has two IDs besides its cost.
+	const bytesPerPoint, bytesPerPair = 1 << 10, 2*claim.BytesPerString + claim.BytesPerNumber
+	points := int64(s.Sources + s.Targets)
+	numbers := points * int64(s.Dimensions)
+	if s.Metric == engine.Matrix && !s.Sparse {
+		numbers = int64(s.Sources) * int64(s.Targets)
+	}
+	switch {
+	case q.View == Cost || q.View == Plan && q.Side != "":
+		return 0
+	case q.View == Problem || q.View == Certificate:
+		return points*bytesPerPoint + numbers*claim.BytesPerNumber + int64(s.Pairs)*bytesPerPair
+	case q.View == Sketch && s.Metric != engine.Matrix:
+		return points*bytesPerPoint + numbers*8 + int64(s.Pairs)*bytesPerPair
+	}
+	return points * bytesPerPoint
+}
+
 // Document is a view at one version.
 type Document struct {
 	// Instance is the ID behind the name.
@@ -54,7 +75,10 @@ type Document struct {
 
 // take copies a view out of the engine. The function that it returns completes the view, and needs
 // the engine no more.
-func take(in *engine.Instance, q Query) (finish func() any, err error) {
+func take(ctx context.Context, in *engine.Instance, q Query) (finish func() any, err error) {
+	if err := claim.Raise(ctx, q.Memory(in.Shape())); err != nil {
+		return nil, err
+	}
 	var view any
 	switch {
 	case q.View == Plan && q.Side != "":
@@ -89,7 +113,7 @@ func Render(ctx context.Context, machine *fsm.Machine, tenant string, q Query) (
 	} else {
 		err = machine.Read(ctx, func(in *engine.Instance) (err error) {
 			result = in.Result()
-			finish, err = take(in, q)
+			finish, err = take(ctx, in, q)
 			return err
 		})
 	}
@@ -99,12 +123,17 @@ func Render(ctx context.Context, machine *fsm.Machine, tenant string, q Query) (
 	if q.View == Cost || q.View == Plan && q.Side != "" {
 		tenant = "" // too little to wait a turn for
 	}
-	if err = fair.Do(tenant, func(pace.Pacer) (err error) {
-		data, err = json.Marshal(finish())
-		return err
-	}); err != nil {
-		err = wire.Errorf(wire.Internal, "the %s cannot be written as JSON: %v", q.View, err)
-	}
+	err = fair.Do(tenant, func(pace.Pacer) (err error) {
+		// The copy shares its IDs with the engine. In JSON they may take far more than was estimated.
+		view := finish()
+		if err := claim.Raise(ctx, claim.ForJSON(view)); err != nil {
+			return err
+		}
+		if data, err = json.Marshal(view); err != nil {
+			return wire.Errorf(wire.Internal, "the %s cannot be written as JSON: %v", q.View, err)
+		}
+		return nil
+	})
 	return data, shape, result, err
 }
 
@@ -114,9 +143,12 @@ type deriveRequest struct {
 	Version uint64
 	Query   Query
 	Pinned
+	// Allowance and Wants are as in claim.Forwarded.
+	Allowance int64
 }
 
 type deriveResponse struct {
+	Wants   int64
 	Refusal *engine.Error
 	Version uint64
 	JSON    []byte
@@ -134,18 +166,43 @@ func (h *Host) Derive(ctx context.Context, in *catalog.Instance, leader peer.ID,
 	}
 	for _, to := range order {
 		var resp deriveResponse
-		resp, err = h.derive(ctx, to, deriveRequest{ID: in.ID, Version: version, Query: q})
+		resp, err = h.askToDerive(ctx, to, deriveRequest{ID: in.ID, Version: version, Query: q})
 		if err == nil && resp.Refusal != nil {
 			return Document{}, resp.Refusal
 		} else if err == nil {
 			return Document{Instance: in.ID, Version: resp.Version, JSON: resp.JSON}, nil
 		}
 	}
+	if took := h.HeldUpFor(ctx, in, true); took > 0 {
+		err = errors.New(Solving(took))
+	}
 	return Document{}, wire.Errorf(wire.Unavailable, "instance %q is unavailable: %v", in.Name, err)
 }
 
-// serveDerive returns an error where another replica may do better.
-func (h *Host) serveDerive(ctx context.Context, req deriveRequest) (resp deriveResponse, _ error) {
+// askToDerive asks one node, and asks it again if the view needs more memory.
+func (h *Host) askToDerive(ctx context.Context, to peer.ID, req deriveRequest) (resp deriveResponse, err error) {
+	refusal := claim.Ask(ctx, func(allowance int64) int64 {
+		req.Allowance = allowance
+		resp, err = h.derive(ctx, to, req)
+		return resp.Wants
+	})
+	if refusal != nil {
+		return deriveResponse{Refusal: wire.Refusal(refusal)}, nil
+	}
+	return resp, err
+}
+
+func (h *Host) serveDerive(ctx context.Context, req deriveRequest) (deriveResponse, error) {
+	var wants int64
+	resp, err := h.derivePinned(claim.Forwarded(ctx, req.Allowance, &wants), req)
+	if wants > 0 {
+		return deriveResponse{Wants: wants}, nil
+	}
+	return resp, err
+}
+
+// derivePinned returns an error where another replica may do better.
+func (h *Host) derivePinned(ctx context.Context, req deriveRequest) (resp deriveResponse, _ error) {
 	g, err := h.Groups.Group(req.ID)
 	switch {
 	case req.RulesOut(h.Catalog.MaxFormat):
@@ -159,7 +216,7 @@ func (h *Host) serveDerive(ctx context.Context, req deriveRequest) (resp deriveR
 		if from == h.Self {
 			resp, err = h.deriveHere(ctx, req)
 		} else {
-			resp, err = h.derive(ctx, from, deriveRequest{req.ID, max(version, req.Version), req.Query, PinnedTo(h.Catalog.Format())})
+			resp, err = h.askToDerive(ctx, from, deriveRequest{ID: req.ID, Version: max(version, req.Version), Query: req.Query, Pinned: PinnedTo(h.Catalog.Format())})
 		}
 		return err
 	})
@@ -182,5 +239,5 @@ func (h *Host) deriveHere(ctx context.Context, req deriveRequest) (resp deriveRe
 	if result.Version == 0 || wire.CodeOf(err) == wire.Internal {
 		return resp, err // the replica could not be read, and the query may be sound
 	}
-	return deriveResponse{wire.Refusal(err), result.Version, data}, nil
+	return deriveResponse{Refusal: wire.Refusal(err), Version: result.Version, JSON: data}, nil
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/peer"
+	"github.com/otnode/otnode/internal/sched/claim"
 	"github.com/otnode/otnode/internal/sched/wait"
 	"github.com/otnode/otnode/shard"
 )
@@ -34,6 +35,10 @@ type request struct {
 	// Offer, from format 3, is the rest of Entry. TakesOffer lets an export answer with one.
 	Offer      offer
 	TakesOffer bool
+	// Token names a quote, so that it can be stopped.
+	Token string
+	// Allowance is the memory that the caller has for the answer to a read: see claim.Forwarded.
+	Allowance int64
 }
 
 type op string
@@ -60,6 +65,8 @@ type response struct {
 	// Refusal is a final answer.
 	Refusal *engine.Error
 	Leader  peer.ID
+	// Wants, unless zero, is the Allowance with which to ask again.
+	Wants int64
 
 	// Each operation fills in the fields of its own result.
 	Catalog     catalog.Reply
@@ -78,6 +85,11 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 	if req.RulesOut(r.Catalog.MaxFormat) {
 		return resp, replica.ErrLaterRelease
 	}
+	if req.Op == opRead || req.Op == opChanges {
+		ctx = claim.Forwarded(ctx, req.Allowance, &resp.Wants)
+	} else if req.Changes {
+		ctx = claim.Without(ctx) // a write must not be refused for its answer once it is applied
+	}
 	g, err := r.Groups.Rouse(ctx, req.Group)
 	resp.Full, resp.Loading = errors.Is(err, shard.ErrFull), errors.Is(err, shard.ErrLoading)
 	// A user's request keeps the instance awake, even if it is not ready to answer yet.
@@ -91,7 +103,7 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 		switch machine := g.Machine().(type) {
 		case *fsm.Machine:
 			if err = r.handleInstance(ctx, g, machine, req, &resp); errors.Is(err, shard.ErrFull) {
-				err = wire.Errorf(wire.Overloaded, "the instance has more updates waiting than it can queue; try again, or send fewer at once")
+				err = queueFull(g)
 			} else if wire.CodeOf(err) == wire.Quarantined && r.Replicas.StandAside(ctx, g) {
 				err = errors.New("its replica is quarantined, and another is taking over")
 			}
@@ -108,6 +120,14 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 		resp.Retryable = fmt.Sprintf("node %s: %v", r.Self.Name(), err)
 	}
 	return resp, nil
+}
+
+func queueFull(g *shard.Group) error {
+	advice := "try again, or send fewer at once"
+	if took := replica.SolvingFor(g); took >= replica.SlowSolve {
+		advice = replica.Solving(took)
+	}
+	return wire.Errorf(wire.Overloaded, "the instance has more updates waiting than it can queue; %s", advice)
 }
 
 // holdsOnlyReplica reports whether an instance has no replica but this node's. It says so only

@@ -54,6 +54,8 @@ func (resp *response) take(outcome fsm.Outcome) error {
 
 // quote tries a batch on the leader's replica, as a linearizable read.
 func (r *Router) quote(ctx context.Context, g *shard.Group, machine *fsm.Machine, req request, resp *response) error {
+	ctx, done := r.untilHangUp(ctx, req.Token)
+	defer done()
 	ownPlan := true
 	if req.Changes {
 		var err error

@@ -19,7 +19,7 @@ import (
 func (r *Router) askPinned(ctx context.Context, from peer.ID, req request, version uint64) (response, error) {
 	req.Query.Stale = true
 	req.Pinned = replica.PinnedTo(r.Catalog.Format())
-	got, err := r.send(ctx, from, req)
+	got, err := r.ask(ctx, from, req)
 	if err != nil {
 		return got, err
 	}

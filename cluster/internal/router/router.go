@@ -18,6 +18,7 @@ import (
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/peer"
+	"github.com/otnode/otnode/internal/sched/claim"
 	"github.com/otnode/otnode/internal/sched/wait"
 	"github.com/otnode/otnode/shard"
 )
@@ -30,6 +31,7 @@ type Router struct {
 	Replicas interface {
 		StandAside(context.Context, *shard.Group) bool
 		CatalogFault() error
+		HeldUpFor(ctx context.Context, in *catalog.Instance, stale bool) time.Duration
 		AdmitWrite(ctx context.Context, id string, machine *fsm.Machine) *engine.Error
 	}
 	// Mover makes a move in a group that this node leads.
@@ -42,7 +44,10 @@ type Router struct {
 
 	send   peer.Procedure[request, response]
 	piece  peer.Procedure[pieceRequest, []byte]
+	hangUp peer.Procedure[string, struct{}]
 	synced atomic.Bool
+	// quotes maps the token of each quote in hand to the function that stops it.
+	quotes sync.Map
 	// offers maps a token to what this node has offered under it.
 	offers sync.Map
 	// leaders maps a group with no replica here to the node that last led it.
@@ -53,6 +58,7 @@ type Router struct {
 func (r *Router) Register(s *peer.Server) {
 	r.send = peer.Register(s, "cluster.ask", r.handle)
 	r.piece = peer.Register(s, "cluster.piece", r.servePiece)
+	r.hangUp = peer.Register(s, "cluster.hangup", r.serveHangUp)
 }
 
 // ErrGone reports that a request was not applied, because its instance left the catalog
@@ -99,7 +105,7 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 	for loading := false; ; {
 		for _, to := range r.candidates(in, req, loading || time.Since(waiting) > wait.Leader/2) {
 			sent := time.Now()
-			resp, err := r.send(ctx, to, req)
+			resp, err := r.ask(ctx, to, req)
 			if err == nil && resp.Retryable == "" {
 				if to != r.Self {
 					r.leaders.Store(req.Group, resp.Leader)
@@ -150,7 +156,9 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 		if !gone && time.Since(waiting) < patience && wait.Pause(ctx, wait.Retry) {
 			continue
 		}
-		if in != nil && !catalog.HasMajority(in.Replicas, func(id peer.ID) bool { return !unreached[id] }) {
+		if took := r.heldUpFor(ctx, in, req); took > 0 {
+			reason, full = replica.Solving(took), false
+		} else if in != nil && !catalog.HasMajority(in.Replicas, func(id peer.ID) bool { return !unreached[id] }) {
 			reason = "a majority of its replicas cannot be reached; otnode cluster status shows which nodes are down"
 		} else if !full && !faulty && !strings.Contains(reason, "majority") {
 			reason = fmt.Sprintf("no leader answers, which takes a majority of the replicas (%s)", reason)
@@ -171,6 +179,30 @@ func (r *Router) forward(ctx context.Context, in *catalog.Instance, req request)
 			return response{}, uncertain, wire.Errorf(wire.Unavailable, "instance %q is unavailable: %s", in.Name, reason)
 		}
 	}
+}
+
+// ask sends a request to one node, and sends it again if the answer needs more memory.
+func (r *Router) ask(ctx context.Context, to peer.ID, req request) (resp response, err error) {
+	if req.Op == opQuote {
+		return r.sendQuote(ctx, to, req)
+	}
+	refusal := claim.Ask(ctx, func(allowance int64) int64 {
+		req.Allowance = allowance
+		resp, err = r.send(ctx, to, req)
+		return resp.Wants
+	})
+	if refusal != nil {
+		return response{Leader: resp.Leader, Refusal: wire.Refusal(refusal)}, nil
+	}
+	return resp, err
+}
+
+// heldUpFor returns how long the solve has run that a request has waited for in vain, or zero.
+func (r *Router) heldUpFor(ctx context.Context, in *catalog.Instance, req request) time.Duration {
+	if in == nil || errors.Is(ctx.Err(), context.Canceled) {
+		return 0
+	}
+	return r.Replicas.HeldUpFor(ctx, in, req.Query.Stale)
 }
 
 // candidates lists the nodes to try, likeliest first. Unless askAround is set, it lists none while

@@ -68,6 +68,17 @@ type Cluster struct {
 	Moves int `json:"moves"`
 	// Rebalancing is set from when a rebalance is due until it is done.
 	Rebalancing bool `json:"rebalancing"`
+	// Solving lists the instances that have been in one solve for two seconds or more, longest first.
+	Solving []Solve `json:"solving,omitempty"`
+}
+
+// Solve is a slow solve, on the replica where it has run longest.
+type Solve struct {
+	Tenant  string    `json:"tenant"`
+	Name    string    `json:"name"`
+	Node    string    `json:"node"`
+	Since   time.Time `json:"since"`
+	Seconds float64   `json:"seconds"`
 }
 
 // Move is a change to an instance's replicas. From is empty for a replica that is

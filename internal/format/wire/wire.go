@@ -41,6 +41,8 @@ const (
 	ReplicaReady       = "ready"
 	ReplicaStarting    = "starting"
 	ReplicaUnreachable = "unreachable"
+	// ReplicaSolving is in a slow solve, and so gives no digests.
+	ReplicaSolving = "solving"
 	// ReplicaStalled waits for its node's disk to work and have room.
 	ReplicaStalled = "stalled"
 	// ReplicaUnsupported has a snapshot from a later release. It is kept until its node is upgraded.
@@ -56,7 +58,7 @@ const (
 // only when State is "ready".
 type Replica struct {
 	Node string `json:"node"`
-	// State is "ready", "starting", "unreachable", "stalled", "unsupported",
+	// State is "ready", "starting", "solving", "unreachable", "stalled", "unsupported",
 	// "quarantined", "damaged" or "divergent".
 	State string `json:"state"`
 	// Fault says what is wrong, if anything is known to be.

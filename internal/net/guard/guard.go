@@ -11,6 +11,8 @@ import (
 	"context"
 	"net/http"
 	"time"
+
+	"github.com/otnode/otnode/internal/sched/claim"
 )
 
 // The defaults of a Config.
@@ -65,7 +67,7 @@ func HoldOf(r *http.Request) *Hold {
 func (g *Guard) Serve(w http.ResponseWriter, r *http.Request, exempt bool, next http.HandlerFunc, refuse func(http.ResponseWriter, *http.Request, error)) {
 	hold, full := g.budget.open()
 	defer hold.close()
-	r = r.WithContext(context.WithValue(r.Context(), holdKey{}, hold))
+	r = r.WithContext(claim.With(context.WithValue(r.Context(), holdKey{}, hold), hold))
 	out := enforceRate(w, r, g.config)
 	defer out.finish()
 

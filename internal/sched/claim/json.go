@@ -1,0 +1,59 @@
+package claim
+
+import "reflect"
+
+// A value is held once as itself, and as text in a buffer that doubles and is then copied.
+const (
+	textCopies = 3
+	// BytesPerNumber and BytesPerString include the name of the field. A string's text comes on top.
+	BytesPerNumber = 72
+	BytesPerString = 128
+)
+
+// ForJSON estimates the most memory that a value takes while it is turned into JSON.
+func ForJSON(v any) int64 { return measure(reflect.ValueOf(v)) }
+
+func measure(v reflect.Value) (bytes int64) {
+	switch v.Kind() {
+	case reflect.Invalid:
+	case reflect.String:
+		return BytesPerString + textCopies*escapedLength(v.String())
+	case reflect.Pointer, reflect.Interface:
+		return measure(v.Elem())
+	case reflect.Struct:
+		for i := range v.NumField() {
+			if field := v.Field(i); field.CanInterface() {
+				bytes += measure(field)
+			}
+		}
+	case reflect.Map:
+		for entry := v.MapRange(); entry.Next(); {
+			bytes += measure(entry.Key()) + measure(entry.Value())
+		}
+	case reflect.Slice:
+		if v.Type().Elem().Kind() == reflect.Float64 {
+			return BytesPerNumber * int64(v.Len())
+		}
+		for i := range v.Len() {
+			bytes += measure(v.Index(i))
+		}
+	default:
+		return BytesPerNumber
+	}
+	return bytes
+}
+
+// escapedLength is at least the length of a string of valid UTF-8 in JSON.
+func escapedLength(s string) (length int64) {
+	for _, r := range s {
+		switch {
+		case r < ' ', r == '<', r == '>', r == '&', r >= '\u2028':
+			length += int64(len(`\u0000`))
+		case r == '"', r == '\\', r > '~':
+			length += 3
+		default:
+			length++
+		}
+	}
+	return length
+}
