@@ -1,0 +1,255 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/otnode/otnode/client"
+	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/harness/localcluster"
+	"github.com/otnode/otnode/internal/sched/wait"
+)
+
+const (
+	memoryCap = 1 << 30
+	watchers  = 200
+)
+
+// startCapped starts a node with default flags, which the kernel gives no more than memoryCap.
+func startCapped(ctx context.Context, binary, dir string) (service, error) {
+	limit := fmt.Sprintf(`ulimit -d %d && exec "$0" "$@"`, memoryCap>>10)
+	return start(ctx, localcluster.Config{Binary: binary, Dir: dir, Nodes: 1, Place: func(n *localcluster.Node) error {
+		n.Launcher = []string{"sh", "-c", limit}
+		return nil
+	}})
+}
+
+// mix is a capped node under the largest requests that it accepts. It may refuse any, but not die.
+type mix struct {
+	service
+	fleets map[string]engine.Problem
+	// served counts the requests of each kind that have succeeded.
+	served sync.Map
+}
+
+// runMix grows instances until the node refuses, beside every other kind of request. It then
+// restores a backup on an identical empty node, and restarts the first.
+func runMix(ctx context.Context, binary, dir string) error {
+	s, err := startCapped(ctx, binary, filepath.Join(dir, "first"))
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+	m := &mix{service: s, fleets: map[string]engine.Problem{}}
+	if err := s.explain(m.fill(ctx)); err != nil {
+		return err
+	}
+	for kind, count := range m.served.Range {
+		fmt.Printf("served %s: %d\n", kind, count.(*atomic.Int64).Load())
+	}
+	want, err := s.digests(ctx)
+	if err != nil {
+		return s.explain(err)
+	}
+	file, err := os.Create(filepath.Join(dir, "backup"))
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if _, err := s.client.Backup(ctx, file, ""); err != nil {
+		return s.explain(err)
+	}
+	s.Nodes[0].Kill()
+	if err := errors.Join(s.Nodes[0].Start(), s.WaitReady(ctx)); err != nil {
+		return err
+	}
+	if err := s.explain(s.holds(ctx, want, "after a kill")); err != nil {
+		return err
+	}
+	s.Close()
+
+	second, err := startCapped(ctx, binary, filepath.Join(dir, "second"))
+	if err != nil {
+		return err
+	}
+	defer second.Close()
+	size, _ := file.Seek(0, io.SeekEnd)
+	if _, err := second.client.Restore(ctx, file, size, false); err != nil {
+		return second.explain(err)
+	}
+	return second.explain(second.holds(ctx, want, "restored from "+mebibytes(float64(size))))
+}
+
+// explain adds the reason to the error of a node that has died.
+func (s service) explain(err error) error {
+	if s.Nodes[0].Running() {
+		return err
+	}
+	log, _ := os.ReadFile(s.Nodes[0].LogPath)
+	_, reason, _ := strings.Cut(string(log), "fatal error")
+	return fmt.Errorf("the node died%.3000s", reason)
+}
+
+// digests reads each instance in turn, which has the last one make way.
+func (s service) digests(ctx context.Context) (digests string, _ error) {
+	page, err := s.client.List(ctx, "", 1000)
+	for _, listed := range page.Instances {
+		in, err := s.client.Describe(ctx, listed.Name)
+		for tries := 0; tries < 10 && s.Nodes[0].Running() && (err != nil || in.Replicas[0].Digest == ""); tries++ {
+			in, err = s.client.Describe(ctx, listed.Name)
+		}
+		if err != nil {
+			return "", err
+		}
+		digests += fmt.Sprintln(in.Name, in.Version, in.Replicas[0].Digest)
+	}
+	return digests, err
+}
+
+func (s service) holds(ctx context.Context, want, when string) error {
+	got, err := s.digests(ctx)
+	if err != nil {
+		return err
+	} else if got != want {
+		return fmt.Errorf("%s, the node has\n%sand not\n%s", when, got, want)
+	}
+	fmt.Printf("%s, all %d instances have their digests\n", when, strings.Count(got, "\n"))
+	return nil
+}
+
+func (m *mix) fill(ctx context.Context) error {
+	r := generator(0)
+	_, err := m.client.Create(ctx, "small", scatter(r, smallPoints, 2))
+	for i := 0; i < 3 && err == nil; i++ {
+		name := fmt.Sprint("fleet", i)
+		m.fleets[name] = stranded(r)
+		_, err = m.client.Create(ctx, name, m.fleets[name])
+	}
+	order := r.Perm(len(growths))
+	for round := 0; round < *rounds && err == nil; round++ {
+		err = m.round(ctx, round, growths[order[round%len(order)]])
+	}
+	return err
+}
+
+// round grows one instance while the other requests go on.
+func (m *mix) round(ctx context.Context, round int, g growth) error {
+	r, name := generator(round+1), fmt.Sprint("large", round)
+	if _, err := m.client.Create(ctx, name, g.start(r)); err != nil {
+		return err
+	}
+	var others sync.WaitGroup
+	defer others.Wait()
+	during, stop := context.WithCancel(ctx)
+	defer stop()
+	for i, other := range m.requests(name, g) {
+		others.Go(func() {
+			count, _ := m.served.LoadOrStore(other.kind, new(atomic.Int64))
+			r := generator(1000*(round+1) + i)
+			for wait.Pause(during, time.Duration(r.Int64N(int64(other.pause)))) {
+				if other.send(during, r) == nil {
+					count.(*atomic.Int64).Add(1)
+				}
+			}
+		})
+	}
+	began, points := time.Now(), 0
+	// A batch may be refused for good, or while others fill the node. It is then halved.
+	for count := g.most; count >= g.most/32; {
+		_, err := m.client.Update(ctx, name, g.batch(r, points, count))
+		switch code := wire.CodeOf(err); {
+		case !m.Nodes[0].Running() || ctx.Err() != nil:
+			return err
+		case code == engine.LimitExceeded || code == wire.Overloaded || code == wire.Unavailable:
+			count /= 2
+		case err == nil || code == wire.OutcomeUnknown:
+			points += count
+		default:
+			return err
+		}
+	}
+	metrics, err := m.Nodes[0].Metrics(ctx)
+	fmt.Printf("%s: %d points in %.0f s; %s charged, %s of heap mapped\n",
+		g.name, points, time.Since(began).Seconds(), mebibytes(metrics["otnode_memory_bytes"]), mebibytes(metrics["go_memstats_heap_sys_bytes"]))
+	return err
+}
+
+// request is one caller's, which it sends again and again with random pauses of up to that long.
+type request struct {
+	kind  string
+	pause time.Duration
+	send  func(context.Context, *rand.Rand) error
+}
+
+func failure[T any](_ T, err error) error { return err }
+
+func (m *mix) requests(large string, g growth) []request {
+	c := m.client
+	all := []request{
+		{"keyed writes", time.Millisecond, func(ctx context.Context, r *rand.Rand) error { return failure(c.Update(ctx, "small", ping(r))) }},
+		{"backups", 20 * time.Second, func(ctx context.Context, _ *rand.Rand) error { return failure(c.Backup(ctx, io.Discard, "")) }},
+		{"quotes", 10 * time.Second, func(ctx context.Context, r *rand.Rand) error {
+			return failure(c.Quote(ctx, large, g.batch(r, 10_000_000, g.most>>r.IntN(3)), true))
+		}},
+		{"reads", 3 * time.Second, func(ctx context.Context, r *rand.Rand) error {
+			switch r.IntN(4) {
+			case 0:
+				return failure(c.Certificate(ctx, large))
+			case 1:
+				return failure(c.Potentials(ctx, large))
+			case 2:
+				return failure(c.PlanOf(ctx, large, engine.Target, "0"))
+			}
+			return failure(c.Plan(ctx, large))
+		}},
+	}
+	names := []string{large, "small"}
+	for name, fleet := range m.fleets {
+		names = append(names, name)
+		all = append(all, request{"infeasible pings", time.Millisecond, func(ctx context.Context, r *rand.Rand) error {
+			b := ping(r)
+			b.Updates[0].ID = fleet.Sources[r.IntN(len(fleet.Sources))].ID
+			return failure(c.Update(ctx, name, b))
+		}})
+	}
+	for range watchers {
+		all = append(all, request{"watches", 40 * time.Second, func(ctx context.Context, r *rand.Rand) error {
+			return watchBriefly(ctx, c, names[r.IntN(len(names))], r)
+		}})
+	}
+	return all
+}
+
+// watchBriefly takes an instance's plan and changes, or else all its history, for some events.
+func watchBriefly(ctx context.Context, c *client.Client, name string, r *rand.Rand) error {
+	left := 200
+	if r.IntN(2) == 0 {
+		for _, err := range c.WatchChanges(ctx, name, 0) {
+			left--
+			if err != nil || left == 0 {
+				return err
+			}
+		}
+	}
+	current, err := c.Cost(ctx, name)
+	if err != nil {
+		return err
+	}
+	for _, err := range c.Watch(ctx, name, current.Version-min(current.Version, 9000)) {
+		left--
+		if err != nil || left == 0 {
+			return err
+		}
+	}
+	return nil
+}
