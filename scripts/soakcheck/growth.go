@@ -9,8 +9,8 @@ import (
 	"github.com/otnode/otnode/engine"
 )
 
-// growth is a way to fill a node's budget by batches. One side stays small where that keeps the
-// solves short.
+// growth is a way to fill a node's budget by batches. To keep the solves short, one side stays small,
+// or the points have no weight or no allowed pair.
 type growth struct {
 	name  string
 	start func(*rand.Rand) engine.Problem
@@ -62,7 +62,7 @@ var growths = []growth{
 			for target := range partners {
 				costs[strconv.Itoa(target)] = engine.Cost(r.IntN(1000))
 			}
-			return engine.Update{Op: engine.Insert, Side: engine.Source, ID: shortID(number), Costs: costs}
+			return engine.Update{Op: engine.Insert, Side: engine.Source, ID: shortID(number), Costs: costs, Weight: new(0.0)}
 		},
 		most: 4096,
 	},

@@ -24,6 +24,7 @@ var (
 	seed      = flag.Uint64("seed", 1, "seed of the requests")
 	rounds    = flag.Int("rounds", len(growths), "large instances that mix grows, one after another")
 	updates   = flag.Int("updates", 2_000_000, "updates that keys makes")
+	verbose   = flag.Bool("v", false, "have mix print each batch")
 	failovers = flag.Int("failovers", 100, "kills that failovers makes")
 )
 

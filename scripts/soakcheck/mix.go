@@ -13,6 +13,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/otnode/otnode/client"
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/wire"
@@ -135,11 +137,37 @@ func (m *mix) fill(ctx context.Context) error {
 		m.fleets[name] = stranded(r)
 		_, err = m.client.Create(ctx, name, m.fleets[name])
 	}
+	if err == nil {
+		err = m.fillHistories(ctx)
+	}
 	order := r.Perm(len(growths))
 	for round := 0; round < *rounds && err == nil; round++ {
 		err = m.round(ctx, round, growths[order[round%len(order)]])
 	}
 	return err
+}
+
+func (m *mix) pingFleet(ctx context.Context, r *rand.Rand, name string) error {
+	b, drivers := ping(r), m.fleets[name].Sources
+	b.Updates[0].ID = drivers[r.IntN(len(drivers))].ID
+	return failure(m.client.Update(ctx, name, b))
+}
+
+// fillHistories gives each fleet as many results and keys as an instance keeps for good.
+func (m *mix) fillHistories(ctx context.Context) error {
+	const kept, atOnce = 10_000, 10
+	work, ctx := errgroup.WithContext(ctx)
+	for name := range m.fleets {
+		for i := range atOnce {
+			work.Go(func() (err error) {
+				for r, left := generator(-i), kept/atOnce; left > 0 && err == nil; left-- {
+					err = m.pingFleet(ctx, r, name)
+				}
+				return err
+			})
+		}
+	}
+	return work.Wait()
 }
 
 // round grows one instance while the other requests go on.
@@ -165,8 +193,11 @@ func (m *mix) round(ctx context.Context, round int, g growth) error {
 	}
 	began, points := time.Now(), 0
 	// A batch may be refused for good, or while others fill the node. It is then halved.
-	for count := g.most; count >= g.most/32; {
+	for count := g.most; count >= g.most/16; {
 		_, err := m.client.Update(ctx, name, g.batch(r, points, count))
+		if *verbose {
+			fmt.Printf("%.0f s: %d points after %d: %.100v\n", time.Since(began).Seconds(), count, points, err)
+		}
 		switch code := wire.CodeOf(err); {
 		case !m.Nodes[0].Running() || ctx.Err() != nil:
 			return err
@@ -196,7 +227,7 @@ func failure[T any](_ T, err error) error { return err }
 func (m *mix) requests(large string, g growth) []request {
 	c := m.client
 	all := []request{
-		{"keyed writes", time.Millisecond, func(ctx context.Context, r *rand.Rand) error { return failure(c.Update(ctx, "small", ping(r))) }},
+		{"keyed writes", 10 * time.Millisecond, func(ctx context.Context, r *rand.Rand) error { return failure(c.Update(ctx, "small", ping(r))) }},
 		{"backups", 20 * time.Second, func(ctx context.Context, _ *rand.Rand) error { return failure(c.Backup(ctx, io.Discard, "")) }},
 		{"quotes", 10 * time.Second, func(ctx context.Context, r *rand.Rand) error {
 			return failure(c.Quote(ctx, large, g.batch(r, 10_000_000, g.most>>r.IntN(3)), true))
@@ -214,13 +245,9 @@ func (m *mix) requests(large string, g growth) []request {
 		}},
 	}
 	names := []string{large, "small"}
-	for name, fleet := range m.fleets {
+	for name := range m.fleets {
 		names = append(names, name)
-		all = append(all, request{"infeasible pings", time.Millisecond, func(ctx context.Context, r *rand.Rand) error {
-			b := ping(r)
-			b.Updates[0].ID = fleet.Sources[r.IntN(len(fleet.Sources))].ID
-			return failure(c.Update(ctx, name, b))
-		}})
+		all = append(all, request{"infeasible pings", 100 * time.Millisecond, func(ctx context.Context, r *rand.Rand) error { return m.pingFleet(ctx, r, name) }})
 	}
 	for range watchers {
 		all = append(all, request{"watches", 40 * time.Second, func(ctx context.Context, r *rand.Rand) error {

@@ -102,7 +102,7 @@ func (s *Service) tryWrite(unlimited context.Context, name catalog.Name, key str
 		}
 		uncertain = uncertain || resp.Uncertain
 		// A round after the first has grown the reservation, which a quote or a refusal leaves unused.
-		quoted := options.DryRun && err == nil && resp.Needs == nil
+		quoted := w.options.DryRun && err == nil && resp.Needs == nil
 		refused := in != nil && err != nil && !wire.Passing(wire.CodeOf(err))
 		if round > 0 && (quoted || refused) {
 			s.Quota.TrimIfWasteful(ctx, in.ID)
