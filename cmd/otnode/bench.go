@@ -24,7 +24,8 @@ A suite is a fixed list of cases, each printed beside its target:
   batches  windows, ticks and frames, at a --size of 5000
   scale    10 and 200 times a --size of 5000, in units of emd2's time on plane at that size
   cliffs   awkward shapes, at a --size of 2000: every version against emd2 and a fresh solve
-  dispatch fleets with a radius, quotes, changes and sparse pairs, at a --size of 5000`
+  dispatch fleets with a radius, quotes, changes and sparse pairs, at a --size of 5000
+  live     single updates at 10 to 200 times a --size of 5000, with the method that carried them`
 
 func benchCommand() *cli.Command {
 	return &cli.Command{
@@ -34,7 +35,7 @@ func benchCommand() *cli.Command {
 		Flags: []cli.Flag{
 			&cli.StringSliceFlag{Name: "data", Usage: "data sets, as a `LIST` with commas, from " + commaList(workload.Names()), DefaultText: commaList(bench.Usual())},
 			&cli.IntSliceFlag{Name: "size", Value: cli.NewIntSlice(2000), Usage: "points a side, as a `LIST` with commas; uneven, city and frame scale in proportion"},
-			&cli.StringSliceFlag{Name: "kind", Usage: "kinds of update, as a `LIST` with commas; there are also window, tick, shift (for frame) and windowK, such as window100", DefaultText: commaList(workload.Benchmarked())},
+			&cli.StringSliceFlag{Name: "kind", Usage: "kinds of update, as a `LIST` with commas; there are also ping, jump, window, tick, shift (for frame) and windowK, such as window100", DefaultText: commaList(workload.Benchmarked())},
 			&cli.IntFlag{Name: "updates", Value: 100, Usage: "time `N` updates of each kind", DefaultText: "100, or 10 in a suite"},
 			&cli.StringFlag{Name: "suite", Usage: "run the suite `NAME`, one of " + commaList(bench.Suites())},
 			&cli.StringSliceFlag{Name: "case", Usage: "run only the suite's cases in `LIST`, such as plane, plane/tick or 'clustered-*'"},
@@ -146,7 +147,7 @@ func benchConfig(c *cli.Context) (bench.Config, error) {
 			return cfg, cmdline.Usagef("--kind shift is only for --data frame")
 		}
 	}
-	known := append(workload.Benchmarked(), workload.Window, workload.Tick, workload.Churn, workload.Shift, workload.WindowOf(100))
+	known := append(workload.Benchmarked(), workload.Ping, workload.Jump, workload.Window, workload.Tick, workload.Churn, workload.Shift, workload.WindowOf(100))
 	for _, kind := range cfg.Kinds {
 		if err := wantOneOf("kind", kind, known); err != nil && kind.Slide() == 0 {
 			return cfg, err

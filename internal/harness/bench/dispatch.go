@@ -81,8 +81,8 @@ func (r *runner) optionRows(_ context.Context, size int) (rows []Row, err error)
 			}
 		}
 		shape := twins[0].Shape()
-		quote, changes := Row{Sources: shape.Sources, Targets: shape.Targets, Target: 1.0 / 3}, Row{Sources: shape.Sources, Targets: shape.Targets}
-		// The first update also builds the list of reduced costs, and is not counted.
+		quote, changes := Row{Sources: shape.Sources, Targets: shape.Targets, Target: 1.0 / 2}, Row{Sources: shape.Sources, Targets: shape.Targets}
+		// The first update also builds what small updates need, and is not counted.
 		for i := range 1 + 10*r.Updates {
 			batch, share := stream.Next(kind), float64(min(i, 1))/float64(10*r.Updates)
 			var results []engine.Result

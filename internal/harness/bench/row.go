@@ -19,6 +19,11 @@ type Row struct {
 	Seconds  float64 `json:"seconds"`
 	Decoding float64 `json:"decoding_seconds,omitzero"`
 	Pivots   float64 `json:"pivots"`
+	// Median and Slowest are of the same times as the mean. Method names the methods that
+	// finished the updates.
+	Median  float64 `json:"median_seconds,omitzero"`
+	Slowest float64 `json:"slowest_seconds,omitzero"`
+	Method  string  `json:"method,omitzero"`
 	// The yardstick's time leaves out its cost matrix, even for a first solve.
 	Yardstick        pot.Method `json:"yardstick,omitzero"`
 	YardstickSeconds float64    `json:"yardstick_seconds,omitzero"`
@@ -32,7 +37,7 @@ type Row struct {
 	Fresh       float64 `json:"fresh_seconds,omitzero"`
 	Certificate float64 `json:"certificate_seconds,omitzero"`
 	PeakMemory  int64   `json:"peak_memory_bytes,omitzero"`
-	// Missed names the targets that were missed: speed, fresh, memory or certificate.
+	// Missed names the targets that were missed: speed, median, slowest, fresh, memory or certificate.
 	Missed []string `json:"missed,omitempty"`
 }
 
@@ -97,6 +102,17 @@ func (t *Table) cells(r Row) []cell {
 	case Dispatch:
 		cells[1].width = 13
 		cells = append(cells, cell{"peak MiB", 8, fmt.Sprint(r.PeakMemory / mebibyte)})
+	case Live:
+		cells[1].width = 15
+		cells = append(cells[:3],
+			cell{"at most", 8, seconds(r.YardstickSeconds / r.Target)},
+			cell{"median", 8, seconds(r.Median)},
+			cell{"slowest", 8, seconds(r.Slowest)},
+			cell{"pivots", 7, fmt.Sprintf("%.1f", r.Pivots)},
+			cell{"unit", 8, seconds(r.YardstickSeconds)},
+			cell{"peak MiB", 8, fmt.Sprint(r.PeakMemory / mebibyte)},
+			cell{"certificate", 11, seconds(r.Certificate)},
+			cell{"method", -16, r.Method})
 	case Cliffs:
 		cells[0].width = -42
 		cells = append(cells, cell{"of fresh", 9, ratio(r.overFresh())})

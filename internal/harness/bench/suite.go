@@ -17,10 +17,11 @@ const (
 	Scale    = "scale"
 	Cliffs   = "cliffs"
 	Dispatch = "dispatch"
+	Live     = "live"
 )
 
 // Suites lists the names of the suites.
-func Suites() []string { return []string{Batches, Scale, Cliffs, Dispatch} }
+func Suites() []string { return []string{Batches, Scale, Cliffs, Dispatch, Live} }
 
 // Suite is a fixed list of cases, each with a target. A case is named INPUT/STEP,
 // where the step is "first" for the first solve, or else a kind of update.
@@ -45,6 +46,8 @@ func (s Suite) Run(ctx context.Context, cfg Config, emit func(Row) error) error 
 		size, run = 2000, s.runCliffs
 	case Dispatch:
 		run = s.runDispatch
+	case Live:
+		run = s.runLive
 	}
 	if len(cfg.Sizes) > 0 {
 		size = cfg.Sizes[0]
@@ -126,16 +129,11 @@ func (s Suite) runGoals(ctx context.Context, r *runner, size int, emit func(Row)
 		return err
 	}
 	var unit *pot.Solution
-	if s.Name == Scale && r.yardstick != nil {
-		script, err := workload.Plane(r.Seed).Script(size)
-		if err != nil {
+	if s.Name == Scale {
+		var err error
+		if unit, err = r.unit(size); err != nil {
 			return err
 		}
-		solution, err := r.yardstick(script.Problem, pot.EMD2, false)
-		if err != nil {
-			return err
-		}
-		unit = &solution
 	}
 	for _, g := range goals[s.Name] {
 		g.targets = slices.DeleteFunc(slices.Clone(g.targets), func(t target) bool { return !s.chooses(g.caseOf(t)) })
@@ -156,6 +154,19 @@ func (s Suite) runGoals(ctx context.Context, r *runner, size int, emit func(Row)
 		}
 	}
 	return nil
+}
+
+// unit times emd2 on plane at a size. It returns nil if the yardstick is left out.
+func (r *runner) unit(size int) (*pot.Solution, error) {
+	if r.yardstick == nil {
+		return nil, nil
+	}
+	script, err := workload.Plane(r.Seed).Script(size)
+	if err != nil {
+		return nil, err
+	}
+	solution, err := r.yardstick(script.Problem, pot.EMD2, false)
+	return &solution, err
 }
 
 func (r *runner) runGoal(ctx context.Context, g goal, size int) (Report, error) {
@@ -201,7 +212,7 @@ func (s Suite) judge(row Row) Row {
 	}
 	miss("speed", row.Speedup > 0 && row.Speedup < row.Target)
 	miss("fresh", row.overFresh() > mostOverFresh)
-	miss("memory", s.Name == Scale && row.PeakMemory > mostMemory)
+	miss("memory", (s.Name == Scale || s.Name == Live) && row.PeakMemory > mostMemory)
 	miss("certificate", row.Case == "huge/"+first && row.Certificate > row.Seconds)
 	return row
 }

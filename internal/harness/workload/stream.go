@@ -17,6 +17,8 @@ type Kind string
 
 // The kinds that change one or two points, on a random side.
 const (
+	// Ping moves one point by as little as a Tick does.
+	Ping Kind = "ping"
 	// Nudge adds Gaussian noise to one point.
 	Nudge Kind = "nudge"
 	// Replace deletes a point and inserts an unseen one of the same weight.
@@ -152,7 +154,7 @@ func (s *Stream) Next(kind Kind) engine.Batch {
 	switch kind {
 	case Tick:
 		for i := range sources {
-			updates = append(updates, s.jiggle(engine.Source, &sources[i], cmp.Or(s.data.tick, s.spacing()/10)))
+			updates = append(updates, s.jiggle(engine.Source, &sources[i], s.pingDeviation()))
 		}
 	case Churn:
 		updates = s.churn()
@@ -188,6 +190,8 @@ func (s *Stream) single(kind Kind) []engine.Update {
 
 	var updates []engine.Update
 	switch kind {
+	case Ping:
+		updates = []engine.Update{s.jiggle(side, p, s.pingDeviation())}
 	case Nudge:
 		updates = []engine.Update{s.jiggle(side, p, cmp.Or(s.data.nudge, s.spacing()))}
 	case Replace, Window:
@@ -218,6 +222,8 @@ func (s *Stream) single(kind Kind) []engine.Update {
 
 // spacing is about the distance between neighbouring sources in the unit square.
 func (s *Stream) spacing() float64 { return 1 / math.Sqrt(float64(s.counts[engine.Source])) }
+
+func (s *Stream) pingDeviation() float64 { return cmp.Or(s.data.tick, s.spacing()/10) }
 
 func (s *Stream) jiggle(side engine.Side, p *engine.Point, deviation float64) engine.Update {
 	p.Position = jitter(p.Position, deviation, s.rand)
