@@ -34,10 +34,10 @@ mkdir "$stage/source"
 cp -r --no-preserve=mode "$root"/clients/python/{pyproject.toml,src} "$stage/source"
 # A tagged release gives its version. Any other is a local label on the package's own.
 if [[ $version =~ ^[0-9]+\.[0-9]+\.[0-9]+$ ]]; then
-	sed -i "s/^version = .*/version = \"$version\"/" "$stage/source/pyproject.toml"
+	sed -i "s/^__version__ = .*/__version__ = \"$version\"/" "$stage/source/src/otnode/__init__.py"
 elif [[ -n $version ]]; then
 	label=$(grep -oE '[[:alnum:]]+' <<<"$version" | paste -sd.)
-	sed -i "s/^version = \"\(.*\)\"/version = \"\1+$label\"/" "$stage/source/pyproject.toml"
+	sed -i "s/^__version__ = \"\(.*\)\"/__version__ = \"\1+$label\"/" "$stage/source/src/otnode/__init__.py"
 fi
 (cd "$stage/source" && "$python" -W ignore -c 'from setuptools import build_meta; build_meta.build_wheel("..")' &>"$stage/log") ||
 	{ cat "$stage/log" >&2; exit 1; }

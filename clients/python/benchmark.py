@@ -1,76 +1,161 @@
-"""Time the package with no server, beside POT and SciPy, in one run.
+"""Time the package with no server, beside POT and SciPy, in one run. It needs Linux.
 
-    python clients/python/benchmark.py [--sizes 300 1000 3000] [--updates 2000]
+    python clients/python/benchmark.py [--rounds 9] [--only TEXT] [--shrink 1]
 
-The two sides take turns on the same problems, and must agree on each cost.
+The two sides take turns on the same problems, and must agree on each cost. Times are medians.
+Processor time includes the engine's.
 """
 
 import argparse
-import math
 import sys
 import time
-from collections.abc import Callable
-from statistics import median
-from typing import Any
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import Any, NamedTuple
 
 import numpy as np
 import ot
+import scipy
 from scipy.optimize import linear_sum_assignment
 
 import otnode
+from otnode._engine import _engines
+
+random = np.random.default_rng(0)
 
 
-def timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    value = call()
-    return 1000 * (time.perf_counter() - start), value
+class Contest(NamedTuple):
+    """Two ways to the same costs. `make` returns new arguments for both."""
+
+    call: str
+    size: str
+    peer: str
+    make: Callable[[], tuple[Any, ...]]
+    ours: Callable[..., Any]
+    theirs: Callable[..., Any]
 
 
-def compare(label: str, size: int, ours: Callable[..., float], theirs: Callable[..., float],
-            weighted: bool = False) -> None:
+def processor_seconds() -> float:
+    # This is the clock that clock_getcpuclockid(3) gives for a process.
+    clocks = [(~engine._child.pid << 3) | 2 for engine in _engines if engine.running]
+    return time.process_time() + sum(map(time.clock_gettime, clocks))
+
+
+def timed(call: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, float, float]:
+    processor, wall = processor_seconds(), time.perf_counter()
+    value = call(*arguments)
+    return value, 1000 * (time.perf_counter() - wall), 1000 * (processor_seconds() - processor)
+
+
+def run(contest: Contest, rounds: int) -> None:
     times = []
-    for seed in range(max(3, min(15, 6000 // size))):
-        random = np.random.default_rng(seed)
-        M = ot.dist(random.normal(size=(size, 8)), random.normal(size=(size, 8)))
-        a, b = random.dirichlet(np.full(size, 5), 2) if weighted else np.full((2, size), 1 / size)
-        (mine, got), (other, want) = timed(lambda: ours(a, b, M)), timed(lambda: theirs(a, b, M))
-        if not math.isclose(got, want, rel_tol=1e-9):
-            sys.exit(f"{label} at {size}, seed {seed}: the cost is {got}, and should be {want}")
-        times.append((mine, other))
-    mine, other = (median(column) for column in zip(*times))
-    print(f"| {label} | {size:,} | {mine:.1f} | {other:.1f} | {other / mine:.2f} |", flush=True)
+    # The first round starts the engine and maps its memory, and is not counted.
+    for _ in range(1 + rounds):
+        arguments = contest.make()
+        got, *ours = timed(contest.ours, arguments)
+        want, *theirs = timed(contest.theirs, arguments)
+        if not np.allclose(got, want, rtol=1e-9, atol=0):
+            sys.exit(f"{contest.call} at {contest.size}: the cost is {got}, and should be {want}")
+        times.append(ours + theirs)
+    wall, processor, peer_wall, peer_processor = np.median(times[1:], axis=0)
+    print(f"| {contest.call} | {contest.size} | {wall:.3g} ({processor:.3g}) "
+          f"| {contest.peer} {peer_wall:.3g} ({peer_processor:.3g}) "
+          f"| {peer_wall / wall:.2f} ({peer_processor / processor:.2f}) |", flush=True)
 
 
-def overhead(updates: int) -> None:
-    """With one point a side the engine has next to nothing to do, so this bounds what is added."""
-    positions = np.random.default_rng(0).normal(size=(updates, 1, 8))
-    with otnode.Instance(positions[0], positions[0]) as live:
-        times = sorted(timed(lambda: live.update(otnode.Batch().move("source", [0], position)))[0]
-                       for position in positions)
-    print("\nBuilding and applying a move at 1+1 points, the engine's time included: "
-          f"median {median(times):.3f} ms, 99th percentile {times[99 * updates // 100]:.3f} ms")
+def distances(n: int) -> Any:
+    """Return squared distances between two samples in 8 dimensions."""
+    X, Y = random.normal(size=(2, n, 8))
+    return ot.dist(X, Y)
+
+
+def weights(*shape: int) -> Any:
+    return random.dirichlet(np.full(shape[-1], 5), shape[:-1])
+
+
+def tracking(n: int) -> Any:
+    """Return the distances from points in the plane to the same ones, a little moved."""
+    X = random.random((n, 2))
+    return ot.dist(X, random.permutation(X + random.normal(size=(n, 2)) * 0.1 / np.sqrt(n)))
+
+
+def pot(a: Any, b: Any, M: Any) -> Any:
+    return ot.emd2(a, b, M, numItermax=10**9)
+
+
+def our_assignments(stack: Any) -> Any:
+    rows, columns = otnode.linear_sum_assignment(stack)
+    return stack[np.arange(len(stack))[:, None], rows, columns].sum(axis=1)
+
+
+def scipy_assignments(stack: Any) -> Any:
+    rows, columns = zip(*map(linear_sum_assignment, stack))
+    return stack[np.arange(len(stack))[:, None], rows, columns].sum(axis=1)
+
+
+def stacks(depth: int, n: int) -> Iterator[Contest]:
+    def matrices() -> Any:
+        return np.array([distances(n) for _ in range(depth)])
+
+    size = f"{depth:,} of {n}×{n}"
+    yield Contest("`emd2`", size, "POT", lambda: (weights(depth, n), weights(depth, n), matrices()),
+                  otnode.emd2, lambda *stack: list(map(pot, *stack)))
+    yield Contest("`linear_sum_assignment`", size, "SciPy", lambda: (matrices(),),
+                  our_assignments, scipy_assignments)
+
+
+def one_transport(n: int) -> Contest:
+    return Contest("`emd2`", f"{n:,}×{n:,}", "POT",
+                   lambda: (weights(n), weights(n), distances(n)), otnode.emd2, pot)
+
+
+def one_assignment(size: str, make: Callable[[], Any]) -> Contest:
+    return Contest("`linear_sum_assignment`", size, "SciPy", lambda: (make(),),
+                   lambda M: M[otnode.linear_sum_assignment(M)].sum(),
+                   lambda M: M[linear_sum_assignment(M)].sum())
+
+
+def sets(n: int) -> Iterator[Contest]:
+    X, Y = random.random((2, n, 2))
+    with otnode.Instance(X, Y) as live:
+        steps = count(1)
+        ways = {"a step": lambda: (X + next(steps) * 0.01 * (Y - X),),
+                "all new": lambda: (random.random((n, 2)),)}
+        for name, make in ways.items():
+            yield Contest(f"`set(sources=)`, {name}", f"{n:,}+{n:,}", "`solve`", make,
+                          lambda X: live.set(sources=X).cost, lambda X: otnode.solve(X, Y).cost)
+    n = min(n, 700)
+    with otnode.Instance(costs=distances(n)) as live:
+        yield Contest("`set(costs=)`", f"{n}×{n}", "`solve`", lambda: (distances(n),),
+                      lambda M: live.set(costs=M).cost, lambda M: otnode.solve(costs=M).cost)
+
+
+def contests(shrink: int) -> Iterator[Contest]:
+    for depth, n in (1000, 30), (200, 100), (50, 256):
+        yield from stacks(depth // shrink, n)
+    for n in 10, 30, 100, 300, 1000 // shrink, 3000 // shrink:
+        yield one_transport(n)
+    for n in 10, 30, 100, 300, 1000 // shrink, 3000 // shrink:
+        yield one_assignment(f"{n:,}×{n:,}", lambda: distances(n))
+    n = 1000 // shrink
+    yield one_assignment(f"random {n:,}×{2 * n:,}", lambda: random.random((n, 2 * n)))
+    yield one_assignment(f"tracking {2 * n:,}×{2 * n:,}", lambda: tracking(2 * n))
+    for n in 100, 4000 // shrink:
+        yield from sets(n)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sizes", type=int, nargs="+", default=[300, 1000, 3000])
-    parser.add_argument("--updates", type=int, default=2000)
+    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--only", default="", help="run the rows whose call or size has this text")
+    parser.add_argument("--shrink", type=int, default=1, choices=range(1, 51), metavar="1..50",
+                        help="divide the large sizes by this")
     options = parser.parse_args()
-
-    def pot(a: Any, b: Any, M: Any) -> float:
-        return float(ot.emd2(a, b, M, numItermax=10**9))
-
-    start, _ = timed(lambda: otnode.emd2([], [], [[1]]))
-    print(f"The first call, which starts the engine: {start:.0f} ms\n")
-    print("| call | points a side | otnode, ms | POT or SciPy, ms | times as fast |")
-    print("|---|---|---|---|---|")
-    for size in options.sizes:
-        compare("`emd2`, equal weights", size, otnode.emd2, pot)
-        compare("`emd2`, random weights", size, otnode.emd2, pot, weighted=True)
-        compare("`linear_sum_assignment`", size,
-                lambda a, b, M: M[otnode.linear_sum_assignment(M)].sum(),
-                lambda a, b, M: M[linear_sum_assignment(M)].sum())
-    overhead(options.updates)
+    print(f"POT {ot.__version__}, SciPy {scipy.__version__}. Processor time is in brackets.\n")
+    print("| call | size | otnode, ms | peer, ms | times as fast |\n|---|---|--:|--:|--:|")
+    for contest in contests(options.shrink):
+        if options.only in f"{contest.call} {contest.size}":
+            run(contest, options.rounds)
 
 
 if __name__ == "__main__":

@@ -15,21 +15,22 @@ import (
 
 // pipeCommand is the engine of the Python package. LIFELINE is the descriptor of a pipe on which
 // nothing is sent. It closes however the parent ends, and so stops a solve that nobody awaits.
+// REQUESTS is the descriptor of the file that holds each request.
 func pipeCommand() *cli.Command {
 	return &cli.Command{
 		Name: "__pipe", Hidden: true,
 		Action: func(c *cli.Context) error {
-			if err := wantArguments(c, "PROTOCOL", "LIFELINE"); err != nil {
+			if err := wantArguments(c, "PROTOCOL", "LIFELINE", "REQUESTS"); err != nil {
 				return err
 			}
-			descriptor, err := strconv.ParseUint(c.Args().Get(1), 10, 31)
-			if c.Args().First() != pipe.Protocol || err != nil {
+			lifeline, requests := inherited(c.Args().Get(1)), inherited(c.Args().Get(2))
+			if c.Args().First() != pipe.Protocol || lifeline == nil || requests == nil {
 				return cmdline.Usagef("this otnode speaks protocol %s; use the Python package of its own release", pipe.Protocol)
 			}
 			ctx, stop := context.WithCancel(c.Context)
 			defer stop()
 			go func() {
-				_, _ = os.NewFile(uintptr(descriptor), "lifeline").Read(make([]byte, 1))
+				_, _ = lifeline.Read(make([]byte, 1))
 				stop()
 			}()
 			// Where the size of the memory is unknown, there is no limit.
@@ -39,8 +40,8 @@ func pipeCommand() *cli.Command {
 					return err
 				}
 			}
-			_, err = interrupt.Await(ctx, func() (struct{}, error) {
-				return struct{}{}, pipe.Serve(ctx, os.Stdin, os.Stdout, budget)
+			_, err := interrupt.Await(ctx, func() (struct{}, error) {
+				return struct{}{}, pipe.Serve(ctx, os.Stdin, requests, os.Stdout, budget)
 			})
 			if errors.Is(err, context.Canceled) {
 				return nil
@@ -48,4 +49,13 @@ func pipeCommand() *cli.Command {
 			return err
 		},
 	}
+}
+
+// inherited returns the open file that has a descriptor, or nil if that is no number.
+func inherited(descriptor string) *os.File {
+	number, err := strconv.ParseUint(descriptor, 10, 31)
+	if err != nil {
+		return nil
+	}
+	return os.NewFile(uintptr(number), "descriptor "+descriptor)
 }

@@ -61,8 +61,10 @@ type Solution struct {
 	Cost                               float64
 	Flows                              []Flow
 	SourcePotentials, TargetPotentials []float64
-	// Blocked is set if Status is engine.Infeasible. Its IDs are row numbers.
-	Blocked *engine.Blocked
+	// If Status is engine.Infeasible, Blocked has the rows of up to 100 points of BlockedSide, from
+	// a set whose allowed partners cannot take its mass.
+	Blocked     []int
+	BlockedSide engine.Side
 }
 
 // Solve solves one problem. Its errors are of type *engine.Error, or else the context's.
@@ -144,13 +146,14 @@ func (s Points) checkLengths(side engine.Side, shape engine.Shape) error {
 	if s.Count < 0 || len(s.Positions) != s.Count*shape.Dimensions {
 		return mismatch("%d %ss have %d coordinates in all; give the same number for every point of both sides", s.Count, side, len(s.Positions))
 	}
-	for _, length := range []int{len(s.Weights), len(s.Penalties)} {
-		if length != 0 && length != s.Count {
-			return mismatch("%d %ss have %d weights and %d penalties; give one for each, or none", s.Count, side, len(s.Weights), len(s.Penalties))
-		}
+	if !fits(len(s.Weights), s.Count) || !fits(len(s.Penalties), s.Count) {
+		return mismatch("%d %ss have %d weights and %d penalties; give one for each, or none", s.Count, side, len(s.Weights), len(s.Penalties))
 	}
 	return nil
 }
+
+// fits reports whether an optional list has an entry for each point, or none.
+func fits(length, points int) bool { return length == 0 || length == points }
 
 func mismatch(format string, args ...any) error {
 	return &engine.Error{Code: engine.DimensionMismatch, Detail: fmt.Sprintf(format, args...)}

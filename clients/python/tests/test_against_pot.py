@@ -47,6 +47,13 @@ def test_partial(client: otnode.Client) -> None:
     assert client.solve(X, Y, A, B / 2, mass="partial").cost == close(want)
 
 
+def test_partial_with_pots_default_weights() -> None:
+    a, b = ot.unif(len(X)), ot.unif(len(Y))
+    want = ot.partial.partial_wasserstein2(a, b, ot.dist(X, Y), m=0.6)
+    got = otnode.solve(X, Y, 1 / len(X), 1 / len(Y), mass="partial", ship=0.6)
+    assert got.cost == close(want)
+
+
 @pytest.mark.parametrize("dtype", ["?", "u1", ">i2", "i4", "i8", "f2", "f4", ">f4", ">f8"])
 def test_every_dtype_and_layout(client: otnode.Client, dtype: str) -> None:
     x = np.asfortranarray((100 * abs(X) * (X > 0)).astype(dtype))[::-2]

@@ -33,11 +33,53 @@ def test_logs() -> None:
     plan, log = otnode.emd(A, B, M, 10, True)
     cost, second = otnode.emd2(A, B, M, return_matrix=True)
     assert log.keys() == want.keys()
-    assert second.keys() == ot.emd2(A, B, M, return_matrix=True)[1].keys()
+    # POT 0.8.2 lacks "cost" here, and 0.9.7 has it.
+    assert second.keys() == {"cost", *ot.emd2(A, B, M, return_matrix=True)[1]}
+    assert otnode.emd2(A, B, M, log=True)[1].keys() == log.keys()
     assert plan == close(want_plan) and second["G"] == close(want_plan)
     assert [cost, log["cost"]] == close([want["cost"]] * 2)
     for got in log, second:
         assert got["u"] == close(want["u"]) and got["v"] == close(want["v"])
+
+
+def test_every_argument_of_pot_0_9_7_in_its_place() -> None:
+    start = np.zeros(40), np.zeros(30)
+    assert otnode.emd(A, None, M, 10, False, True, 1, True, start) == close(ot.emd(A, [], M))
+    assert otnode.emd2(None, B, M, 1, 10, False, False, True, "max", True, start) == close(
+        ot.emd2([], B, M))
+
+
+def test_weightless_points_get_feasible_potentials() -> None:
+    a, b = (weights * (np.arange(len(weights)) % 3 > 0) for weights in (A, B))
+    a, b = a / a.sum(), b / b.sum()
+    cost, log = otnode.emd2(a, b, M, log=True)
+    assert [cost, a @ log["u"] + b @ log["v"]] == close([ot.emd2(a, b, M)] * 2)
+    assert (M - log["u"][:, None] - log["v"]).min() > -1e-12
+
+
+@pytest.mark.parametrize("a", [[], A, random.dirichlet(np.ones(40), 3)])
+@pytest.mark.parametrize("b", [[], B, random.dirichlet(np.ones(30), 3)])
+def test_a_stack_gives_what_a_loop_does(a: Any, b: Any) -> None:
+    stack = np.array([M, M**2, np.sqrt(M[::-1])])
+    costs = otnode.emd2(a, b, stack)
+    plans, log = otnode.emd(a, b, stack, log=True)
+    assert costs.shape == (3,) and log["cost"] == close(costs)
+    for k, matrix in enumerate(stack):
+        weights = [side[k] if np.ndim(side) == 2 else side for side in (a, b)]
+        plan, want = ot.emd(*weights, matrix, log=True)
+        assert costs[k] == close(want["cost"]) and plans[k] == close(plan)
+        if len(a) or len(b):
+            assert log["u"][k] == close(want["u"]) and log["v"][k] == close(want["v"])
+
+
+def test_a_bad_matrix_in_a_stack_is_named() -> None:
+    with pytest.raises(otnode.Error, match=r"problem 1: costs\[0\]\[0\]") as refusal:
+        otnode.emd2([], [], [[[1]], [[nan]]])
+    assert refusal.value.index == 1
+    with pytest.raises(ValueError, match="infeasible: problem 1"):
+        otnode.linear_sum_assignment([[[1]], [[inf]]])
+    with pytest.raises(ValueError, match=r"a has shape \(3, 1\)"):
+        otnode.emd2(np.ones((3, 1)), [], np.ones((2, 1, 1)))
 
 
 def test_many_histograms() -> None:
@@ -49,6 +91,7 @@ def test_unequal_totals() -> None:
     with pytest.raises(otnode.Error, match="unbalanced"):
         otnode.emd2(A, 2 * B, M)
     assert otnode.emd2(A, 2 * B, M, check_marginals=False) == close(ot.emd2(A, B, M))
+    assert otnode.emd2(A, B * (1 + 1.4e-6), M) == close(ot.emd2(A, B, M))
 
 
 @pytest.mark.parametrize("maximize", [False, True])
@@ -58,8 +101,25 @@ def test_linear_sum_assignment(matrix: Any, maximize: bool) -> None:
     rows, columns = otnode.linear_sum_assignment(matrix, maximize)
     want = optimize.linear_sum_assignment(matrix, maximize)
     assert rows.dtype == columns.dtype == want[0].dtype
-    assert list(rows) == sorted(set(rows)) and len(set(columns)) == len(rows) == len(want[0])
-    assert np.asarray(matrix)[rows, columns].sum() == close(np.asarray(matrix)[want].sum())
+    assert np.array_equal((rows, columns), want)
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+@pytest.mark.parametrize("values", [1, 2, 5, 10**6])
+@pytest.mark.parametrize("shape", [(8, 8), (3, 2), (17, 30), (41, 23), (0, 4)])
+def test_a_stack_of_assignments_is_scipys_ties_included(
+        shape: tuple[int, int], values: int, maximize: bool) -> None:
+    stack = np.random.default_rng(values).integers(values, size=(20, *shape)) / 10 + 1
+    want = [optimize.linear_sum_assignment(matrix, maximize) for matrix in stack]
+    assert np.array_equal(np.stack(otnode.linear_sum_assignment(stack, maximize), axis=1), want)
+
+
+@pytest.mark.parametrize("huge", [np.finfo(float).max, 1e250, inf])
+def test_a_huge_cost_may_stand_for_a_forbidden_pair(huge: float) -> None:
+    matrix = np.array([[huge, 7, 9], [3, huge, 4], [8, 2, huge], [6, 5, 1]])
+    want = optimize.linear_sum_assignment(matrix)
+    for form in matrix, sparse.csr_array(matrix):
+        assert np.array_equal(otnode.linear_sum_assignment(form), want)
 
 
 @pytest.mark.parametrize("matrix, message", [

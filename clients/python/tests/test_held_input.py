@@ -70,9 +70,13 @@ def test_a_series_of_weights_goes_by_its_index(solve: Any) -> None:
         solve(X, Y, weights.rename(str.upper))
 
 
-def test_longitude_may_come_first(solve: Any) -> None:
-    frame = pd.DataFrame({"lon": [13.4], "lat": [52.5]})
-    assert solve(frame, [[52.5, 13.4]], metric="haversine").cost == 0
+@pytest.mark.parametrize("longitude, latitude", [
+    ("lon", "lat"), ("pickup_lon", "pickup_lat"), ("startLng", "startLat"), ("LONG1", "LAT1"),
+    ("Longitude (deg)", "north"), ("along", "geo.lat")])
+def test_longitude_may_come_first(solve: Any, longitude: str, latitude: str) -> None:
+    frame = pd.DataFrame({longitude: [13.4], latitude: [52.5]})
+    for columns in frame, frame[[latitude, longitude]]:
+        assert solve(columns, [[52.5, 13.4]], metric="haversine").cost == 0
 
 
 def test_longitude_may_come_first_in_an_instance_without_names(make: Maker) -> None:
@@ -85,6 +89,15 @@ def test_numbered_pairs_go_by_row(solve: Any) -> None:
     pairs = [(1, 1, 5), (1, 0, 7), (0, 0, 1)]
     got = solve(pairs=pairs, source_weights=[1, 3], target_weights=[2, 2], mass="balanced")
     assert got.cost == 18 and got.plan.toarray().tolist() == [[1, 0], [1, 2]]
+
+
+def test_weights_may_have_a_point_that_is_in_no_pair(solve: Any) -> None:
+    seats, riders = pd.Series({"bob": 1, "ann": 2}), pd.Series({"kim": 1, "lee": 1})
+    got = solve(None, None, seats, riders, pairs=[("ann", "kim", 3), ("ann", "lee", 4)],
+                mass="penalized", penalty=10)
+    assert got.cost == 17 and got.source_ids == ["ann", "bob"]
+    got = solve(source_weights=[1, 2], pairs=[(1, 0, 3), (1, 1, 4)], mass="penalized", penalty=10)
+    assert got.cost == 17
 
 
 def test_a_number_that_is_left_out_is_named() -> None:

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from importlib import metadata
 from pathlib import Path
 
 import pytest
@@ -151,6 +152,8 @@ def test_a_clone_uses_the_otnode_on_the_path(tmp_path: Path) -> None:
     assert run() == "7.0\n"
 
 
-def test_the_wheel_has_the_command() -> None:
-    output = subprocess.check_output([sys.executable, "-m", "otnode", "version"], env={"PATH": ""})
-    assert output.startswith(b"otnode ")
+def test_the_wheel_has_the_command_and_a_version() -> None:
+    for command in [sys.executable, "-m", "otnode"], [Path(sys.executable).with_name("otnode")]:
+        output = subprocess.check_output([*command, "version"], env={"PATH": ""})
+        assert output.startswith(b"otnode ")
+    assert otnode.__version__ == metadata.version("otnode")

@@ -1,110 +1,115 @@
-// Package pipe serves the engine to one parent process, the Python package, over a pair of
-// pipes. The two come from one release, so none of this is a public interface.
+// Package pipe serves the engine to one parent process, the Python package. The two come from
+// one release, so none of this is a public interface.
 //
-// The parent sends a request and waits for its answer. Both are messages of one form, in the
-// byte order of the machine:
-//
-//	uint64   the length of the table
-//	uint64   the length of the document
-//	table    JSON: [{"name": "matrix", "size": 6}, ...]
-//	document JSON: a request, or an answer
-//	arrays   float64s, as many as the table says, in its order
-//
-// The table stands apart so that the next message can be found after a refused document.
+// The parent sends a request and waits for its answer. Both are frames of package frame. The
+// parent writes its frame to the start of a file in memory, and sends only the frame's length
+// through a pipe. The child maps that file, and so solves from the arrays where they lie.
+// The answer's length comes back through another pipe, followed by the answer. A length is a
+// little-endian uint64.
 package pipe
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/binary"
 	"encoding/json"
 	"fmt"
-	"io"
+	"math"
+	"os"
+	"syscall"
 	"unsafe"
 
-	"github.com/otnode/otnode/engine"
-	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/format/frame"
 )
 
 // Protocol changes with any change to the messages that would mislead an older parent.
 const Protocol = "2"
 
-// maxText bounds the lengths at the start of a message, and the size of an array.
-const maxText = 1 << 40
-
-// arrays holds the bulk of a message's numbers, by name.
+// arrays holds the bulk of a message's numbers, by name. Each has its rows one after another.
 type arrays map[string][]float64
 
-// entry is a line of a message's table.
-type entry struct {
-	Name string `json:"name"`
-	Size int64  `json:"size"`
+// sharedFile is the file that holds the parent's request.
+type sharedFile struct {
+	file   *os.File
+	mapped []byte
 }
 
-// bytesOf shares the memory of numbers, which saves converting a matrix one number at a time.
-func bytesOf(numbers []float64) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(numbers))), 8*len(numbers))
+// view returns the start of the file. Earlier views are void.
+func (s *sharedFile) view(length int64) ([]byte, error) {
+	if length < 0 || length > math.MaxInt/2 {
+		return nil, fmt.Errorf("the input is not a message of protocol %s", Protocol)
+	}
+	if length > int64(len(s.mapped)) {
+		s.unmap()
+		// A mapping may reach past the end of its file, which leaves room for larger requests.
+		mapped, err := syscall.Mmap(int(s.file.Fd()), 0, 2*int(length), syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_SHARED)
+		if err != nil {
+			return nil, fmt.Errorf("mapping a request of %d bytes: %w", length, err)
+		}
+		s.mapped = mapped
+	}
+	return s.mapped[:length], nil
 }
 
-// readMessage returns io.EOF if the parent has closed the pipe. It skips a message of more
-// than limit bytes, unless that is zero, and returns an *engine.Error.
-func readMessage(in io.Reader, limit int64) (document []byte, _ arrays, _ error) {
-	var lengths [2]uint64
-	if err := binary.Read(in, binary.NativeEndian, &lengths); err != nil {
-		return nil, nil, err
-	}
-	if max(lengths[0], lengths[1]) > maxText {
-		return nil, nil, fmt.Errorf("the input is not a message of protocol %s", Protocol)
-	}
-	text, err := io.ReadAll(io.LimitReader(in, int64(lengths[0])))
+func (s *sharedFile) unmap() {
+	// This fails only if nothing is mapped.
+	_ = syscall.Munmap(s.mapped)
+	s.mapped = nil
+}
+
+// parseMessage returns the parts of a frame, which may share its memory.
+func parseMessage(data []byte) (document []byte, _ arrays, _ error) {
+	rest := bytes.NewBuffer(data)
+	header, err := frame.ReadHeader(rest, math.MaxUint16)
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, fmt.Errorf("the header of a message: %w", err)
 	}
-	var table []entry
-	if err := json.Unmarshal(text, &table); err != nil {
-		return nil, nil, fmt.Errorf("the table of a message: %w", err)
-	}
-	size := int64(lengths[1])
-	for _, e := range table {
-		if e.Size < 0 || e.Size > maxText {
-			return nil, nil, fmt.Errorf("the array %q declares %d numbers", e.Name, e.Size)
+	document = rest.Next(int(header.JSONBytes))
+	numbers := make(arrays, len(header.Arrays))
+	for _, a := range header.Arrays {
+		if a.Bytes() > int64(rest.Len()) {
+			return nil, nil, fmt.Errorf("a message ends inside the array %q", a.Name)
 		}
-		size += 8 * e.Size
-	}
-	if limit > 0 && size > limit {
-		if _, err := io.CopyN(io.Discard, in, size); err != nil {
-			return nil, nil, err
-		}
-		return nil, nil, wire.Errorf(engine.LimitExceeded, "the input takes %d MiB and the budget is %d MiB; use fewer points", size>>20, limit>>20)
-	}
-	document, numbers := make([]byte, lengths[1]), arrays{}
-	if _, err := io.ReadFull(in, document); err != nil {
-		return nil, nil, err
-	}
-	for _, e := range table {
-		numbers[e.Name] = make([]float64, e.Size)
-		if _, err := io.ReadFull(in, bytesOf(numbers[e.Name])); err != nil {
-			return nil, nil, err
-		}
+		numbers[a.Name] = floatsOf(rest.Next(int(a.Bytes())), a.Type)
 	}
 	return document, numbers, nil
 }
 
-func writeMessage(out *bufio.Writer, document any, numbers arrays) error {
-	table := []entry{}
-	for name, values := range numbers {
-		table = append(table, entry{name, int64(len(values))})
+// floatsOf shares the memory of data if that holds aligned float64s. Every processor
+// that has a wheel is little-endian.
+func floatsOf(data []byte, kind frame.Type) []float64 {
+	start, count := unsafe.Pointer(unsafe.SliceData(data)), len(data)/kind.Width()
+	if kind == frame.Float64 && count > 0 && uintptr(start)%8 == 0 {
+		return unsafe.Slice((*float64)(start), count)
 	}
-	heading, _ := json.Marshal(table) // it holds nothing that JSON lacks
+	numbers := make([]float64, count)
+	frame.Decode(numbers, kind, data)
+	return numbers
+}
+
+// writeMessage writes the length of a frame, and the frame.
+func writeMessage(out *bufio.Writer, document any, numbers arrays) error {
 	text, err := json.Marshal(document)
 	if err != nil {
 		return err
 	}
+	var header frame.Header
+	length := 0
+	for name, values := range numbers {
+		header.Arrays = append(header.Arrays, frame.Array{Name: name, Type: frame.Float64, Rows: uint32(len(values)), Columns: 1})
+		length += 8 * len(values)
+	}
+	// Spaces after the JSON align the arrays.
+	for (header.Bytes()+len(text))%8 != 0 {
+		text = append(text, ' ')
+	}
+	header.JSONBytes = uint32(len(text))
+	length += header.Bytes() + len(text)
 	// The writer keeps its first error for Flush.
-	_ = binary.Write(out, binary.NativeEndian, []uint64{uint64(len(heading)), uint64(len(text))})
-	_, _ = out.Write(heading)
+	_, _ = out.Write(header.Append(binary.LittleEndian.AppendUint64(nil, uint64(length))))
 	_, _ = out.Write(text)
-	for _, e := range table {
-		_, _ = out.Write(bytesOf(numbers[e.Name]))
+	for _, a := range header.Arrays {
+		_, _ = out.Write(unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(numbers[a.Name]))), a.Bytes()))
 	}
 	return out.Flush()
 }

@@ -3,10 +3,11 @@ package pipe
 import (
 	"bufio"
 	"context"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"io"
-	"runtime"
+	"os"
 	"runtime/debug"
 	"slices"
 	"time"
@@ -19,25 +20,24 @@ import (
 
 var free pace.Free
 
-// Garbage is collected after the answer to a problem of collectBytes, so that the next solve
-// finds pages that are already mapped. After one of releaseBytes the memory goes back to
-// the system, since the child may then stand idle for long.
-const (
-	collectBytes = 1 << 20
-	releaseBytes = 256 << 20
-)
+// After a request that took releaseBytes the memory goes back to the system, since the
+// child may then stand idle for long.
+const releaseBytes = 256 << 20
 
 // request has the fields of every operation.
 type request struct {
-	// Op is "solve" or "drift", which leave nothing behind; "create"; or one for the instance
-	// that was created: "update", "cost", "plan", "potentials", "test" or "explain".
+	// Op is "solve" or "drift", which leave nothing behind; "fits"; "create"; or one for the instance
+	// that was created: "update", "rows", "set", "cost", "plan", "potentials", "test" or "explain".
 	Op string `json:"op"`
+
+	// Bytes asks "fits" whether a request of that length is worth writing.
+	Bytes int64 `json:"bytes"`
 
 	// Problem lacks its points and costs.
 	Problem engine.Problem `json:"problem"`
 	Sources side           `json:"sources"`
 	Targets side           `json:"targets"`
-	// Plan and Potentials ask "solve" for those arrays.
+	// Plan and Potentials ask "solve" and "set" for those arrays.
 	Plan       bool `json:"plan"`
 	Potentials bool `json:"potentials"`
 
@@ -72,24 +72,34 @@ type session struct {
 	instance *engine.Instance
 	// expired has the changes that expiry has made since the last update, which reports them.
 	expired []engine.Change
+	// rows is nil until it is asked for, and again whenever an update or expiry changes the points.
+	rows *rows
 	// garbage is roughly the bytes that the last request has left behind.
 	garbage int64
 }
 
-// Serve answers requests until in ends. Memory, unless zero, bounds a problem's bytes.
-func Serve(ctx context.Context, in io.Reader, out io.Writer, memory int64) error {
+// Serve answers requests until in ends. Shared is the file that holds each. Memory, unless
+// zero, bounds a problem's bytes.
+func Serve(ctx context.Context, in io.Reader, shared *os.File, out io.Writer, memory int64) error {
 	s := &session{limits: engine.Limits{Memory: memory}}
-	requests, answers := bufio.NewReader(in), bufio.NewWriter(out)
+	requests, answers := &sharedFile{file: shared}, bufio.NewWriterSize(out, 1<<16)
+	defer requests.unmap()
 	for {
-		var value any
-		document, numbers, err := readMessage(requests, memory)
-		if err == nil {
-			value, numbers, err = s.handle(ctx, document, numbers)
-		} else if errors.Is(err, io.EOF) {
+		var length int64
+		if err := binary.Read(in, binary.LittleEndian, &length); errors.Is(err, io.EOF) {
 			return nil
-		} else if wire.CodeOf(err) != engine.LimitExceeded {
+		} else if err != nil {
 			return err
 		}
+		message, err := requests.view(length)
+		if err != nil {
+			return err
+		}
+		document, numbers, err := parseMessage(message)
+		if err != nil {
+			return err
+		}
+		value, numbers, err := s.handle(ctx, document, numbers)
 		if err != nil {
 			value, numbers = nil, nil
 		}
@@ -98,8 +108,6 @@ func Serve(ctx context.Context, in io.Reader, out io.Writer, memory int64) error
 		}
 		if s.garbage > releaseBytes {
 			debug.FreeOSMemory()
-		} else if s.garbage > collectBytes {
-			runtime.GC()
 		}
 		s.garbage = 0
 	}
@@ -110,45 +118,76 @@ func (s *session) handle(ctx context.Context, document []byte, numbers arrays) (
 	if err := wire.Parse(document, &r, 0, free); err != nil {
 		return nil, nil, err
 	}
-	if r.Op == "drift" {
+	switch r.Op {
+	case "fits":
+		return nil, nil, s.fits(r.Bytes)
+	case "solve":
+		return s.solve(ctx, &r, numbers)
+	case "drift":
 		value, err := s.compare(ctx, &r, numbers)
 		return value, nil, err
+	case "create":
+		return nil, nil, s.create(ctx, &r, numbers)
 	}
-	if !slices.Contains([]string{"solve", "create"}, r.Op) {
-		value, err := s.useInstance(ctx, &r, numbers)
-		return value, nil, err
+	now := time.Now()
+	if s.instance == nil {
+		return nil, nil, wire.Errorf(wire.NotFound, "no instance has been created")
 	}
+	s.expire(now)
+	if r.Op == "set" {
+		return s.set(ctx, &r, numbers, now)
+	}
+	if err := s.catchUp(now); err != nil {
+		return nil, nil, err
+	}
+	if r.Op == "rows" {
+		value, numbers := s.readRows()
+		return value, numbers, nil
+	}
+	value, err := s.useInstance(ctx, &r, numbers, now)
+	return value, nil, err
+}
+
+func (s *session) fits(bytes int64) error {
+	if budget := s.limits.Memory; budget > 0 && bytes > budget {
+		return wire.Errorf(engine.LimitExceeded, "the input takes %d MiB and the budget is %d MiB; use fewer points", bytes>>20, budget>>20)
+	}
+	return nil
+}
+
+// admit returns a request's one problem, if it is within the limits.
+func (s *session) admit(r *request, numbers arrays) (engine.Problem, error) {
 	problem, err := r.problem(numbers)
-	if err != nil {
-		return nil, nil, err
-	}
-	if err := s.limits.CheckProblem(problem); err != nil {
-		return nil, nil, err
+	if err == nil {
+		err = s.limits.CheckProblem(problem)
 	}
 	s.garbage = problem.Shape().Memory()
-	if retain := problem.Retain; r.Op != "create" && retain != nil && (retain.Sources.Seconds != nil || retain.Targets.Seconds != nil) {
-		return nil, nil, wire.Errorf(engine.InvalidRequest, "retain by seconds needs a clock, which one solve lacks; use an Instance")
+	return problem, err
+}
+
+func (s *session) create(ctx context.Context, r *request, numbers arrays) error {
+	problem, err := s.admit(r, numbers)
+	if err != nil {
+		return err
 	}
 	in, err := engine.NewContext(ctx, problem)
 	if err != nil {
-		return nil, nil, err
-	}
-	if r.Op == "solve" {
-		return in.Result(), r.solution(in), nil
+		return err
 	}
 	in.StartClock(time.Now())
-	s.instance, s.expired = in, nil
-	return in.Result(), nil, nil
+	s.instance, s.expired, s.rows = in, nil, nil
+	return nil
 }
 
-func (s *session) useInstance(ctx context.Context, r *request, numbers arrays) (any, error) {
-	in, now := s.instance, time.Now()
-	if in == nil {
-		return nil, wire.Errorf(wire.NotFound, "no instance has been created")
-	}
-	if _, changes, expired := in.Expire(engine.Options{Now: now, Changes: true}); expired {
+func (s *session) expire(now time.Time) {
+	if _, changes, expired := s.instance.Expire(engine.Options{Now: now, Changes: true}); expired {
 		s.expired = merge(s.expired, changes)
+		s.rows = nil
 	}
+}
+
+func (s *session) useInstance(ctx context.Context, r *request, numbers arrays, now time.Time) (any, error) {
+	in := s.instance
 	switch r.Op {
 	case "update":
 		return s.update(r, numbers, now)
@@ -160,7 +199,7 @@ func (s *session) useInstance(ctx context.Context, r *request, numbers arrays) (
 		}
 		return in.Plan(), nil
 	case "potentials":
-		return in.Potentials(), nil
+		return s.potentials(), nil
 	case "test":
 		return s.test(ctx, r)
 	case "explain":
@@ -174,9 +213,7 @@ func (s *session) update(r *request, numbers arrays, now time.Time) (any, error)
 	if err != nil {
 		return nil, err
 	}
-	before := s.instance.Shape()
-	admit := func(after engine.Shape) error { return s.limits.CheckGrowth(before, after) }
-	result, changes, err := s.instance.ApplyWith(batch, engine.Options{Now: now, Changes: r.Changes, DryRun: r.DryRun, Admit: admit})
+	result, changes, err := s.apply(batch, engine.Options{Now: now, Changes: r.Changes, DryRun: r.DryRun})
 	if err != nil {
 		return nil, err
 	}
@@ -184,12 +221,28 @@ func (s *session) update(r *request, numbers arrays, now time.Time) (any, error)
 		changes = merge(s.expired, changes)
 	}
 	if !r.DryRun {
-		s.expired = nil
+		s.expired, s.rows = nil, nil
 	}
 	return struct {
 		engine.Result
 		Changes []engine.Change `json:"changes,omitempty"`
 	}{result, changes}, nil
+}
+
+// apply applies a batch, unless it would grow the instance past the limits.
+func (s *session) apply(batch engine.Batch, options engine.Options) (engine.Result, []engine.Change, error) {
+	before := s.instance.Shape()
+	options.Admit = func(after engine.Shape) error { return s.limits.CheckGrowth(before, after) }
+	return s.instance.ApplyWith(batch, options)
+}
+
+// potentials adds the order of the rows, which a map loses.
+func (s *session) potentials() any {
+	p := s.instance.Problem()
+	return struct {
+		engine.Potentials
+		Order map[string][]string `json:"order"`
+	}{s.instance.Potentials(), map[string][]string{"sources": idsOf(p.Sources), "targets": idsOf(p.Targets)}}
 }
 
 // merge returns the changes of two runs of versions as one list, with each flow once.

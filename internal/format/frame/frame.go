@@ -151,6 +151,9 @@ func readTable(in io.Reader, count, maxArrays uint16) ([]Array, error) {
 	return arrays, nil
 }
 
+// Bytes returns the length of what Append adds.
+func (h Header) Bytes() int { return prefixBytes + entryBytes*len(h.Arrays) }
+
 // Append adds the header to data, in version 2.
 func (h Header) Append(data []byte) []byte {
 	data = append(data, magic...)

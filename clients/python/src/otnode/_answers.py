@@ -3,14 +3,16 @@
 # mypy: disable-error-code="import"
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import IDs, id_list
+from ._arrays import IDs, id_list, is_sparse
+from ._geometry import Geometry
 
 
 class Error(Exception):
@@ -48,8 +50,33 @@ class Blocked(NamedTuple):
     ids: list[str]
 
 
-@dataclass(frozen=True)
-class Result:
+class Brief:
+    """Gives a dataclass a `repr` of one line, which counts long lists and leaves out defaults."""
+
+    def __repr__(self: Any) -> str:
+        shown = []
+        for one in fields(self):
+            value = getattr(self, one.name)
+            if one.repr and value is not one.default:
+                shown.append(f"{one.name}={_brief(value)}")
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if is_sparse(value):
+        plan: Any = value
+        return f"<{plan.shape[0]}x{plan.shape[1]} with {plan.nnz} flows>"
+    if isinstance(value, (list, dict, np.ndarray)) and len(value) > 3:
+        return f"<{len(value)} values>"
+    return repr(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Brief):
     """One version. `cost` is None if `status` is "empty" or "infeasible".
 
     `above` is None without a threshold, `time` without a server, and `changes`
@@ -68,8 +95,8 @@ class Result:
     reset: bool = field(default=False, compare=False)
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Brief):
     """The positive flows: `mass[k]` goes from `sources[k]` to `targets[k]`.
 
     One unit of that flow costs `unit_costs[k]`.
@@ -102,9 +129,12 @@ def _places(name: str, order: list[str], ids: list[str]) -> NDArray[np.intp]:
         raise ValueError(f"{name} lacks {missing}, which has a flow") from None
 
 
-@dataclass(frozen=True)
-class Potentials:
+@dataclass(frozen=True, repr=False)
+class Potentials(Brief):
     """The dual solution, by ID. It is empty unless the version is optimal.
+
+    A local instance gives each side in the order of its rows. A cluster gives row numbers in
+    that order, and other IDs in the order of text.
 
     Under "maximal", `cover` lists "sources" and "targets" that weigh what is shipped, and
     among which every allowed pair has an end. That proves that no plan ships more.
@@ -116,8 +146,8 @@ class Potentials:
     cover: dict[str, list[str]] | None = None
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution(Brief):
     """An optimum, in the order of the rows that were given.
 
     `plan` is a scipy.sparse.coo_array; `u` and `v` are the potentials of the
@@ -132,6 +162,28 @@ class Solution:
     shipped: float = 0
     source_ids: list[str] | None = None
     target_ids: list[str] | None = None
+    _geometry: Geometry | None = field(default=None, repr=False)
+
+    def gradient(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return the gradient of the cost with respect to the sources' and the targets' positions.
+
+        Each has a row per point, and the columns that its side was given with. Where several
+        plans are optimal the cost has a corner, and this is the gradient along one of them.
+        """
+        return self._positions("gradient").gradient(self.plan)
+
+    def map(self) -> NDArray[np.float64]:
+        """Return, for each source, the mean of the positions that its mass goes to.
+
+        A source that ships nothing gets NaN. Under "haversine" the mean is taken on the sphere.
+        """
+        return self._positions("map").map(self.plan)
+
+    def _positions(self, method: str) -> Geometry:
+        if self._geometry is None:
+            raise ValueError(f"{method} needs positions, and this problem was given as costs; "
+                             "its plan is the gradient with respect to those")
+        return self._geometry
 
 
 @dataclass(frozen=True)
@@ -165,8 +217,8 @@ class Contribution(NamedTuple):
     potential: float
 
 
-@dataclass(frozen=True)
-class Explanation:
+@dataclass(frozen=True, repr=False)
+class Explanation(Brief):
     """What the cost is made of. Each list has the dearest first, and is empty without a plan."""
 
     version: int
@@ -202,8 +254,16 @@ def as_plan(answer: dict[str, Any]) -> Plan:
 
 
 def as_potentials(answer: dict[str, Any]) -> Potentials:
-    u, v = ({id: float(x) for id, x in answer[side].items()} for side in ("sources", "targets"))
+    # JSON comes in the order of text: "0", "1", "10". The local engine also lists the rows.
+    order = answer.get("order", {})
+    u, v = ({id: float(answer[side][id]) for id in order.get(side) or by_number(answer[side])
+             if id in answer[side]} for side in ("sources", "targets"))
     return Potentials(answer["version"], u, v, answer.get("cover"))
+
+
+def by_number(ids: Iterable[str]) -> list[str]:
+    """Sort IDs so that row numbers come first, in order."""
+    return sorted(ids, key=lambda id: (0, len(id), id) if id.isdecimal() else (1, 0, id))
 
 
 def as_test(answer: dict[str, Any]) -> PermutationTest:
@@ -220,20 +280,18 @@ def as_explanation(answer: dict[str, Any]) -> Explanation:
     return Explanation(answer["version"], _cost(answer), coordinates, sources, targets)
 
 
-def optimal_cost(result: Result, labels: list[list[str] | None]) -> float:
-    """Return the cost of a problem whose points are named by row, or say why it has none."""
-    if result.cost is not None:
-        return result.cost
-    if result.status == "empty":
-        raise Error("empty", "a side has no mass")
+def no_plan(status: str, side: str, blocked: Sequence[int] | None,
+            labels: Sequence[list[str] | None]) -> Error:
+    """Say why a problem has no plan. `blocked` has rows of a side, and `labels` each side's IDs."""
+    if status == "empty":
+        return Error("empty", "a side has no mass")
     detail = "the forbidden pairs leave no plan"
-    if result.blocked:
-        side, rows = result.blocked
+    if blocked:
         ids = labels[side == "target"]
-        names = [repr(ids[int(row)]) if ids else row for row in rows[:10]]
+        names = [repr(ids[row]) if ids else str(row) for row in blocked[:10]]
         detail += (f": the partners of the {side}s {', '.join(names)}"
-                   f"{' and more' if len(rows) > 10 else ''} cannot take their mass")
-    raise Error(result.status, detail)
+                   f"{' and more' if len(blocked) > 10 else ''} cannot take their mass")
+    return Error(status, detail)
 
 
 def _cost(answer: dict[str, Any]) -> float | None:

@@ -1,6 +1,7 @@
-"""Checks of what the caller holds: lists, arrays, DataFrames and sparse matrices.
+"""Checks of what the caller holds: lists, arrays, DataFrames, tensors and sparse matrices.
 
-pandas is no dependency and SciPy is slow to import, so their types are told by their methods.
+pandas and PyTorch are no dependencies, and SciPy is slow to import, so their types are told by
+their methods.
 """
 
 from collections.abc import Iterable, Sequence
@@ -31,6 +32,13 @@ class Table(NamedTuple):
             raise ValueError(f"{name} {' and '.join(faults[:4])}; columns are matched by name")
         return self.values[:, [place[column] for column in columns]]
 
+    def layout(self, columns: Sequence[str] | None) -> list[int] | slice:
+        """Return the index of columns that undoes `in_order`."""
+        if not columns or not self.columns:
+            return slice(None)
+        place = {column: k for k, column in enumerate(columns)}
+        return [place[column] for column in self.columns]
+
 
 class Pairs(NamedTuple):
     """Sparse costs: `costs[k]` is from the source in row `sources[k]` to that in `targets[k]`."""
@@ -39,6 +47,10 @@ class Pairs(NamedTuple):
     targets: NDArray[np.integer[Any]]
     costs: Floats
 
+    def as_arrays(self) -> dict[str, Any]:
+        """Name the arrays as a frame does."""
+        return dict(zip(("pair_sources", "pair_targets", "pair_costs"), self))
+
 
 def is_pandas(values: object) -> bool:
     return hasattr(values, "iloc")
@@ -46,6 +58,10 @@ def is_pandas(values: object) -> bool:
 
 def is_sparse(values: object) -> bool:
     return hasattr(values, "tocoo") and not is_pandas(values)
+
+
+def is_tensor(values: object) -> bool:
+    return hasattr(values, "requires_grad") and not is_pandas(values)
 
 
 def one_id(name: str, id: object) -> str:
@@ -82,6 +98,10 @@ def floats(name: str, values: Any) -> Floats:
         raise ValueError(f"{name} has masked values; fill or drop them")
     if is_pandas(values) and values.ndim == 1:
         return _series(name, values)
+    if is_tensor(values):
+        # NumPy lacks some of the narrow floats.
+        narrow = values.is_floating_point() and values.element_size() < 4
+        values = (values.float() if narrow else values).detach().cpu()
     array = np.asarray(values.toarray() if is_sparse(values) else values)
     if array.dtype.kind not in "biuf":
         if array.size:

@@ -1,13 +1,12 @@
 """Problems and batches as the bodies of HTTP requests."""
 
-import json
-import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ._arrays import Floats
 from ._batch import Prepared
+from ._frame import as_json, matrix_frame
 from ._problem import Points, Problem
 
 
@@ -16,18 +15,12 @@ class Body(NamedTuple):
     parts: list[bytes]
 
 
-def _text(document: dict[str, Any]) -> bytes:
-    return json.dumps(document, allow_nan=False, separators=(",", ":")).encode()
-
-
 def json_body(document: dict[str, Any]) -> Body:
-    return Body("application/json", [_text(document)])
+    return Body("application/json", [as_json(document)])
 
 
 def _binary(document: dict[str, Any], matrix: Floats) -> Body:
-    text = _text(document)
-    prefix = struct.pack("<4sHHIII", b"OTNA", 1, matrix.itemsize, len(text), *matrix.shape)
-    return Body("application/vnd.otnode.arrays", [prefix + text, matrix.tobytes()])
+    return Body("application/vnd.otnode.arrays", matrix_frame(document, matrix))
 
 
 def _points(points: Points) -> list[dict[str, Any]]:

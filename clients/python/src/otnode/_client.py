@@ -3,7 +3,7 @@
 import os
 import secrets
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from operator import index
 from typing import Any
@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 
 from ._answers import (
     Error, Explanation, PermutationTest, Plan, Potentials, Result, Solution, as_explanation,
-    as_plan, as_potentials, as_result, as_test, optimal_cost)
-from ._arrays import number, one_id
+    as_plan, as_potentials, as_result, as_test, no_plan)
+from ._arrays import IDs, number, one_id
 from ._batch import Batch
 from ._body import Body, batch_body, json_body, problem_body
-from ._problem import Problem
+from ._problem import Mass, Metric, Problem, Retain, Triples
 from ._records import records
 from ._transport import Transport, header_value
 from ._verdict import RowsResult, Verdict, as_rows_result, as_verdict
@@ -67,12 +67,20 @@ class Client:
         """Close idle connections."""
         self._transport.close()
 
-    def solve(self, sources: ArrayLike | None = None, targets: ArrayLike | None = None,
-              source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None,
-              **options: Any) -> Solution:
+    def solve(
+        self,
+        sources: ArrayLike | None = None, targets: ArrayLike | None = None,
+        source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None, *,
+        costs: Any = None, pairs: Triples | None = None, adjustments: Triples | None = None,
+        source_ids: IDs | None = None, target_ids: IDs | None = None, metric: Metric | None = None,
+        mass: Mass = "normalize", max_cost: float | None = None, ship: float | None = None,
+        penalty: float | None = None, source_penalties: ArrayLike | None = None,
+        target_penalties: ArrayLike | None = None, retain: Retain | None = None,
+        threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+    ) -> Solution:
         """Do what `otnode.solve` does, in an instance that is deleted afterwards."""
+        problem = Problem.of(locals())
         name = "solve-" + secrets.token_hex(12)
-        problem = Problem(sources, targets, source_weights, target_weights, **options)
         labels = problem.number_rows()
         # Nothing is sent later, so the names have done their work.
         problem.fields.pop("columns", None)
@@ -84,7 +92,9 @@ class Client:
             except Error as error:
                 created = error.code == "outcome_unknown"
                 raise
-            cost = optimal_cost(result, labels)
+            if result.cost is None:
+                side, rows = result.blocked or ("", [])
+                raise no_plan(result.status, side, [int(row) for row in rows], labels)
             plan, potentials = self.plan(name), self.potentials(name)
         finally:
             # A failure here must not hide the answer, or an earlier failure.
@@ -93,20 +103,29 @@ class Client:
                     self.delete(name)
         u, v = (np.array([side[str(row)] for row in range(len(side))])
                 for side in (potentials.sources, potentials.targets))
-        return Solution(cost, plan.to_sparse(range(len(u)), range(len(v))), u, v,
-                        float(plan.mass.sum()), *labels)
+        return Solution(result.cost, plan.to_sparse(range(len(u)), range(len(v))), u, v,
+                        float(plan.mass.sum()), labels[0], labels[1], problem.geometry)
 
-    def create(self, name: str, sources: ArrayLike | None = None, targets: ArrayLike | None = None,
-               source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None, *,
-               key: str | None = None, **options: Any) -> Result:
+    def create(
+        self, name: str,
+        sources: ArrayLike | None = None, targets: ArrayLike | None = None,
+        source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None, *,
+        costs: Any = None, pairs: Triples | None = None, adjustments: Triples | None = None,
+        source_ids: IDs | None = None, target_ids: IDs | None = None, metric: Metric | None = None,
+        mass: Mass = "normalize", max_cost: float | None = None, ship: float | None = None,
+        penalty: float | None = None, source_penalties: ArrayLike | None = None,
+        target_penalties: ArrayLike | None = None, retain: Retain | None = None,
+        threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+        key: str | None = None,
+    ) -> Result:
         """Make an instance and return its first solve. `otnode.solve` describes the arguments."""
-        problem = Problem(sources, targets, source_weights, target_weights, **options)
+        problem = Problem.of(locals())
         try:
             return as_result(self._write("PUT", self._path(name), key, problem_body(problem)))
         except Error as error:
             # A cluster of the first release takes a DataFrame's numbers, though not its names.
             older = error.code == "refused" or 'unknown field "columns"' in error.detail
-            if not older or options.get("columns") or not problem.fields.pop("columns", None):
+            if not older or columns or not problem.fields.pop("columns", None):
                 raise
         result = as_result(self._write("PUT", self._path(name), key, problem_body(problem)))
         warnings.warn("the cluster keeps no names of columns until every node is upgraded, so "

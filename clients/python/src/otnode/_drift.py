@@ -10,7 +10,7 @@ import numpy as np
 from ._arrays import IDs, id_list, per_point
 from ._engine import borrow
 from ._local import test_options
-from ._problem import LATITUDES, LONGITUDES, Problem
+from ._problem import Problem, axis_of
 from ._records import Cells, Records, cell, records
 from ._verdict import Drift, as_drift
 
@@ -80,8 +80,8 @@ def _choose(name: str, table: Records, names: list[str] | None,
         if set(names) != set(columns):
             raise ValueError(f"{name} has the columns {list(columns)}, and not {names}")
         return [(label, _CHOSEN, columns[label]) for label in names]
-    position = [label for known in (LATITUDES, LONGITUDES) for label in columns
-                if label.lower() in known]
+    position = [label for axis in ("latitude", "longitude") for label in columns
+                if axis_of(label) == axis]
     if metric == "haversine" and len(position) == 2:
         return ([(label, _CHOSEN, columns[label]) for label in position]
                 + [(label, _ASIDE, cells) for label, cells in columns.items()

@@ -1,4 +1,4 @@
-"""POT's and SciPy's calls, with their arguments and results."""
+"""POT's and SciPy's calls, with their arguments and results. Each also takes a stack."""
 
 from typing import Any
 
@@ -6,95 +6,197 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._answers import Error
-from ._arrays import floats, is_pandas, is_sparse
+from ._arrays import Floats, floats, is_pandas, is_sparse, is_tensor
 from ._engine import Arrays
-from ._local import solve_once, sparse_plan
 from ._problem import Problem
+from ._stack import Labels, Stack, sparse_plan, stack_of_one
+
+# POT lets two totals differ by this much. The engine's own limit is a share of them.
+_POT_IMBALANCE = 1.5e-6
+# This power of two brings the largest float within the engine's bound on costs.
+_SHRINK = 2.0 ** -328
 
 
-def _transport(a: Any, b: Any, M: Any, check_marginals: bool) -> Problem:
-    problem = Problem(None, None, a, b, costs=M)
-    sources, targets = problem.sides
+def _read(name: str, M: Any, a: Any = None, b: Any = None) -> tuple[Stack, list[Labels]]:
+    """Return the problems of a matrix or of a stack of them, and any labels of their points."""
+    if is_sparse(M) or is_pandas(M):
+        problem = Problem(None, None, a, b, costs=M)
+        return stack_of_one(problem), [problem.number_rows()]
+    costs = floats(name, M)
+    if costs.shape == (0,):
+        costs = costs.reshape(0, 0)
+    if costs.ndim not in (2, 3):
+        raise ValueError(f"{name} has shape {costs.shape}, and must be a matrix with a row per "
+                         "source and a column per target, or a stack of such")
+    *depth, n, m = costs.shape
+    arrays = {"costs": costs, "source_weights": _weights("a", a, depth, n),
+              "target_weights": _weights("b", b, depth, m)}
+    shapes = np.empty((depth[0] if depth else 1, 3), np.int32)
+    shapes[:] = n, m, 0
+    return Stack({"metric": "matrix"}, shapes, arrays, single=not depth), []
+
+
+def _weights(name: str, values: Any, depth: list[int], count: int) -> Floats | None:
+    weights = None if values is None else floats(name, values)
+    if weights is None or weights.shape == (0,):
+        return None
+    if weights.shape not in ((), (count,), (*depth, count)):
+        stacked = f" in each of {depth[0]} problems" if depth else ""
+        raise ValueError(f"{name} has shape {weights.shape} for {count} points{stacked}")
+    if not np.isfinite(weights).all():
+        raise ValueError(f"{name} holds a weight that is not a finite number")
+    return weights if weights.ndim else np.full(count, weights)
+
+
+def _balance(stack: Stack, check_marginals: bool) -> None:
+    """Give the problems POT's reading of their weights."""
+    given = [stack.arrays[f"{side}_weights"] for side in ("source", "target")]
     # POT's uniform weights add up to 1, which is what the default mass mode gives.
-    if sources.weights is None and targets.weights is None:
-        return problem
-    problem.fields["mass"] = "balanced"
-    x, y = (np.ones(p.count) / p.count if p.weights is None else p.weights.astype(np.float64)
-            for p in problem.sides)
-    sources.weights = x
-    targets.weights = y if check_marginals or not y.sum() > 0 else y * (x.sum() / y.sum())
-    return problem
+    if given[0] is None and given[1] is None:
+        return
+    a, b = (np.ones(count) / count if weights is None else weights.astype(np.float64, copy=False)
+            for weights, count in zip(given, stack.shapes[0]))
+    total, other = a.sum(axis=-1, keepdims=True), b.sum(axis=-1, keepdims=True)
+    gap = abs(total - other)
+    # Within half of its limit, the engine scales `b` itself, and does so exactly.
+    unequal = gap > 5e-7 * total
+    if unequal.any():
+        allowed = (other > 0) & ((gap < _POT_IMBALANCE) | (not check_marginals))
+        b = b * np.divide(total, other, out=np.ones(gap.shape), where=unequal & allowed)
+    stack.fields["mass"] = "balanced"
+    stack.arrays.update(source_weights=a, target_weights=b)
 
 
-def _matrix(problem: Problem, arrays: Arrays) -> Any:
-    if problem.pairs is not None:
-        return sparse_plan(problem, arrays)
-    plan = np.zeros([points.count for points in problem.sides])
-    plan[arrays["rows"].astype(np.intp), arrays["columns"].astype(np.intp)] = arrays["mass"]
-    return plan
+def _plans(stack: Stack, found: Arrays) -> Any:
+    n, m, _ = stack.shapes[0]
+    if "pair_costs" in stack.arrays:
+        return sparse_plan(found, (n, m))
+    plans = np.zeros((len(stack.shapes), n, m))
+    problems = np.repeat(np.arange(len(plans)), found["flows"].astype(np.intp))
+    plans[problems, found["rows"].astype(np.intp), found["columns"].astype(np.intp)] = found["mass"]
+    return plans[0] if stack.single else plans
 
 
-def _log(problem: Problem, arrays: Arrays, center_dual: bool) -> dict[str, Any]:
-    u, v = arrays["u"], arrays["v"]
+def _potentials(stack: Stack, found: Arrays, center_dual: bool) -> dict[str, Any]:
+    u, v = (found[name].reshape(len(stack.shapes), -1) for name in "uv")
     if center_dual:
         # Both sides then account for half of the cost.
-        a, b = (points.weights for points in problem.sides)
-        shift = (np.average(v, weights=b) - np.average(u, weights=a)) / 2
+        shift = (_mean(v, stack.arrays["target_weights"])
+                 - _mean(u, stack.arrays["source_weights"])) / 2
         u, v = u + shift, v - shift
-    return {"u": u, "v": v, "warning": None, "result_code": 1}
+    return {"u": u[0], "v": v[0]} if stack.single else {"u": u, "v": v}
+
+
+def _mean(values: Floats, weights: Floats | None) -> Any:
+    spread = None if weights is None else np.broadcast_to(weights, values.shape)
+    return np.average(values, axis=1, weights=spread)[:, None]
+
+
+def _transport(a: Any, b: Any, M: Any, *, plan: bool, potentials: bool, center_dual: bool,
+               check_marginals: bool) -> dict[str, Any]:
+    """Return all that POT's `log` can hold, less what is not asked for."""
+    tensors = any(map(is_tensor, (a, b, M)))
+    # The plan and the potentials are the gradients.
+    plan, potentials = plan or tensors, potentials or tensors
+    stack, labels = _read("M", M, a, b)
+    if not len(stack.shapes):
+        raise ValueError("M is a stack of no matrices")
+    _balance(stack, check_marginals)
+    found = stack.solve(plan=plan, potentials=potentials, labels=labels)
+    log = {"cost": float(found["costs"][0]) if stack.single else found["costs"],
+           "warning": None, "result_code": 1}
+    if plan:
+        log["G"] = _plans(stack, found)
+    if potentials:
+        log.update(_potentials(stack, found, center_dual))
+    if tensors:
+        from .torch import _log_of_tensors
+        return _log_of_tensors(log, a, b, M)
+    return log
 
 
 def emd(a: Any, b: Any, M: Any, numItermax: int = 100000, log: bool = False,
-        center_dual: bool = True, numThreads: int | str = 1, check_marginals: bool = True) -> Any:
+        center_dual: bool = True, numThreads: int | str = 1, check_marginals: bool = True,
+        potentials_init: Any = None) -> Any:
     """Return the optimal plan, as `ot.emd` does. It is sparse if `M` is.
 
-    `[]` stands for uniform weights. The answer is always optimal, so `numItermax`
-    has no effect; nor has `numThreads`.
+    `[]` stands for uniform weights. `M` may be a stack of shape (B, n, m). `a` is then of
+    shape (n,) or (B, n), `b` likewise, and each result has one more axis in front.
+
+    The answer is always optimal, so `numItermax` has no effect. Nor have `numThreads`
+    and `potentials_init`.
     """
-    problem = _transport(a, b, M, check_marginals)
-    cost, arrays = solve_once(problem, plan=True, potentials=bool(log))
-    plan = _matrix(problem, arrays)
-    return (plan, {"cost": cost, **_log(problem, arrays, center_dual)}) if log else plan
+    found = _transport(a, b, M, plan=True, potentials=bool(log), center_dual=center_dual,
+                       check_marginals=check_marginals)
+    plan = found.pop("G")
+    return (plan, found) if log else plan
 
 
 def emd2(a: Any, b: Any, M: Any, processes: int = 1, numItermax: int = 100000, log: bool = False,
          return_matrix: bool = False, center_dual: bool = True, numThreads: int | str = 1,
-         check_marginals: bool = True) -> Any:
-    """Return the optimal cost, as `ot.emd2` does: a list of them if `b` has several columns.
+         check_marginals: bool = True, potentials_init: Any = None) -> Any:
+    """Return the optimal cost, as `ot.emd2` does.
 
+    With one matrix and several columns in `b`, return a list with an entry for each column.
+    Given PyTorch tensors, return one that is differentiable in `a`, `b` and `M`.
     Arguments are as for `emd`. `processes` has no effect.
     """
-    if np.ndim(b) == 2:
+    if _axes(b) == 2 and _axes(M) == 2:
+        columns = b.T if is_tensor(b) else floats("b", b).T
         return [emd2(a, column, M, log=log, return_matrix=return_matrix, center_dual=center_dual,
-                     check_marginals=check_marginals) for column in floats("b", b).T]
-    problem = _transport(a, b, M, check_marginals)
+                     check_marginals=check_marginals) for column in columns]
     logged = bool(log or return_matrix)
-    cost, arrays = solve_once(problem, plan=bool(return_matrix), potentials=logged)
-    if not logged:
-        return cost
-    plan = {"G": _matrix(problem, arrays)} if return_matrix else {}
-    return [cost, {**plan, **_log(problem, arrays, center_dual)}]
+    found = _transport(a, b, M, plan=bool(return_matrix), potentials=logged,
+                       center_dual=center_dual, check_marginals=check_marginals)
+    if not return_matrix:
+        found.pop("G", None)
+    return [found["cost"], found] if logged else found["cost"]
+
+
+def _axes(values: Any) -> int:
+    return int(values.ndim if hasattr(values, "ndim") else np.ndim(values))
 
 
 def linear_sum_assignment(cost_matrix: Any,
                           maximize: bool = False) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Return the rows, in order, and their columns in a best assignment, as SciPy's does.
 
-    The matrix may also be sparse; a missing entry is a forbidden pair. As in SciPy,
-    a ValueError reports a NaN, or that the smaller side cannot all be assigned.
+    A stack of shape (B, n, m) gives two arrays of shape (B, min(n, m)). A matrix may also be
+    sparse; a missing entry is a forbidden pair. As in SciPy, a ValueError reports a NaN, or
+    that the smaller side cannot all be assigned.
     """
     if maximize:
         held = is_sparse(cost_matrix) or is_pandas(cost_matrix)
         cost_matrix = -1.0 * (cost_matrix if held else floats("cost_matrix", cost_matrix))
-    problem = Problem(costs=cost_matrix, mass="partial")
-    if any(points.count == 0 for points in problem.sides):
-        return np.empty(0, np.intp), np.empty(0, np.intp)
+    stack, labels = _read("cost_matrix", cost_matrix)
+    stack.fields["mass"] = "partial"
+    *_, n, m = stack.shapes[0, :2] if stack.single else stack.arrays["costs"].shape
+    shape = (min(n, m),) if stack.single else (len(stack.shapes), min(n, m))
+    if 0 in shape:
+        return np.empty(shape, np.intp), np.empty(shape, np.intp)
     try:
-        _, arrays = solve_once(problem, plan=True, potentials=False)
+        found = _assign(stack, labels)
     except Error as error:
         if error.code == "infeasible":
             raise ValueError(f"cost matrix is infeasible: {error.detail}") from None
         if error.code == "invalid_number":
             raise ValueError(f"matrix contains invalid numeric entries: {error.detail}") from None
         raise
-    return arrays["rows"].astype(np.intp), arrays["columns"].astype(np.intp)
+    rows, columns = (found[name].astype(np.intp).reshape(shape) for name in ("rows", "columns"))
+    return rows, columns
+
+
+def _assign(stack: Stack, labels: list[Labels]) -> Arrays:
+    """Costs past the engine's bound are scaled down, which leaves the assignment as it is."""
+    try:
+        return stack.solve(plan=True, potentials=False, labels=labels)
+    except Error as error:
+        if error.code != "invalid_number":
+            raise
+        name = "pair_costs" if "pair_costs" in stack.arrays else "costs"
+        costs = stack.arrays[name].astype(np.float64)
+        stack.arrays[name] = costs * _SHRINK
+        # This fails for NaN, and for a cost so small that scaling would round it.
+        if not np.array_equal(stack.arrays[name] / _SHRINK, costs):
+            raise
+    return stack.solve(plan=True, potentials=False, labels=labels)

@@ -1,12 +1,12 @@
 """The engine as a child process. internal/cli/pipe describes the messages."""
 
-import json
 import os
 import select
 import shutil
 import struct
 import subprocess
 import sys
+import tempfile
 import threading
 import weakref
 from collections.abc import Iterator, Mapping
@@ -17,6 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._answers import Error
+from ._frame import arrays_frame, read_frame
 
 Arrays = dict[str, NDArray[np.float64]]
 
@@ -25,7 +26,9 @@ _PROTOCOL = "2"
 _GRACE = 200
 # The engines that are kept between calls, to save starting one.
 _IDLE_ENGINES = 2
-_encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
+# A request of more bytes is written only if the engine could take it, and its memory is then freed.
+_LARGE_REQUEST = 256 << 20
+_LENGTH = struct.Struct("<Q")
 
 
 def find_binary() -> str:
@@ -37,6 +40,13 @@ def find_binary() -> str:
                 "on the PATH; install a release's wheel, or run: go install ./cmd/otnode")
 
 
+def _file_in_memory() -> Any:
+    """Return a file with no name. Where the system has none in memory, its cache does the job."""
+    if sys.platform == "linux" and hasattr(os, "memfd_create"):
+        return open(os.memfd_create("otnode"), "r+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)
+
+
 class Engine:
     """One child, which holds at most one instance. Calls from several threads take turns."""
 
@@ -44,31 +54,34 @@ class Engine:
         self._binary = find_binary()
         self._lock = threading.Lock()
         self._closed_because = "the instance is closed"
+        self._shared = _file_in_memory()
         # The child exits when `lifeline` closes, which it does however this process ends.
         watched, lifeline = os.pipe()
         self._lifeline = open(lifeline, "wb", buffering=0)
+        inherited = watched, self._shared.fileno()
         try:
             # In a session of its own, so that Ctrl-C at a prompt does not reach an idle child.
             self._child = subprocess.Popen(
-                [self._binary, "__pipe", _PROTOCOL, str(watched)], bufsize=0, pass_fds=[watched],
-                stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+                [self._binary, "__pipe", _PROTOCOL, *map(str, inherited)], pass_fds=inherited,
+                bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         except BaseException:
             self._lifeline.close()
+            self._shared.close()
             raise
         finally:
             os.close(watched)
         self._requests: Any = self._child.stdin
         self._answers: Any = self._child.stdout
-        self._stop = weakref.finalize(
-            self, _stop, self._child, os.getpid(), [self._requests, self._answers, self._lifeline])
+        files = [self._requests, self._answers, self._lifeline, self._shared]
+        self._stop = weakref.finalize(self, _stop, self._child, os.getpid(), files)
         _engines.add(self)
         self._ready = select.poll()
         self._ready.register(self._answers, select.POLLIN)
         if sys.platform == "linux":
             import fcntl
-            # A matrix crosses a larger pipe in fewer turns.
+            # An answer crosses a larger pipe in fewer turns.
             with suppress(OSError):
-                fcntl.fcntl(self._requests, fcntl.F_SETPIPE_SZ, 1 << 20)
+                fcntl.fcntl(self._answers, fcntl.F_SETPIPE_SZ, 1 << 20)
 
     @property
     def running(self) -> bool:
@@ -80,26 +93,27 @@ class Engine:
     def call(self, request: dict[str, Any],
              arrays: Mapping[str, ArrayLike | None]) -> tuple[Any, Arrays]:
         """Send a request, and return the JSON and the arrays of its answer."""
-        blocks = {name: np.ascontiguousarray(values, dtype=np.float64).reshape(-1)
-                  for name, values in arrays.items() if values is not None}
-        sizes = [{"name": name, "size": len(block)} for name, block in blocks.items()]
-        table, document = _encode(sizes).encode(), _encode(request).encode()
-        parts = [struct.pack("=QQ", len(table), len(document)) + table + document,
-                 *(block.data.cast("B") for block in blocks.values())]
+        parts = arrays_frame(request, arrays)
+        length = sum(map(len, parts))
+        if length > _LARGE_REQUEST:
+            self.call({"op": "fits", "bytes": length}, {})
         with self._lock:
             if not self._stop.alive:
                 raise Error("unavailable", self._closed_because)
-            answer, received = self._exchange(parts)
+            self._write(parts)
+            answer, received = self._exchange(length)
+            if length > _LARGE_REQUEST:
+                self._shared.truncate(0)
         if problem := answer.get("error"):
             raise Error(problem["code"], problem["detail"], index=problem.get("index"))
         return answer.get("value"), received
 
-    def _exchange(self, parts: list[Any]) -> tuple[Any, Arrays]:
+    def _exchange(self, length: int) -> tuple[Any, Arrays]:
         in_step = False
         try:
             # If the child has ended, the read finds that out.
             with suppress(BrokenPipeError):
-                self._write(parts)
+                self._requests.write(_LENGTH.pack(length))
             try:
                 self._ready.poll()
             except KeyboardInterrupt:
@@ -123,18 +137,17 @@ class Engine:
             if not in_step:
                 self.close()
 
-    def _write(self, parts: list[Any]) -> None:
-        for part in parts:
-            rest = memoryview(part)
+    def _write(self, parts: list[memoryview]) -> None:
+        offset = 0
+        for rest in parts:
             while rest:
-                rest = rest[self._requests.write(rest):]
+                written = os.pwrite(self._shared.fileno(), rest, offset)
+                rest = rest[written:]
+                offset += written
 
     def _read(self) -> tuple[Any, Arrays]:
-        split, length = struct.unpack("=QQ", self._take(16))
-        text = self._take(split + length)
-        arrays = {entry["name"]: np.frombuffer(self._take(8 * entry["size"]), np.float64)
-                  for entry in json.loads(text[:split])}
-        return json.loads(text[split:]), arrays
+        length, = _LENGTH.unpack(self._take(_LENGTH.size))
+        return read_frame(self._take(length))
 
     def _take(self, count: int) -> bytearray:
         data = bytearray(count)
@@ -151,14 +164,14 @@ class Engine:
         self.close()
 
 
-def _stop(child: "subprocess.Popen[bytes]", parent: int, pipes: list[Any]) -> None:
+def _stop(child: "subprocess.Popen[bytes]", parent: int, files: list[Any]) -> None:
     if os.getpid() == parent:
         child.kill()
         child.wait()
     else:
         child.returncode = 0  # it is not this process's to wait for
-    for pipe in pipes:
-        pipe.close()
+    for file in files:
+        file.close()
 
 
 _engines: "weakref.WeakSet[Engine]" = weakref.WeakSet()

@@ -1,53 +1,33 @@
 """Solving with no server."""
-# SciPy has no type annotations.
-# mypy: disable-error-code="import"
 
+import threading
+from collections.abc import Iterable, Sequence
 from operator import index
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ._answers import (
-    Explanation, PermutationTest, Plan, Potentials, Result, Solution, as_explanation,
-    as_plan, as_potentials, as_result, as_test, optimal_cost)
-from ._arrays import number, one_id
+    Error, Explanation, PermutationTest, Plan, Potentials, Result, Solution,
+    as_explanation, as_plan, as_potentials, as_result, as_test, no_plan)
+from ._arrays import IDs, number, one_id
 from ._batch import Batch
-from ._engine import Arrays, Engine, borrow
-from ._problem import Problem
+from ._engine import Engine
+from ._problem import Mass, Metric, Problem, Retain, Triples
+from ._rows import Rows
+from ._stack import as_solution, split, stack_of_one, stack_of_points
 
 
-def _send(engine: Engine, request: dict[str, Any], problem: Problem) -> tuple[Any, Arrays]:
-    arrays: dict[str, Any] = {"matrix": problem.matrix}
-    request["problem"] = problem.fields
-    for points in problem.sides:
-        request[f"{points.side}s"] = {"count": points.count, "ids": points.ids or []}
-        arrays[f"{points.side}_weights"] = points.weights
-        arrays[f"{points.side}_penalties"] = points.penalties
-    if problem.pairs is not None:
-        arrays.update(zip(("pair_sources", "pair_targets", "pair_costs"), problem.pairs))
-    return engine.call(request, arrays)
-
-
-def solve_once(problem: Problem, *, plan: bool, potentials: bool) -> tuple[float, Arrays]:
-    """Return the cost, with the arrays "rows", "columns" and "mass", and "u" and "v", if asked."""
-    labels = problem.number_rows()
-    with borrow() as engine:
-        answer, arrays = _send(
-            engine, {"op": "solve", "plan": plan, "potentials": potentials}, problem)
-    return optimal_cost(as_result(answer), labels), arrays
-
-
-def sparse_plan(problem: Problem, arrays: Arrays) -> Any:
-    from scipy.sparse import coo_array  # slow to import, and often not needed
-
-    places = arrays["rows"].astype(np.intp), arrays["columns"].astype(np.intp)
-    return coo_array((arrays["mass"], places), shape=[points.count for points in problem.sides])
-
-
-def solve(sources: ArrayLike | None = None, targets: ArrayLike | None = None,
-          source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None,
-          **options: Any) -> Solution:
+def solve(
+    sources: ArrayLike | None = None, targets: ArrayLike | None = None,
+    source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None, *,
+    costs: Any = None, pairs: Triples | None = None, adjustments: Triples | None = None,
+    source_ids: IDs | None = None, target_ids: IDs | None = None, metric: Metric | None = None,
+    mass: Mass = "normalize", max_cost: float | None = None, ship: float | None = None,
+    penalty: float | None = None, source_penalties: ArrayLike | None = None,
+    target_penalties: ArrayLike | None = None, retain: Retain | None = None,
+    threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+) -> Solution:
     """Solve once. With no optimum, raise an Error whose code is "empty" or "infeasible".
 
     `sources` and `targets` have a row per point. A DataFrame's index gives the IDs,
@@ -69,11 +49,38 @@ def solve(sources: ArrayLike | None = None, targets: ArrayLike | None = None,
     columns: the coordinates' names.
     seed: picks among equally good plans.
     """
-    problem = Problem(sources, targets, source_weights, target_weights, **options)
-    labels = [points.ids for points in problem.sides]
-    cost, arrays = solve_once(problem, plan=True, potentials=True)
-    return Solution(cost, sparse_plan(problem, arrays), arrays["u"], arrays["v"],
-                    float(arrays["mass"].sum()), *labels)
+    problem = Problem.of(locals())
+    labels = problem.number_rows()
+    found = stack_of_one(problem).solve(plan=True, potentials=True, labels=[labels])
+    return as_solution(found, labels, problem.geometry)
+
+
+def solve_many(
+    problems: Iterable[Sequence[Any]], *, metric: Metric = "sqeuclidean", mass: Mass = "normalize",
+    max_cost: float | None = None, ship: float | None = None, penalty: float | None = None,
+    seed: int = 0,
+) -> list[Solution]:
+    """Solve problems of any sizes, in one round trip and on all cores.
+
+    Each is `(sources, targets)` or `(sources, targets, source_weights, target_weights)`. The
+    options are as for `solve`, and hold for all. An Error's `index` is the problem at fault.
+    """
+    read = []
+    for place, given in enumerate(problems):
+        if not isinstance(given, (tuple, list)) or len(given) not in (2, 4):
+            raise ValueError(f"problem {place} must be (sources, targets), "
+                             "or those and the weights of each")
+        try:
+            read.append(Problem(*given, metric=metric, mass=mass, max_cost=max_cost, ship=ship,
+                                penalty=penalty, seed=seed))
+        except (TypeError, ValueError) as error:
+            raise type(error)(f"problem {place}: {error}") from None
+    if not read:
+        return []
+    labels = [problem.number_rows() for problem in read]
+    stack = stack_of_points(read)
+    found = split(stack.solve(plan=True, potentials=True, labels=labels), stack.shapes)
+    return list(map(as_solution, found, labels, (problem.geometry for problem in read)))
 
 
 def test_options(permutations: int, level: float, seed: int) -> dict[str, Any]:
@@ -88,16 +95,29 @@ class Instance:
     with the last reference to the instance, or with the interpreter.
     """
 
-    def __init__(self, sources: ArrayLike | None = None, targets: ArrayLike | None = None,
-                 source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None,
-                 **options: Any) -> None:
-        problem = Problem(sources, targets, source_weights, target_weights, **options)
+    def __init__(
+        self,
+        sources: ArrayLike | None = None, targets: ArrayLike | None = None,
+        source_weights: ArrayLike | None = None, target_weights: ArrayLike | None = None, *,
+        costs: Any = None, pairs: Triples | None = None, adjustments: Triples | None = None,
+        source_ids: IDs | None = None, target_ids: IDs | None = None, metric: Metric | None = None,
+        mass: Mass = "normalize", max_cost: float | None = None, ship: float | None = None,
+        penalty: float | None = None, source_penalties: ArrayLike | None = None,
+        target_penalties: ArrayLike | None = None, retain: Retain | None = None,
+        threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+    ) -> None:
+        problem = Problem.of(locals())
         for points in problem.sides:
             points.check_unique()
         self._fields = problem.fields
+        self._rows: Rows | None = None
+        self._setting = threading.Lock()
+        request = {"op": "create", "problem": problem.fields,
+                   **{f"{points.side}s": {"ids": points.ids or []} for points in problem.sides}}
+        stack = stack_of_one(problem)
         self._engine = Engine()
         try:
-            _send(self._engine, {"op": "create"}, problem)
+            self._engine.call(request, {"shapes": stack.shapes, **stack.arrays})
         except BaseException:
             self.close()
             raise
@@ -122,8 +142,43 @@ class Instance:
         document, placed, positions = batch._prepare(if_version, lambda: self._fields)
         answer, _ = self._engine.call(
             {"op": "update", "batch": document, "changes": bool(changes), "dry_run": bool(dry_run)},
-            {"placed": placed, "matrix": positions})
+            {"placed": placed, "positions": positions})
+        if not dry_run:
+            self._rows = None
         return as_result(answer, changes)
+
+    def set(self, *, sources: ArrayLike | None = None, targets: ArrayLike | None = None,
+            costs: Any = None) -> Solution:
+        """Replace all positions of one side or of both, or else all costs. Return the optimum.
+
+        There is a row for each point, from the oldest, and the Solution has the same order.
+        Weights and settings stay. With no optimum, the change is made and an Error is raised,
+        as by `solve`. Several calls in a row may count as one version.
+        """
+        if (costs is None) == (sources is None and targets is None):
+            raise ValueError("give sources, targets or both, or else costs")
+        with self._setting:
+            if (rows := self._rows) is not None:
+                try:
+                    return self._set(rows, sources, targets, costs)
+                except (Error, ValueError) as error:
+                    # Either may only mean that points have expired since the rows were read.
+                    if isinstance(error, Error) and error.code != "version_conflict":
+                        raise
+            rows = self._rows = Rows(self._fields, *self._engine.call({"op": "rows"}, {}))
+            return self._set(rows, sources, targets, costs)
+
+    def _set(self, rows: Rows, sources: Any, targets: Any, costs: Any) -> Solution:
+        if costs is None:
+            arrays, geometry = rows.read_positions(sources, targets)
+        else:
+            arrays, geometry = rows.read_costs(costs), None
+        outcome, found = self._engine.call({"op": "set", "plan": True, "potentials": True}, arrays)
+        rows.geometry = geometry
+        labels = [ids.copy() for ids in rows.ids.values()]
+        if outcome["status"] != "optimal":
+            raise no_plan(outcome["status"], outcome["blocked_side"], outcome["blocked"], labels)
+        return as_solution(found, labels, geometry)
 
     def cost(self) -> Result:
         """Return the result of the latest version."""

@@ -1,18 +1,27 @@
 """A problem, checked and held as arrays, for a server or for the local engine."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from operator import index
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ._arrays import (
     Floats, IDs, Pairs, Table, allowed, floats, id_list, is_pandas, is_sparse, number, one_id,
     per_point, repeated, sparse_pairs, stack, table)
+from ._geometry import Geometry
 
-LONGITUDES = ("lon", "lng", "long", "longitude")
-LATITUDES = ("lat", "latitude")
+Metric = Literal["sqeuclidean", "euclidean", "manhattan", "cosine", "haversine", "matrix"]
+Mass = Literal["normalize", "balanced", "partial", "maximal", "penalized"]
+# By side, "sources" or "targets": its limit on "points", on "seconds" or on both.
+Retain = Mapping[str, Mapping[str, float]]
+# Tuples of a source, a target and a number, or dicts or a DataFrame of those.
+Triples = Iterable[Any]
+
+_LONGITUDES = ("lon", "lng", "long", "longitude")
+_LATITUDES = ("lat", "latitude")
 
 
 @dataclass
@@ -46,7 +55,8 @@ class Problem:
     """Takes the arguments that `otnode.solve` describes.
 
     Exactly one of `matrix` and `pairs` is set. `matrix` has the costs, or else the
-    positions of the sources and then of the targets. `fields` has the rest, as JSON.
+    positions of the sources and then of the targets. `geometry` then has views of those.
+    `fields` has the rest, as JSON.
     """
 
     def __init__(
@@ -60,6 +70,7 @@ class Problem:
         self.sides = Points("source"), Points("target")
         self.matrix: Floats | None = None
         self.pairs: Pairs | None = None
+        self.geometry: Geometry | None = None
         self.fields: dict[str, Any] = {"metric": "matrix", "mass": mass, "seed": index(seed)}
         self.fields.update({k: v for k, v in read_settings(settings).items() if v is not None})
         if columns is not None:
@@ -73,7 +84,8 @@ class Problem:
         elif given == [False, False, True, False] and metric in (None, "matrix"):
             self._read_costs(costs)
         elif given == [False, False, False, True] and metric in (None, "matrix"):
-            self._read_pairs(pairs)
+            self._read_pairs(pairs, [(source_weights, source_penalties),
+                                     (target_weights, target_penalties)])
         else:
             raise ValueError("give sources and targets with a metric, or else costs alone, "
                              "or pairs alone")
@@ -87,6 +99,12 @@ class Problem:
             self.fields["adjustments"] = [
                 {"source": source, "target": target, "by": cost_or_none("by", by)}
                 for source, target, by in zip(*_triples("adjustments", adjustments, "by"))]
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any]) -> "Problem":
+        """Take the `locals()` of a public call, which spells the arguments out for their types."""
+        return cls(**{name: value for name, value in arguments.items()
+                      if name not in ("self", "name", "key")})
 
     def _size(self, side: int, count: int, labels: list[str] | None) -> None:
         points = self.sides[side]
@@ -103,6 +121,9 @@ class Problem:
             self._size(side, len(one.values), one.ids)
         self.matrix = stack([tables[0].in_order("sources", columns),
                              tables[1].in_order("targets", columns)])
+        count = self.sides[0].count
+        self.geometry = Geometry(metric, self.matrix[:count], self.matrix[count:],
+                                 tuple(one.layout(columns) for one in tables))
         self.fields["metric"] = metric
         if columns:
             self.fields["columns"] = columns
@@ -121,14 +142,11 @@ class Problem:
         self._size(0, shape[0], rows)
         self._size(1, shape[1], columns)
 
-    def _read_pairs(self, pairs: Any) -> None:
+    def _read_pairs(self, pairs: Any, per_side: list[tuple[Any, Any]]) -> None:
         *ends, costs = _triples("pairs", pairs, "cost")
-        for points, ids in zip(self.sides, ends):
+        for points, ids, numbers in zip(self.sides, ends, per_side):
             if points.ids is None:
-                points.ids = list(dict.fromkeys(ids))
-                # Numbers stand for rows, of the weights and of the plan.
-                if all(id.isdecimal() for id in points.ids):
-                    points.ids.sort(key=int)
+                points.ids = _points_of_pairs(ids, numbers)
             points.count = len(points.ids)
         i, j = (np.array(p.rows("pairs", ids), dtype=np.intp) for p, ids in zip(self.sides, ends))
         self.pairs = allowed(Pairs(i, j, floats("the costs of pairs", costs)), "pairs")
@@ -151,10 +169,33 @@ def column_order(problem: Mapping[str, Any], tables: Iterable[Table]) -> list[st
     if known := problem.get("columns"):
         return list(known)
     columns = next((one.columns for one in tables if one.columns), None)
-    if (problem["metric"] == "haversine" and columns and columns[0].lower() in LONGITUDES
-            and columns[-1].lower() in LATITUDES):
-        return columns[::-1]
+    if problem["metric"] == "haversine" and columns:
+        first, last = axis_of(columns[0]), axis_of(columns[-1])
+        if first != last and (first == "longitude" or last == "latitude"):
+            return columns[::-1]
     return columns
+
+
+def axis_of(column: str) -> str | None:
+    """Return "latitude" or "longitude" if a word of a name says so, as in `pickupLon`."""
+    words = {word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", column)}
+    if words.isdisjoint(_LATITUDES) == words.isdisjoint(_LONGITUDES):
+        return None
+    return "longitude" if words.isdisjoint(_LATITUDES) else "latitude"
+
+
+def _points_of_pairs(mentioned: list[str], per_point_values: Iterable[Any]) -> list[str]:
+    """Return one side's IDs. Its weights or penalties may have points that are in no pair."""
+    ids = dict.fromkeys(mentioned)
+    for values in per_point_values:
+        if is_pandas(values):
+            labels = [str(label) for label in values.index]
+        else:
+            labels = [str(row) for row in range(len(values) if np.ndim(values) else 0)]
+        if ids.keys() <= set(labels):
+            ids.update(dict.fromkeys(labels))
+    # Numbers stand for rows, of the weights and of the plan.
+    return sorted(ids, key=int) if all(id.isdecimal() for id in ids) else list(ids)
 
 
 def read_settings(settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,0 +1,132 @@
+package pipe
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/otnode/otnode/engine"
+	byrow "github.com/otnode/otnode/engine/arrays"
+	"github.com/otnode/otnode/internal/format/wire"
+)
+
+// side is what the JSON says of the sources or the targets of a request's problem.
+type side struct {
+	// IDs is empty if the points are named by row.
+	IDs []string `json:"ids"`
+}
+
+func misfit(name string) error {
+	return wire.Errorf(engine.DimensionMismatch, "the array %s does not fit the number of points", name)
+}
+
+// within reports whether a number from an array is a place in a list of the given length.
+func within(place float64, length int) bool { return place >= 0 && place < float64(length) }
+
+// problems puts a request's problems together. They have its settings in common.
+//
+// The array "shapes" has three numbers for each: its sources, targets and dimensions. The other
+// arrays have the numbers of each problem in turn, or else numbers that all of them share. Only
+// a single problem can have pairs.
+func (r *request) problems(numbers arrays) ([]byrow.Problem, error) {
+	shapes := numbers["shapes"]
+	if len(shapes)%3 != 0 || slices.ContainsFunc(shapes, func(size float64) bool { return !within(size, 1<<31) }) {
+		return nil, misfit("shapes")
+	}
+	problems := make([]byrow.Problem, len(shapes)/3)
+	for k := range problems {
+		problems[k] = settingsOf(r.Problem)
+		problems[k].Sources.Count, problems[k].Targets.Count = int(shapes[3*k]), int(shapes[3*k+1])
+	}
+	// deal gives each problem its part of an array. The field returns where that goes, and its length.
+	deal := func(name string, field func(p *byrow.Problem, dimensions int) (*[]float64, int)) error {
+		whole, dealt, shared := numbers[name], 0, true
+		if len(whole) == 0 {
+			return nil
+		}
+		for k := range problems {
+			part, length := field(&problems[k], int(shapes[3*k+2]))
+			shared = shared && length == len(whole)
+			switch {
+			case shared:
+				*part = whole
+			case length > len(whole)-dealt:
+				return misfit(name)
+			default:
+				*part = whole[dealt : dealt+length]
+			}
+			dealt += length
+		}
+		if !shared && dealt != len(whole) {
+			return misfit(name)
+		}
+		return nil
+	}
+	err := deal("costs", func(p *byrow.Problem, _ int) (*[]float64, int) { return &p.Costs, p.Sources.Count * p.Targets.Count })
+	for name, of := range sidesOf {
+		err = cmp.Or(err,
+			deal(name+"_positions", func(p *byrow.Problem, d int) (*[]float64, int) { return &of(p).Positions, of(p).Count * d }),
+			deal(name+"_weights", func(p *byrow.Problem, _ int) (*[]float64, int) { return &of(p).Weights, of(p).Count }),
+			deal(name+"_penalties", func(p *byrow.Problem, _ int) (*[]float64, int) { return &of(p).Penalties, of(p).Count }))
+	}
+	if err == nil && len(problems) == 1 {
+		problems[0].Pairs, err = pairs(numbers)
+	}
+	return problems, err
+}
+
+var sidesOf = map[string]func(*byrow.Problem) *byrow.Points{
+	"source": func(p *byrow.Problem) *byrow.Points { return &p.Sources },
+	"target": func(p *byrow.Problem) *byrow.Points { return &p.Targets },
+}
+
+// pairs returns nil unless the costs are sparse.
+func pairs(numbers arrays) ([]byrow.Pair, error) {
+	sources, targets := numbers["pair_sources"], numbers["pair_targets"]
+	costs, sparse := numbers["pair_costs"]
+	if !sparse {
+		return nil, nil
+	}
+	if len(sources) != len(costs) || len(targets) != len(costs) {
+		return nil, misfit("of pairs")
+	}
+	list := make([]byrow.Pair, len(costs))
+	for k, cost := range costs {
+		list[k] = byrow.Pair{Source: int(sources[k]), Target: int(targets[k]), Cost: cost}
+	}
+	return list, nil
+}
+
+// problem puts together a request's one problem, with its IDs and all its settings.
+func (r *request) problem(numbers arrays) (engine.Problem, error) {
+	problems, err := r.problems(numbers)
+	if err != nil {
+		return engine.Problem{}, err
+	}
+	if len(problems) != 1 {
+		return engine.Problem{}, misfit("shapes")
+	}
+	named, err := problems[0].WithIDs(r.Sources.IDs, r.Targets.IDs)
+	p := r.Problem
+	p.Sources, p.Targets, p.Costs, p.Pairs = named.Sources, named.Targets, named.Costs, named.Pairs
+	return p, err
+}
+
+// batch gives row k of the array "positions" to the update whose number is in "placed" at k.
+func (r *request) batch(numbers arrays) (engine.Batch, error) {
+	var batch engine.Batch
+	if err := wire.Parse(r.Batch, &batch, 0, free); err != nil {
+		return batch, err
+	}
+	placed, positions := numbers["placed"], numbers["positions"]
+	width := len(positions) / max(len(placed), 1)
+	if len(positions) != len(placed)*width {
+		return batch, misfit("positions")
+	}
+	for k, place := range placed {
+		if !within(place, len(batch.Updates)) {
+			return batch, misfit("placed")
+		}
+		batch.Updates[int(place)].Position = positions[k*width:][:width:width]
+	}
+	return batch, nil
+}
