@@ -16,6 +16,8 @@ const (
 	Unbalanced        Code = "unbalanced"
 	VersionConflict   Code = "version_conflict"
 	LimitExceeded     Code = "limit_exceeded"
+	// HoldConflict refuses a hold with an end that has nothing left, and a release of no hold.
+	HoldConflict Code = "hold_conflict"
 )
 
 // Error is a refusal of bad input. A call that returns one has changed nothing.

@@ -11,12 +11,14 @@ type fieldSet uint32
 var fieldNames = [...]string{
 	"side", "id", "position", "costs", "weight", "from", "to", "amount", "if_exists",
 	"source", "target", "by", "penalty", "max_cost", "ship", "retain", "threshold",
+	"switch_cost", "lifetime", "tags", "requires", "replace_costs", "seconds",
 }
 
 func (u *Update) given() (set fieldSet) {
 	for i, given := range [len(fieldNames)]bool{
 		u.Side != "", u.ID != "", len(u.Position) > 0, u.Costs != nil, u.Weight != nil, u.From != "", u.To != "", u.Amount != nil, u.IfExists,
 		u.Source != "", u.Target != "", u.By.Given, u.Penalty.Given, u.MaxCost.Given, u.Ship.Given, u.Retain.Given, u.Threshold.Given,
+		u.SwitchCost.Given, u.Lifetime.Given, u.Tags != nil, u.Requires != nil, u.ReplaceCosts, u.Seconds != nil,
 	} {
 		if given {
 			set |= 1 << i
@@ -37,14 +39,14 @@ func (s fieldSet) first() string { return fieldNames[bits.TrailingZeros32(uint32
 // fields lists, by op, the fields that an update must have and those it may. A
 // missing side has a refusal of its own.
 var fields = map[Op]struct{ required, optional fieldSet }{
-	Move:      {fieldsNamed("id"), fieldsNamed("side", "position", "costs")},
-	Insert:    {optional: fieldsNamed("side", "id", "position", "costs", "weight", "penalty")},
-	Upsert:    {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "weight", "penalty")},
+	Move:      {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "replace_costs")},
+	Insert:    {optional: fieldsNamed("side", "id", "position", "costs", "weight", "penalty", "tags", "requires", "lifetime")},
+	Upsert:    {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "weight", "penalty", "tags", "requires", "lifetime", "replace_costs")},
 	Reweight:  {fieldsNamed("id", "weight"), fieldsNamed("side")},
 	Transfer:  {fieldsNamed("from", "to", "amount"), fieldsNamed("side")},
 	Delete:    {fieldsNamed("id"), fieldsNamed("side", "if_exists")},
 	Adjust:    {required: fieldsNamed("source", "target", "by")},
-	Configure: {optional: fieldsNamed("max_cost", "penalty", "ship", "retain", "threshold")},
+	Configure: {optional: fieldsNamed("max_cost", "penalty", "ship", "switch_cost", "retain", "threshold")},
 }
 
 func (u *Update) checkFields() *Error {
@@ -58,7 +60,7 @@ func (u *Update) checkFields() *Error {
 	case extra != 0:
 		return refuse(InvalidRequest, "%s does not take %q; remove it, or put it in an update of its own", u.Op, extra.first())
 	case u.Op == Configure && given == 0:
-		return refuse(InvalidRequest, "configure sets nothing; give max_cost, penalty, ship, retain or threshold")
+		return refuse(InvalidRequest, "configure sets nothing; give max_cost, penalty, ship, switch_cost, retain or threshold")
 	}
 	return nil
 }

@@ -109,6 +109,7 @@ func (in *Instance) Problem() Problem {
 	p := Problem{
 		Metric: in.metric, Mass: in.mode, Seed: in.seed, Sources: sides[graph.Sources], Targets: sides[graph.Targets],
 		MaxCost: s.MaxCost, Penalty: s.Penalty, Ship: s.Ship, Retain: s.Retain, Columns: s.Columns, Threshold: s.Threshold,
+		SwitchCost: s.SwitchCost,
 	}
 	if in.sparse {
 		p.Pairs = []Pair{}

@@ -65,6 +65,29 @@ type Point struct {
 	Weight *float64 `json:"weight,omitempty"`
 	// Penalty is for Penalized, and is not negative. Nil means Problem.Penalty.
 	Penalty *float64 `json:"penalty,omitempty"`
+	// A pair is allowed only if each end has, among its Tags, all that the other Requires.
+	Tags     []string `json:"tags,omitempty"`
+	Requires []string `json:"requires,omitempty"`
+	// Lifetime is the seconds until the point is deleted: see Instance.Expire.
+	Lifetime *float64 `json:"lifetime,omitempty"`
+}
+
+// PairIDs names a pair by the IDs of its ends.
+type PairIDs struct {
+	Source string `json:"source"`
+	Target string `json:"target"`
+}
+
+// HeldPair is a pair that ships all that both its ends have left beside their earlier
+// holds, even if it is forbidden. The rest of the plan is optimal for the mass that remains.
+type HeldPair struct {
+	Source string `json:"source"`
+	Target string `json:"target"`
+	// Seconds is how long the hold lasts from its start. Nil means until it is released.
+	Seconds *float64 `json:"seconds,omitempty"`
+	// LastCost is for a pair that has lost its cost under the Matrix metric while held.
+	// The pair goes on at this cost.
+	LastCost *float64 `json:"last_cost,omitempty"`
 }
 
 // Pair is an allowed pair under the Matrix metric, by the IDs of its ends.
@@ -123,4 +146,9 @@ type Problem struct {
 	Columns []string `json:"columns,omitempty"`
 	// Threshold is the cost above which a result says that it is.
 	Threshold *float64 `json:"threshold,omitempty"`
+	// SwitchCost is how much cheaper each allowed pair of the standing plan counts while the
+	// next plan is chosen. MaxCost and the reported costs go by true costs.
+	SwitchCost *float64 `json:"switch_cost,omitempty"`
+	// Holds lists the held pairs, from the oldest hold. It needs Partial, Maximal or Penalized.
+	Holds []HeldPair `json:"holds,omitempty"`
 }

@@ -31,6 +31,19 @@ type Result struct {
 	Above *bool `json:"above,omitempty"`
 	// Time is when a service committed the version. The engine leaves it zero.
 	Time time.Time `json:"time,omitzero"`
+	// Skipped lists the places in the batch of the updates that IfExists skipped, and is nil
+	// if there are none. It is a pointer so that results can be compared with ==.
+	Skipped *[]int `json:"skipped,omitempty"`
+	// Expired is nil unless the version's changes were asked for, and something expired.
+	Expired *Expired `json:"expired,omitempty"`
+}
+
+// Expired lists what a version ended unasked, in the order of the IDs: the points that a
+// lifetime or Retain deleted, and the holds whose seconds ran out.
+type Expired struct {
+	Sources []string  `json:"sources"`
+	Targets []string  `json:"targets"`
+	Holds   []PairIDs `json:"holds"`
 }
 
 // Blocked says why a problem is infeasible.
@@ -55,6 +68,8 @@ type Flow struct {
 	Mass   float64 `json:"mass"`
 	// Cost is that of one unit, with any adjustment.
 	Cost float64 `json:"cost"`
+	// Held is set if a hold pins the flow.
+	Held bool `json:"held,omitzero"`
 }
 
 // Plan lists the positive flows of an optimum. Without an optimum, Cost is nil
@@ -78,6 +93,9 @@ type Potentials struct {
 	Targets map[string]float64 `json:"targets"`
 	// Cover is nil unless the mass mode is Maximal.
 	Cover *Cover `json:"cover,omitempty"`
+	// Discounted lists the pairs that counted Problem.SwitchCost cheaper when the plan was
+	// chosen. The potentials hold for those lower costs.
+	Discounted []PairIDs `json:"discounted,omitempty"`
 }
 
 // Cover proves that no plan ships more. Every allowed pair has an end among these

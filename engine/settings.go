@@ -11,19 +11,20 @@ import (
 
 // Settings holds the fields of a Problem that are not about single points or pairs.
 type Settings struct {
-	MaxCost   *float64 `json:"max_cost,omitempty"`
-	Penalty   *float64 `json:"penalty,omitempty"`
-	Ship      *float64 `json:"ship,omitempty"`
-	Retain    *Retain  `json:"retain,omitempty"`
-	Columns   []string `json:"columns,omitempty"`
-	Threshold *float64 `json:"threshold,omitempty"`
+	MaxCost    *float64 `json:"max_cost,omitempty"`
+	Penalty    *float64 `json:"penalty,omitempty"`
+	Ship       *float64 `json:"ship,omitempty"`
+	Retain     *Retain  `json:"retain,omitempty"`
+	Columns    []string `json:"columns,omitempty"`
+	Threshold  *float64 `json:"threshold,omitempty"`
+	SwitchCost *float64 `json:"switch_cost,omitempty"`
 }
 
 // Settings returns a copy of the present settings.
 func (in *Instance) Settings() Settings { return in.settings.clone() }
 
 func (p Problem) settings() Settings {
-	return Settings{p.MaxCost, p.Penalty, p.Ship, p.Retain, p.Columns, p.Threshold}.clone()
+	return Settings{p.MaxCost, p.Penalty, p.Ship, p.Retain, p.Columns, p.Threshold, p.SwitchCost}.clone()
 }
 
 // rules returns the settings that bear on the optimum.
@@ -34,7 +35,9 @@ func (s Settings) rules() core.Rules {
 // clone shares no memory with s. A Retain that limits nothing becomes nil.
 func (s Settings) clone() Settings {
 	c := Settings{MaxCost: copyOf(s.MaxCost), Penalty: copyOf(s.Penalty), Ship: copyOf(s.Ship), Threshold: copyOf(s.Threshold)}
-	if c.Columns = append(c.Columns, s.Columns...); s.Retain != nil && *s.Retain != (Retain{}) {
+	c.SwitchCost = copyOf(s.SwitchCost)
+	c.Columns = append(c.Columns, s.Columns...)
+	if s.Retain != nil && *s.Retain != (Retain{}) {
 		c.Retain = &Retain{s.Retain.Sources.clone(), s.Retain.Targets.clone()}
 	}
 	return c
@@ -57,7 +60,7 @@ func valueOr[T any](p *T, absent T) T {
 }
 
 func (s Settings) empty() bool {
-	return cmp.Or(s.MaxCost, s.Penalty, s.Ship, s.Threshold) == nil && s.Retain == nil && s.Columns == nil
+	return cmp.Or(s.MaxCost, s.Penalty, s.Ship, s.Threshold, s.SwitchCost) == nil && s.Retain == nil && s.Columns == nil
 }
 
 // retentions returns each side's.
@@ -73,6 +76,7 @@ func (s Settings) configured(u Update) Settings {
 	u.Ship.into(&s.Ship)
 	u.Retain.into(&s.Retain)
 	u.Threshold.into(&s.Threshold)
+	u.SwitchCost.into(&s.SwitchCost)
 	return s.clone()
 }
 

@@ -3,17 +3,21 @@ package engine
 // Op is the kind of an Update.
 type Op string
 
-// The kinds of update, with the fields that each takes.
+// The kinds of update, with the fields that each takes. All take IfExists too.
 const (
-	Move     Op = "move"     // Side, ID, and Position or Costs
-	Insert   Op = "insert"   // Side, ID, Position or Costs, and optionally Weight and Penalty
+	Move     Op = "move"     // Side, ID, and Position or Costs, and optionally ReplaceCosts
+	Insert   Op = "insert"   // Side, ID, Position or Costs, and optionally the other fields of a Point
 	Reweight Op = "reweight" // Side, ID, Weight
 	Transfer Op = "transfer" // Side, From, To, Amount
-	Delete   Op = "delete"   // Side, ID, and optionally IfExists
+	Delete   Op = "delete"   // Side, ID
 	// Upsert is Insert for a new ID. For a known one it changes what it carries.
 	Upsert    Op = "upsert"
 	Adjust    Op = "adjust"    // Source, Target, By
-	Configure Op = "configure" // any of MaxCost, Penalty, Ship, Retain and Threshold
+	Configure Op = "configure" // any of MaxCost, Penalty, Ship, SwitchCost, Retain and Threshold
+	// Hold pins a pair: see HeldPair. It is refused if an end has no mass left beside its
+	// other holds, or if the pair has no cost under the Matrix metric.
+	Hold    Op = "hold"    // Source, Target, and optionally Seconds
+	Release Op = "release" // Source, Target
 )
 
 // Update is one change to a problem. A field that its Op does not take is
@@ -32,7 +36,8 @@ type Update struct {
 	From   string          `json:"from,omitempty"`
 	To     string          `json:"to,omitempty"`
 	Amount *float64        `json:"amount,omitempty"`
-	// IfExists lets a Delete of an unknown ID pass.
+	// IfExists skips the update if a point that it names is gone, or the hold that it
+	// releases: see Result.Skipped. A point that is gone is left out of Costs.
 	IfExists bool   `json:"if_exists,omitzero"`
 	Source   string `json:"source,omitempty"`
 	Target   string `json:"target,omitempty"`
@@ -41,11 +46,21 @@ type Update struct {
 	By Setting[float64] `json:"by,omitzero"`
 	// Penalty is the point's, or under Configure the problem's. Null clears it, as
 	// it does the settings that follow.
-	Penalty   Setting[float64] `json:"penalty,omitzero"`
-	MaxCost   Setting[float64] `json:"max_cost,omitzero"`
-	Ship      Setting[float64] `json:"ship,omitzero"`
-	Retain    Setting[Retain]  `json:"retain,omitzero"`
-	Threshold Setting[float64] `json:"threshold,omitzero"`
+	Penalty    Setting[float64] `json:"penalty,omitzero"`
+	MaxCost    Setting[float64] `json:"max_cost,omitzero"`
+	Ship       Setting[float64] `json:"ship,omitzero"`
+	Retain     Setting[Retain]  `json:"retain,omitzero"`
+	Threshold  Setting[float64] `json:"threshold,omitzero"`
+	SwitchCost Setting[float64] `json:"switch_cost,omitzero"`
+	// Lifetime counts from this update. Null lets the point stay.
+	Lifetime Setting[float64] `json:"lifetime,omitzero"`
+	// Tags and Requires, unless nil, take the place of the point's.
+	Tags     []string `json:"tags,omitzero"`
+	Requires []string `json:"requires,omitzero"`
+	// ReplaceCosts forbids each pair of the point that Costs leaves out.
+	ReplaceCosts bool `json:"replace_costs,omitzero"`
+	// Seconds is how long a hold lasts. Nil means until it is released.
+	Seconds *float64 `json:"seconds,omitempty"`
 }
 
 // Setting is a field that can be left out, be null, or have a value. The zero
