@@ -336,7 +336,7 @@ def main() -> None:
                         help="of each change, and twice as many of none; a monitor's references")
     parser.add_argument("--rows", type=int, nargs="+", default=[2000, 1_000_000], help="for speed")
     parser.add_argument("--check", action="store_true", help="fail if a target is missed")
-    args = parser.parse_args()
+    args = parser.parse_intermixed_args()
     if args.otnode:
         os.environ["PATH"] = f"{args.otnode.resolve().parent}{os.pathsep}{os.environ['PATH']}"
     missed = list({

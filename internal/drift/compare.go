@@ -69,7 +69,7 @@ type Comparison struct {
 	wire.TestSettings
 
 	// These count, in the reference and in the current table: all rows, those whose columns
-	// were tested, those that entered the solves, and those of them that have a cost.
+	// were tested, those that were chosen for the cost, and those of them that have a cost.
 	Rows     [2]int `json:"rows"`
 	Sampled  [2]int `json:"sampled"`
 	Solved   [2]int `json:"solved"`
@@ -123,11 +123,9 @@ func Compare(ctx context.Context, r Request) (Comparison, error) {
 		return c, err
 	}
 	c.Ignored = p.ignored
-	solved := r.Sampling().solved(p.references, r.Reference.Total)
-	c.Solved[0] = len(solved)
-	for _, place := range r.Sampling().solved(len(p.rows)-p.references, r.Current.Total) {
-		solved = append(solved, p.references+place)
-		c.Solved[1]++
+	solved := r.Sampling().solvedRows(p, [2]int{r.Reference.rowsInCost(), r.Current.rowsInCost()})
+	for _, row := range solved {
+		c.Solved[p.sideOf(row)]++
 	}
 
 	var cost *costTest
@@ -145,7 +143,7 @@ func Compare(ctx context.Context, r Request) (Comparison, error) {
 	}
 	switch {
 	case c.Method == WholeTable:
-		err = c.judgeTable(ctx, r, p, solved, cost)
+		err = c.judgeTable(ctx, r, p, cost)
 	case cost == nil:
 		err = invalid("there is no cost to test, since a table has no row with a number in every numeric column; test the whole table instead")
 	default:
@@ -157,9 +155,8 @@ func Compare(ctx context.Context, r Request) (Comparison, error) {
 	return c, err
 }
 
-// judgeTable fills in the verdicts of WholeTable. Solved has the rows that enter the solves,
-// and cost is nil if there is none.
-func (c *Comparison) judgeTable(ctx context.Context, r Request, p *pool, solved []int, cost *costTest) error {
+// judgeTable fills in the verdicts of WholeTable. Cost is nil if there is none.
+func (c *Comparison) judgeTable(ctx context.Context, r Request, p *pool, cost *costTest) error {
 	trials := columnTrials(c.Level)
 	if need := 8 * int64(trials) * int64(p.dimensions()+len(p.columns)); r.Limits.Memory > 0 && need > r.Limits.Memory {
 		return wire.Errorf(engine.LimitExceeded, "the test of %d columns needs %d bytes of memory and the limit is %d; use a higher level, or fewer columns", p.dimensions(), need, r.Limits.Memory)
@@ -182,18 +179,24 @@ func (c *Comparison) judgeTable(ctx context.Context, r Request, p *pool, solved 
 		return min(1, math.Round(1e12*max(pValue, least)/share)/1e12)
 	}
 
+	// The costs take many solves, so each is left out once the verdict no longer depends on it.
 	together := corrected(test.sum, part.columns)
-	if cost != nil {
-		pValue := cost.PValue
-		if settings := reaching(r.Settings, part.cost); settings != r.Settings {
-			pValue, err = costPValue(ctx, cost.problem, settings, r.Limits)
-		}
-		together = min(together, corrected(pValue, part.cost))
+	tryCost := func(problem engine.Problem, share float64) error {
+		pValue, err := costPValue(ctx, problem, r, share)
+		together = min(together, corrected(pValue, share))
+		return err
 	}
-	if part.joint > 0 && err == nil {
-		var pValue float64
-		pValue, err = costPValue(ctx, d.jointProblem(solved), reaching(r.Settings, part.joint), r.Limits)
-		together = min(together, corrected(pValue, part.joint))
+	switch {
+	case cost == nil:
+	case reaching(r.Settings, part.cost) == r.Settings:
+		together = min(together, corrected(cost.PValue, part.cost))
+	case together > c.Level:
+		// The cost's own test had too few permutations to reach its part of the level.
+		err = tryCost(cost.problem, part.cost)
+	}
+	if part.joint > 0 && together > c.Level && err == nil {
+		rows := r.Sampling().solvedRows(p, [2]int{jointSample, jointSample})
+		err = tryCost(d.jointProblem(rows), part.joint)
 	}
 	if err != nil {
 		return err
@@ -239,15 +242,24 @@ func (d *dealer) jointProblem(rows []int) (p engine.Problem) {
 	return p
 }
 
-func costPValue(ctx context.Context, p engine.Problem, s wire.TestSettings, limits engine.Limits) (float64, error) {
-	if err := (engine.Limits{Memory: limits.Memory}).CheckProblem(p); err != nil {
+// costPValue tests a problem's cost at a share of the request's level. It first tries a few of
+// the permutations, which usually show that all of them could not reach it.
+func costPValue(ctx context.Context, p engine.Problem, r Request, share float64) (float64, error) {
+	if err := (engine.Limits{Memory: r.Limits.Memory}).CheckProblem(p); err != nil {
 		return 0, err
 	}
 	in, err := engine.NewContext(ctx, p)
 	if err != nil {
 		return 0, err
 	}
-	test, _, err := Test(ctx, p, in.Result(), s, limits.Memory)
+	all := reaching(r.Settings, share)
+	few := wire.TestSettings{Permutations: 9, Level: 0.5, Seed: all.Seed}
+	test, _, err := Test(ctx, p, in.Result(), few, r.Limits.Memory)
+	asDear := int(math.Round(test.PValue*float64(1+few.Permutations))) - 1
+	if err != nil || asDear > 0 && pValue(asDear, all.Permutations) > share*all.Level+tie {
+		return test.PValue, err
+	}
+	test, _, err = Test(ctx, p, in.Result(), all, r.Limits.Memory)
 	return test.PValue, err
 }
 

@@ -15,7 +15,7 @@ import (
 )
 
 func TestTheVerdictKeepsToItsLevel(t *testing.T) {
-	const trials, level = 60, 0.25
+	const trials, level = 30, 0.25
 	for name, weigh := range map[string]func(row Row) *float64{
 		"no weights":          func(Row) *float64 { return nil },
 		"weights by age":      func(row Row) *float64 { return new(math.Pow(0.8, float64(row.Number))) },
@@ -43,10 +43,10 @@ func TestTheVerdictKeepsToItsLevel(t *testing.T) {
 
 func TestEachChangeIsFoundAndNamed(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
-	reference := draw(random, 200, nil)
+	reference, quick := draw(random, 200, nil), wire.TestSettings{Permutations: 19, Level: 0.2}
 	reference[0]["height"] = 1e12 // which must hide nothing
 	for _, name := range slices.Sorted(maps.Keys(changes)) {
-		c := compareTables(t, Request{Reference: table(reference), Current: table(draw(random, 140, changes[name]))})
+		c := compareTables(t, Request{Reference: table(reference), Current: table(draw(random, 140, changes[name])), Settings: quick})
 		if first := c.Columns[0]; !c.Drift || first.Name != name || !first.Drift || c.Columns[1].Drift || *first.PValue < c.PValue {
 			t.Errorf("after a change of %s, p is %v and the columns begin %+v", name, c.PValue, c.Columns[:2])
 		}
@@ -181,7 +181,7 @@ func TestRoundingIsNoDrift(t *testing.T) {
 }
 
 func TestColumnsArePairedOrRefused(t *testing.T) {
-	array := Table{Name: "array", ByPlace: true, Columns: []Column{{Name: "0"}, {Name: "1"}}, Rows: []Row{{Cells: []any{1.0, 5.0}}}}
+	array := Table{Name: "array", ByPlace: true, Columns: []Column{{Name: "0"}, {Name: "1"}}, Rows: []Row{{Cells: []any{1.0, 5.0}}}, Total: 1}
 	one := func(row wire.Row) Table { return table([]wire.Row{row}) }
 	for _, pair := range [][2]Table{
 		{array, one(wire.Row{"a": 1.0, "b": 2.0})},

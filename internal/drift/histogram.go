@@ -30,7 +30,7 @@ func histogramBins(sorted []float64) bins {
 	}
 	low, high := sorted[len(sorted)/100], sorted[len(sorted)-1-len(sorted)/100]
 	// Twelve digits show every cut, and values that agree in seven look the same.
-	if span := high/2 - low/2; span <= 1e-7*math.Abs(high) || span < 1e-290 || span > 1e290 {
+	if span := float64(high/2) - float64(low/2); span <= 1e-7*math.Abs(high) || span < 1e-290 || span > 1e290 {
 		b.Cuts = []float64{low}
 		return b
 	}

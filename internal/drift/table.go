@@ -143,6 +143,8 @@ const (
 	// A table of up to mostSolvedRows is solved whole. Of a longer one, solvedSample are.
 	mostSolvedRows = 5_000
 	solvedSample   = 2_000
+	// jointSample is for the joint cost, which is not shown and so need not be of all rows.
+	jointSample = 1_000
 )
 
 // Sampling chooses the rows of a table that are tested.
@@ -192,14 +194,30 @@ func (s Sampling) Fill(t *Table, width int, next func() (bool, error), read func
 	return nil
 }
 
-// solved returns the places, in order, of the rows of a sample that enter the solves.
-func (s Sampling) solved(rows int, total int) []int {
-	places := newRandom(s.Seed, solvingStream).Perm(rows)
-	if s.Rows == nil && total > mostSolvedRows {
-		places = places[:min(rows, solvedSample)]
+// solvedRows returns those of a pool's rows that enter a solve, in order. By default these are
+// at most so many of each side, and otherwise all.
+func (s Sampling) solvedRows(p *pool, most [2]int) (rows []int) {
+	first := 0
+	for side, count := range []int{p.references, len(p.rows) - p.references} {
+		places := newRandom(s.Seed, solvingStream).Perm(count)
+		if s.Rows == nil {
+			places = places[:min(count, most[side])]
+		}
+		for _, place := range places {
+			rows = append(rows, first+place)
+		}
+		first += count
 	}
-	slices.Sort(places)
-	return places
+	slices.Sort(rows)
+	return rows
+}
+
+// rowsInCost returns how many of a table's rows enter the cost by default.
+func (t *Table) rowsInCost() int {
+	if t.Total > mostSolvedRows {
+		return solvedSample
+	}
+	return t.Total
 }
 
 // Each use of a seed draws from a stream of its own. Trial k has trialStreams + k.

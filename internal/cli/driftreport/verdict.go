@@ -104,7 +104,7 @@ func sampling(c drift.Comparison) string {
 	case c.Solved == c.Sampled || c.Method == drift.CostAlone:
 		return fmt.Sprintf("Tested a sample: %d of %d rows, and %d of %d.", c.Solved[0], c.Rows[0], c.Solved[1], c.Rows[1])
 	}
-	return fmt.Sprintf("Tested a sample: of %d and %d rows, %d and %d for each column, and %d and %d for the costs.",
+	return fmt.Sprintf("Tested a sample: of %d and %d rows, %d and %d for each column, and %d and %d for the cost.",
 		c.Rows[0], c.Rows[1], c.Sampled[0], c.Sampled[1], c.Solved[0], c.Solved[1])
 }
 

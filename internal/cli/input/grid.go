@@ -69,6 +69,8 @@ type use struct {
 	kind content
 	// live keeps a reader from waiting for rows beyond the one asked for.
 	live bool
+	// mixed says that any column may hold text, so a row need have no number.
+	mixed bool
 	// appended says that the rows join other points, so the caller numbers them.
 	appended bool
 	// checkShape refuses a size that a header declares.

@@ -53,6 +53,9 @@ func (t *textRows) findHeader(head []headRow) (header, body int, err error) {
 // detectHeader is findHeader with no flag to go by.
 func (t *textRows) detectHeader(head []headRow) (header, body int, err error) {
 	g := t.g
+	if g.use.mixed && headsMixedTable(head) {
+		return 0, 1, nil
+	}
 	width := commonWidth(head)
 	header, body = -1, len(head)
 	for i, row := range head {
@@ -81,6 +84,33 @@ func (t *textRows) detectHeader(head []headRow) (header, body int, err error) {
 		return 0, 0, g.refuseCell(0, engine.InvalidNumber, "the line has neither numbers nor words; correct it, name the separator (--separator), or give --header %d if it names the columns", row.number)
 	}
 	return header, header + 1, nil
+}
+
+// headsMixedTable reports whether the first line names the columns of a table in which text and
+// numbers may stand anywhere. It must be as wide as the next, and have words. If it has numbers
+// too, then a word must stand above numbers, or its numbers must rise, as years do.
+func headsMixedTable(head []headRow) bool {
+	if len(head) < 2 || head[0].isComment() || len(head[0].cells) != len(head[1].cells) {
+		return false
+	}
+	names := head[0].cells
+	if !slices.ContainsFunc(names, isText) || slices.Contains(names[1:], "") {
+		return false
+	}
+	var numbers series
+	for column, name := range names {
+		if x, err := parseNumber(name); err == nil {
+			numbers = append(numbers, x)
+		}
+		holdsText := func(row headRow) bool { return column >= len(row.cells) || isText(row.cells[column]) }
+		isFilled := func(row headRow) bool { return !isMissing(row.cells[column]) }
+		isWord := isText(name) && strings.ContainsFunc(name, unicode.IsLetter)
+		if isWord && !slices.ContainsFunc(head[1:], holdsText) && slices.ContainsFunc(head[1:], isFilled) {
+			return true
+		}
+	}
+	countsYears := len(numbers) >= 3 && numbers.regular() && numbers.rises()
+	return countsYears || len(numbers) == 0 && commonWidth(head) <= len(names)
 }
 
 // findMissingHeader handles a head in which no plain line names the columns.
@@ -135,7 +165,7 @@ func (t *textRows) checkTextBesideNumbers(cells []string) error {
 	if g.use.kind == ofCosts && g.ID == "" && len(cells) == 3 && isText(cells[1]) && !isText(cells[2]) {
 		return g.refusePairs()
 	}
-	if g.use.kind == ofPairs || g.Coordinates != nil || g.Ignore != nil {
+	if g.use.kind == ofPairs || g.use.mixed || g.Coordinates != nil || g.Ignore != nil {
 		return nil
 	}
 	for column, cell := range cells {

@@ -105,7 +105,9 @@ func (t *textRows) readHead(live bool) error {
 		t.ahead = append(t.ahead, l)
 		// Numbers after an empty corner may be a header, as the next row will tell.
 		corner := len(t.ahead) == 1 && strings.IndexAny(l.text, separators) == 0
-		if !l.isComment() && l.number != t.g.Header && !corner && hasValue(l.text) {
+		// A mixed table may have no number at all. On a stream, its second line is a row.
+		isRow := hasValue(l.text) || t.g.use.mixed && live && len(t.ahead) > 1
+		if !l.isComment() && l.number != t.g.Header && !corner && isRow {
 			found++
 		}
 		if size += len(l.text); len(t.ahead) == headLines || over(int64(size), t.lines.limit) {

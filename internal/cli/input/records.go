@@ -38,7 +38,7 @@ func OpenRecords(f File, metric engine.Metric, limits Limits, live bool) (*Recor
 	// Every row is taken, and a table may have more of them than an instance has points.
 	f.SkipIncomplete = true
 	anyLength := func(g *grid, rows, columns int) error { return checkTableShape(g, min(rows, 1), columns) }
-	g, err := openGrid(f, limits, use{live: live, checkShape: anyLength})
+	g, err := openGrid(f, limits, use{live: live, mixed: true, checkShape: anyLength})
 	if err != nil {
 		return nil, err
 	}

@@ -24,6 +24,11 @@ func TestRecordsAreReadAsTheyAre(t *testing.T) {
 	}{
 		{content: "a,b,c\n1,x,True\nNA,,inf\n", want: `a0 b0 c0 [1,"x","True"] [null,null,null]`},
 		{content: "a,b\nx,y\nz,x\n", want: `a0 b0 ["x","y"] ["z","x"]`},
+		{content: "a,b\nx,\nz,1\n", want: `a0 b0 ["x",null] ["z",1]`},
+		{content: "Na,K\n1,2\n", want: `Na0 K0 [1,2]`},
+		{content: "land,1960,1970,1980\nPeru,5,4,6\n", want: `land0 19600 19700 19800 ["Peru",5,4,6]`},
+		{content: "39,state,?\n50,self,3\n", want: `00 10 20 [39,"state","?"] [50,"self",3]`},
+		{content: "Sales\n\na,b\nx,1\n", want: `a0 b0 ["x",1]`},
 		{content: "n,v\n1,\"[1, 2]\"\n2,[3 4]\n3,[a]\n", want: `n0 v0 [1,[1,2]] [2,[3,4]] [3,"[a]"]`},
 		{content: `{"v":[1,2],"t":["x"]}` + "\n" + `{"v":null}` + "\n" + `{"v":[1,2,3],"t":false}`, want: `v0 t0 [[1,2],"[\"x\"]"] [null,null] [[1,2,3],"false"]`},
 		{content: ",weight,x\n0,70,1\n", want: `x0 index2 weight3 [1,0,70]`},

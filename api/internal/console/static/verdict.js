@@ -70,7 +70,7 @@ function card({name, kind, drift, missing, histogram}, judged) {
   const verdict = make("span", drift ? "pill bad" : "pill good", judged ? (drift ? "drift" : "no drift") : "");
   const title = make("span", "name", name);
   title.title = name;
-  const about = `${kind === "vector" ? "vector, drawn by its length" : kind} · empty ${change(missing[0], missing[1])}`;
+  const about = `${kind === "vector" ? "length of the vector" : kind} · empty ${change(missing[0], missing[1])}`;
   return make("li", drift ? "drifted" : "", make("h3", "", title, verdict), make("p", "note", about),
     ...kind === "category" ? sideways(histogram) : upright(histogram));
 }
