@@ -81,7 +81,7 @@ func TestARetryIsNeverToldThatAnEarlierTryWasNotApplied(t *testing.T) {
 	t.Parallel()
 	n := one(t)
 	p := newPatient(n, "x", 0)
-	large := engine.Batch{Updates: slices.Repeat(shift(7).Updates, 10_000)}
+	large := engine.Batch{Updates: slices.Repeat(shift(7).Updates, 20_000)}
 	applied := must(n.Update(t.Context(), named("x"), large, "applied"))
 
 	// The first try is left in its solve.

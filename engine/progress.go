@@ -1,6 +1,10 @@
 package engine
 
-import "github.com/otnode/otnode/internal/sched/pace"
+import (
+	"time"
+
+	"github.com/otnode/otnode/internal/sched/pace"
+)
 
 // Screened implements pace.Observer.
-func (c cancellable) Screened(pairs int) { pace.Screened(c.Pacer, pairs) }
+func (c cancellable) Screened(pairs int, took time.Duration) { pace.Screened(c.Pacer, pairs, took) }

@@ -55,6 +55,15 @@ func CreateEntry(p engine.Problem) []byte {
 	return w.Data
 }
 
+// NarrowCreateEntry is CreateEntry for a cluster at format 3. Coordinates that are float32
+// or bytes take only that width.
+func NarrowCreateEntry(p engine.Problem) []byte {
+	w := begin(kindCreate, release.Format3)
+	w.NarrowPositions = true
+	w.Problem(p)
+	return w.Data
+}
+
 // RestoreEntry is CreateEntry for an instance that goes on from what Export gave.
 func RestoreEntry(image []byte) []byte {
 	w := begin(kindRestore, min(max(FormatOf(image), release.Format1), release.Latest))
@@ -71,15 +80,25 @@ func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits
 	var batch codec.Writer
 	batch.Batch(b)
 	w := begin(kindUpdate, firstOrSecond(codec.BatchFeature(b) != "" || room.Pairs > 0))
-	return keyedEntry(w, batch.Data, key, now, limits, room)
+	return keyedEntry(w, ticket(batch.Data, key, now.Unix()), batch.Data, limits, room)
+}
+
+// NarrowUpdateEntry is to UpdateEntry as NarrowCreateEntry is to CreateEntry. Its ticket is
+// the same, so a retry is known across a rise in format.
+func NarrowUpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room Room) []byte {
+	t := Ticket(b, key)
+	t.Time = now.Unix()
+	batch := codec.Writer{NarrowPositions: true}
+	batch.Batch(b)
+	return keyedEntry(begin(kindUpdate, release.Format3), t, batch.Data, limits, room)
 }
 
 // isKeyed reports whether entries of a kind begin with an idempotency key.
 func isKeyed(kind uint64) bool { return kind == kindUpdate || kind == kindRows }
 
 // keyedEntry completes an entry of such a kind.
-func keyedEntry(w *codec.Writer, content []byte, key string, now time.Time, limits engine.Limits, room Room) []byte {
-	ticket(content, key, now.Unix()).Write(w)
+func keyedEntry(w *codec.Writer, t idempotency.Ticket, content []byte, limits engine.Limits, room Room) []byte {
+	t.Write(w)
 	for _, n := range []int{limits.Points, limits.Dimensions, limits.Updates, limits.IDBytes, room.Sources, room.Targets, room.Dimensions, room.Points} {
 		w.Size(n)
 	}

@@ -33,7 +33,7 @@ func MonitorEntry(monitor *drift.Monitor, p engine.Problem) []byte {
 
 // RowsEntry is UpdateEntry for a monitor's rows, given as a JSON list. It needs format 3.
 func RowsEntry(rows []byte, key string, now time.Time, limits engine.Limits, room Room) []byte {
-	return keyedEntry(begin(kindRows, release.Format3), rows, key, now, limits, room)
+	return keyedEntry(begin(kindRows, release.Format3), ticket(rows, key, now.Unix()), rows, limits, room)
 }
 
 // RowsTicket is Ticket for the rows of a RowsEntry.

@@ -11,7 +11,9 @@ import (
 	"github.com/otnode/otnode/internal/cli/interrupt"
 	"github.com/otnode/otnode/internal/cli/outfile"
 	"github.com/otnode/otnode/internal/cli/planplot"
+	"github.com/otnode/otnode/internal/cli/progress"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 func solveCommand() *cli.Command {
@@ -62,9 +64,10 @@ func runSolve(c *cli.Context) error {
 	if err := limits.CheckProblem(problem); err != nil {
 		return err
 	}
-	instance, err := showing(c, "solving", func() (*engine.Instance, error) {
-		return interrupt.Await(c.Context, func() (*engine.Instance, error) { return engine.New(problem) })
-	})
+	meter := progress.Start(c.App.ErrWriter, "")
+	solving := pace.With(c.Context, meter.Solving(float64(len(problem.Sources))*float64(len(problem.Targets))))
+	instance, err := interrupt.Await(c.Context, func() (*engine.Instance, error) { return engine.NewContext(solving, problem) })
+	meter.Stop()
 	if err != nil {
 		return err
 	}

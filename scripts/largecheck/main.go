@@ -1,10 +1,11 @@
-// Largecheck takes one large instance of Fashion-MNIST images through its life on three nodes: it
-// sleeps, is read, sleeps, is backed up, and takes updates through a rolling restart. It prints
-// the time of each step, and fails if any call does. The client has its default settings.
+// Largecheck takes one large instance through its life on three nodes. It takes a sliding window,
+// loses its leader, sleeps, is read, sleeps, is backed up, and takes updates through a rolling
+// restart. Its certificate is then checked. The script prints the time of each step and the memory
+// of a node, and fails if any call does. The client has its default settings.
 //
-// It needs Debian's dataset-fashion-mnist, and at the default size 12 GiB. In the repository:
+// Images need Debian's dataset-fashion-mnist. In the repository:
 //
-//	go run ./scripts/largecheck [-size 10000]
+//	go run ./scripts/largecheck [-data embeddings] [-size 30000]
 package main
 
 import (
@@ -24,10 +25,15 @@ import (
 	"github.com/otnode/otnode/internal/sched/wait"
 )
 
-const name = "large"
+const (
+	name = "large"
+	// The window slides by so many points, so many times before and after the leader is killed.
+	slide, slides = 100, 5
+)
 
 var (
-	size      = flag.Int("size", 10_000, "images a side")
+	data      = flag.String("data", workload.EmbeddingsName, "a data set of otnode bench")
+	size      = flag.Int("size", 30_000, "points a side")
 	imagesDir = flag.String("images-dir", workload.DebianImagesDir, "folder of Fashion-MNIST")
 	binary    = flag.String("otnode", "", "otnode executable (default: build one)")
 )
@@ -39,8 +45,8 @@ func main() {
 
 type check struct {
 	*localcluster.Cluster
-	client  *client.Client
-	problem engine.Problem
+	client *client.Client
+	stream *workload.Stream
 	// version is the last that was acknowledged.
 	version uint64
 }
@@ -48,15 +54,15 @@ type check struct {
 func run(ctx context.Context, binary, dir string) error {
 	ctx, cancel := context.WithTimeout(ctx, 30*time.Minute)
 	defer cancel()
-	images, err := workload.Images(*imagesDir, 1)
+	points, err := workload.Load(*data, *imagesDir, 1)
 	if err != nil {
 		return err
 	}
-	script, err := images.Script(*size)
+	stream, err := workload.NewStream(points, *size, 2*slides*slide, 1)
 	if err != nil {
 		return err
 	}
-	c := check{problem: script.Problem, version: 1}
+	c := check{stream: stream, version: 1}
 	config := localcluster.Config{Binary: binary, Dir: dir + "/nodes", Nodes: 3, Flags: []string{"--sleep-after", "3s"}}
 	if c.Cluster, err = localcluster.Start(ctx, config); err != nil {
 		return err
@@ -70,8 +76,9 @@ func run(ctx context.Context, binary, dir string) error {
 		what string
 		do   func(context.Context) error
 	}{
-		{"create", c.create}, {"fall asleep", c.sleep}, {"first read", c.read}, {"fall asleep", c.sleep}, {"backup", c.backup},
-		{"first update", c.update}, {"rolling restart", c.restart}, {"read", c.read}, {"fall asleep", c.sleep},
+		{"create", c.create}, {"sliding window", c.window}, {"kill the leader, and slide on", c.killLeader},
+		{"fall asleep", c.sleep}, {"first read", c.read}, {"measure", c.measure}, {"fall asleep", c.sleep}, {"backup", c.backup},
+		{"first update", c.update}, {"rolling restart", c.restart}, {"read", c.read}, {"certificate", c.verify},
 	} {
 		began := time.Now()
 		if err := step.do(ctx); err != nil {
@@ -83,8 +90,68 @@ func run(ctx context.Context, binary, dir string) error {
 }
 
 func (c *check) create(ctx context.Context) error {
-	_, err := c.client.Create(ctx, name, c.problem)
+	_, err := c.client.Create(ctx, name, c.stream.Problem())
 	return err
+}
+
+func (c *check) window(ctx context.Context) error {
+	for range slides {
+		began := time.Now()
+		if err := c.apply(ctx, workload.WindowOf(slide)); err != nil {
+			return err
+		}
+		fmt.Printf("  %d points: %s\n", slide, display.Seconds(time.Since(began).Seconds()))
+	}
+	return nil
+}
+
+func (c *check) killLeader(ctx context.Context) error {
+	leader, err := c.leader(ctx)
+	if err != nil {
+		return err
+	}
+	leader.Kill()
+	if err := c.window(ctx); err != nil {
+		return err
+	}
+	if err := leader.Start(); err != nil {
+		return err
+	}
+	return leader.WaitReady(ctx)
+}
+
+func (c *check) leader(ctx context.Context) (*localcluster.Node, error) {
+	described, err := c.client.Describe(ctx, name)
+	if err != nil {
+		return nil, err
+	}
+	return c.Node(described.Leader)
+}
+
+// measure prints the leader's estimate beside its memory.
+func (c *check) measure(ctx context.Context) error {
+	leader, err := c.leader(ctx)
+	if err != nil {
+		return err
+	}
+	metrics, err := leader.Metrics(ctx)
+	const mebibyte = 1 << 20
+	fmt.Printf("  estimate %.0f MiB, heap %.0f MiB, resident %.0f MiB\n", float64(c.stream.Problem().Shape().Memory())/mebibyte,
+		metrics["go_memstats_heap_alloc_bytes"]/mebibyte, metrics["process_resident_memory_bytes"]/mebibyte)
+	return err
+}
+
+// verify checks the cluster's plan against the script's own copy of the problem.
+func (c *check) verify(ctx context.Context) error {
+	plan, err := c.client.Plan(ctx, name)
+	if err != nil {
+		return err
+	}
+	potentials, err := c.client.Potentials(ctx, name)
+	if err != nil {
+		return err
+	}
+	return engine.Verify(c.stream.Problem(), plan, potentials)
 }
 
 // sleep waits until no node has any memory charged, which includes replicas that are loading.
@@ -115,12 +182,11 @@ func (c *check) backup(ctx context.Context) error {
 	return err
 }
 
-func (c *check) update(ctx context.Context) error {
+func (c *check) update(ctx context.Context) error { return c.apply(ctx, workload.Nudge) }
+
+func (c *check) apply(ctx context.Context, kind workload.Kind) error {
 	c.version++
-	point := c.problem.Sources[0]
-	point.Position[0] = float64(c.version % 2)
-	move := engine.Update{Op: engine.Move, Side: engine.Source, ID: point.ID, Position: point.Position}
-	return c.expect(c.client.Update(ctx, name, engine.Batch{Updates: []engine.Update{move}}))
+	return c.expect(c.client.Update(ctx, name, c.stream.Next(kind)))
 }
 
 // restart follows the runbook, while updates go on.

@@ -15,6 +15,7 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/fsm"
 	"github.com/otnode/otnode/internal/format/codec"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/net/peer"
@@ -41,7 +42,11 @@ func (s *Service) Create(ctx context.Context, name catalog.Name, problem engine.
 	if err := s.allowSize(ctx, engine.Shape{}, problem.Shape()); err != nil {
 		return engine.Result{}, err
 	}
-	return s.establish(ctx, creation{name: name, shape: problem.Shape(), copies: replicas, entry: router.Entry{Start: fsm.CreateEntry(problem)}, key: key})
+	c := creation{name: name, shape: problem.Shape(), copies: replicas, entry: router.Entry{Start: fsm.CreateEntry(problem)}, key: key}
+	if s.Catalog.Format() >= release.Format3 && c.shape.Dimensions > 0 {
+		c.narrow = fsm.NarrowCreateEntry(problem)
+	}
+	return s.establish(ctx, c)
 }
 
 // creation is an instance that is to be made, from a problem or from a backup.
@@ -51,7 +56,9 @@ type creation struct {
 	copies int
 	// entry is the first of its log.
 	entry router.Entry
-	key   string
+	// narrow, unless nil, is logged in place of entry, whose hash still identifies the request.
+	narrow []byte
+	key    string
 	// exempt lets it take its tenant over the quota.
 	exempt bool
 }
@@ -67,6 +74,9 @@ func (s *Service) establish(ctx context.Context, c creation) (engine.Result, err
 	ticket, err := c.name.TicketFrom(c.key, c.copies, c.entry.Size(), c.entry.Reader())
 	if err != nil {
 		return engine.Result{}, err
+	}
+	if c.narrow != nil {
+		c.entry = router.Entry{Start: c.narrow}
 	}
 	reserve := catalog.Reserve{
 		Ticket: ticket, Tenant: c.name.Tenant, Name: c.name.Instance, Owner: s.Self, Reservations: choices, Copies: c.copies, Exempt: c.exempt,

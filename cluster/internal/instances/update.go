@@ -32,6 +32,9 @@ func (s *Service) Update(ctx context.Context, name catalog.Name, batch engine.Ba
 		allow:   func(ctx context.Context) error { return s.allow(ctx, featureOf(batch, options)) },
 		ticket:  func() idempotency.Ticket { return fsm.Ticket(batch, key) },
 		entry: func(key string, now time.Time, room fsm.Room) []byte {
+			if s.Catalog.Format() >= release.Format3 {
+				return fsm.NarrowUpdateEntry(batch, key, now, s.Limits, room)
+			}
 			return fsm.UpdateEntry(batch, key, now, s.Limits, room)
 		},
 	})

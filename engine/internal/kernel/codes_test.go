@@ -46,9 +46,10 @@ func TestPositionsKeepTheirBitsAtTheLeastWidth(t *testing.T) {
 		8: {{1, 0.5, 0.1}, {1<<24 + 1}, {1e100}, {1e-300}},
 	} {
 		for _, x := range examples {
-			got := NewPosition(x).Floats(nil)
-			if Width(x) != width || !slices.Equal(got, x) || math.Signbit(got[0]) != math.Signbit(x[0]) {
-				t.Errorf("%v came back as %v at a width of %d, want %d", x, got, Width(x), width)
+			p := NewPosition(x)
+			got := p.Floats(nil)
+			if int(p.width) != width || !slices.Equal(got, x) || math.Signbit(got[0]) != math.Signbit(x[0]) {
+				t.Errorf("%v came back as %v at a width of %d, want %d", x, got, p.width, width)
 			}
 		}
 	}

@@ -3,6 +3,8 @@ package kernel
 import (
 	"math"
 	"unsafe"
+
+	"github.com/otnode/otnode/internal/format/field"
 )
 
 // A Position holds coordinates that never change, in the narrowest of three
@@ -15,27 +17,12 @@ type Position struct {
 	width int32
 }
 
-// Width returns the fewest bytes, 1, 4 or 8, that hold each of some coordinates.
-func Width(coordinates []float64) int {
-	width := 1
-	for _, c := range coordinates {
-		if width == 1 && math.Float64bits(float64(byte(int32(c)))) == math.Float64bits(c) {
-			continue
-		}
-		if float64(float32(c)) != c {
-			return 8
-		}
-		width = 4
-	}
-	return width
-}
-
 // NewPosition copies some coordinates.
 func NewPosition(coordinates []float64) Position {
 	if len(coordinates) == 0 {
 		return Position{}
 	}
-	switch Width(coordinates) {
+	switch field.Width(coordinates) {
 	case 1:
 		return narrow[byte](coordinates)
 	case 4:

@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/graphtest"
@@ -16,7 +17,7 @@ type pairCounter struct {
 	pairs atomic.Int64
 }
 
-func (c *pairCounter) Screened(pairs int) { c.pairs.Add(int64(pairs)) }
+func (c *pairCounter) Screened(pairs int, _ time.Duration) { c.pairs.Add(int64(pairs)) }
 
 // In each round, a few potentials rise far beyond the reserves.
 func TestReservesMissNoViolationAndSparePasses(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/bits"
 	"runtime"
+	"time"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
@@ -185,6 +186,7 @@ func (b *block) scan(rows []*row, s share) {
 	if len(rows) == 0 || len(b.groups) == 0 {
 		return
 	}
+	began := time.Now()
 	g, pacer := b.grid, b.screen.points.Pacer()
 	for i, r := range rows {
 		r.codes = b.codes[i*g.codes:][:g.codes]
@@ -211,7 +213,7 @@ func (b *block) scan(rows []*row, s share) {
 	for _, r := range rows {
 		r.settle(b)
 	}
-	pace.Screened(pacer, pairs)
+	pace.Screened(pacer, pairs, time.Since(began))
 }
 
 func (b *block) scanPanel(rows []*row, p *panel) {

@@ -15,6 +15,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/otnode/otnode/internal/cli/display"
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 // interval is both the time between drawings and the wait for the first.
@@ -37,6 +38,8 @@ type task struct {
 	label string
 	// total is 0 for work of unknown size.
 	total int64
+	// pairs is 0 unless the work is a solve. Then done counts the pairs that were screened.
+	pairs float64
 	done  atomic.Int64
 	began time.Time
 	bar   *progressbar.ProgressBar
@@ -103,6 +106,21 @@ func (t *task) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// Solving shows a solve of so many pairs, which is to follow the returned pacer.
+func (m *Meter) Solving(pairs float64) pace.Pacer {
+	t := &task{label: "solving", pairs: pairs, began: time.Now()}
+	m.task.Store(t)
+	return observer{task: t}
+}
+
+type observer struct {
+	pace.Free
+	task *task
+}
+
+// Screened implements pace.Observer.
+func (o observer) Screened(pairs int, _ time.Duration) { o.task.done.Add(int64(pairs)) }
+
 // Stop returns once the meter is wiped. It may be called again.
 func (m *Meter) Stop() {
 	m.cancel()
@@ -148,6 +166,9 @@ func (m *Meter) draw(ctx context.Context) {
 }
 
 func (t *task) line() string {
+	if passes := float64(t.done.Load()) / t.pairs; t.pairs > 0 && passes > 0 {
+		return fmt.Sprintf("%s … %d s, %.2f passes over all pairs, of usually 2 or 3", t.label, time.Since(t.began)/time.Second, passes)
+	}
 	if t.total == 0 {
 		return fmt.Sprintf("%s … %d s", t.label, time.Since(t.began)/time.Second)
 	}

@@ -6,6 +6,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 // The clock in these tests is synctest's, so they take no time.
@@ -43,4 +45,13 @@ func TestShortWorkAndPipesShowNothing(t *testing.T) {
 			t.Errorf("got %q and %q", screen.String(), pipe.String())
 		}
 	})
+}
+
+func TestASolveShowsItsPasses(t *testing.T) {
+	m := start(nil, "")
+	defer m.Stop()
+	pace.Screened(m.Solving(200), 250, 0)
+	if line := m.task.Load().line(); !strings.Contains(line, "1.25 passes") {
+		t.Errorf("the line is %q", line)
+	}
 }

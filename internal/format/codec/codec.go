@@ -18,6 +18,8 @@ type Writer struct {
 	field.Writer
 	// Format chooses the layout of results and refusals. Zero is the first.
 	Format uint64
+	// NarrowPositions writes float32 and byte coordinates at their own width, which needs format 3.
+	NarrowPositions bool
 }
 
 // NewWriter returns a Writer that appends to data.

@@ -47,12 +47,12 @@ func (r *Reader) Problem() engine.Problem {
 
 func (w *Writer) point(p engine.Point) {
 	w.Text(p.ID)
-	WriteList(w, p.Position, w.Float)
+	w.position(p.Position)
 	w.OptionalFloat(p.Weight)
 }
 
 func (r *Reader) point() engine.Point {
-	return engine.Point{ID: r.Text(), Position: ReadList(r, r.Float), Weight: r.OptionalFloat()}
+	return engine.Point{ID: r.Text(), Position: r.position(), Weight: r.OptionalFloat()}
 }
 
 // Batch writes a batch, which must come last. It takes format 2 if it has a BatchFeature.
@@ -81,7 +81,7 @@ func (w *Writer) update(u engine.Update) {
 	w.Text(string(u.Op))
 	w.Text(string(u.Side))
 	w.Text(u.ID)
-	WriteList(w, u.Position, w.Float)
+	w.position(u.Position)
 	w.OptionalFloat(u.Weight)
 	w.Text(u.From)
 	w.Text(u.To)
@@ -100,7 +100,7 @@ func (r *Reader) update() engine.Update {
 		Op:       engine.Op(r.Text()),
 		Side:     engine.Side(r.Text()),
 		ID:       r.Text(),
-		Position: ReadList(r, r.Float),
+		Position: r.position(),
 		Weight:   r.OptionalFloat(),
 		From:     r.Text(),
 		To:       r.Text(),

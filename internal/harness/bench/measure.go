@@ -15,6 +15,7 @@ import (
 	"github.com/otnode/otnode/internal/harness/pot"
 	"github.com/otnode/otnode/internal/harness/workload"
 	"github.com/otnode/otnode/internal/net/guard"
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 // measure times the engine alone, with one instance in memory at a time. Unless
@@ -39,9 +40,11 @@ func (r *runner) measure(ctx context.Context, j job) (Report, error) {
 	peak := watchPeak()
 
 	label("first")
-	instance, first, err := solveTimed(problem)
+	screen := new(screenWatch)
+	instance, first, err := solvePaced(problem, screen)
 	if err == nil {
 		report.First = FirstSolve{Seconds: first.Seconds(), Pivots: instance.Result().Pivots, Cost: *instance.Result().Cost, PeakMemory: peak(), problem: problem}
+		report.First.Screen = screen.summary(report.Sources, report.Targets, problem.Shape().Dimensions)
 	}
 	if err == nil && report.Proved {
 		label("prove")
@@ -58,6 +61,7 @@ func (r *runner) measure(ctx context.Context, j job) (Report, error) {
 	}
 	for i, kind := range j.kinds {
 		if i > 0 {
+			instance = nil // its memory is needed
 			label("restore")
 			if instance, err = engine.Restore(bytes.NewReader(snapshot.Bytes())); err != nil {
 				return Report{}, fmt.Errorf("restore: %w", err)
@@ -87,8 +91,12 @@ func startPhase(ctx context.Context, data string, size int, kind string) {
 }
 
 func solveTimed(p engine.Problem) (*engine.Instance, time.Duration, error) {
+	return solvePaced(p, pace.Free{})
+}
+
+func solvePaced(p engine.Problem, pacer pace.Pacer) (*engine.Instance, time.Duration, error) {
 	start := time.Now()
-	instance, err := engine.New(p)
+	instance, err := engine.NewContext(pace.With(context.Background(), pacer), p)
 	return instance, time.Since(start), err
 }
 

@@ -45,6 +45,7 @@ type FirstSolve struct {
 	SinkhornSpeedup float64 `json:"times_faster_than_sinkhorn2,omitzero"`
 	// Certificate is the time of the check, if there was one.
 	Certificate float64 `json:"certificate_seconds,omitzero"`
+	Screen      Screen  `json:"screen,omitzero"`
 
 	problem engine.Problem
 }
@@ -112,6 +113,9 @@ func (r Report) WriteText(w io.Writer) error {
 			fmt.Fprintf(w, "From the first tenth of %s to the last, the mean went from %s to %s and the live heap from %.2f to %.2f MiB.\n",
 				k.Kind, display.Seconds(k.Early.Mean), display.Seconds(k.Late.Mean), float64(k.Early.Heap)/mebibyte, float64(k.Late.Heap)/mebibyte)
 		}
+	}
+	if r.First.Screen.Passes > 0 {
+		fmt.Fprintf(w, "The first solve took %s.\n", r.First.Screen)
 	}
 	if r.PeakMemory > 0 {
 		fmt.Fprintf(w, "Peak memory: %d MiB.\n", r.PeakMemory/mebibyte)

@@ -37,6 +37,7 @@ type Row struct {
 	Fresh       float64 `json:"fresh_seconds,omitzero"`
 	Certificate float64 `json:"certificate_seconds,omitzero"`
 	PeakMemory  int64   `json:"peak_memory_bytes,omitzero"`
+	Screen      Screen  `json:"screen,omitzero"`
 	// Missed names the targets that were missed: speed, median, slowest, fresh, memory or certificate.
 	Missed []string `json:"missed,omitempty"`
 }
@@ -48,6 +49,9 @@ func (r Row) remarks() string {
 	var remarks []string
 	if r.Missed != nil {
 		remarks = append(remarks, "misses "+strings.Join(r.Missed, ", "))
+	}
+	if r.Screen.Passes > 0 {
+		remarks = append(remarks, r.Screen.String())
 	}
 	if r.YardstickError != 0 {
 		remarks = append(remarks, fmt.Sprintf("%s is off by %.0e, by the certificate", r.Yardstick, r.YardstickError))
@@ -91,12 +95,13 @@ func (t *Table) cells(r Row) []cell {
 		{"target", 6, ratio(r.Target)},
 	}
 	switch t.suite {
-	case Scale:
+	case Scale, Dimensions:
+		cells[0].width = -22
 		cells[1].width = 15
 		cells = append(cells[:5],
 			cell{"unit", 8, seconds(r.YardstickSeconds)},
 			cell{"units", 7, ratio(quotient(1, r.Speedup))},
-			cell{"at most", 7, ratio(1 / r.Target)},
+			cell{"at most", 7, ratio(quotient(1, r.Target))},
 			cell{"peak MiB", 8, fmt.Sprint(r.PeakMemory / mebibyte)},
 			cell{"certificate", 11, seconds(r.Certificate)})
 	case Dispatch:

@@ -13,15 +13,16 @@ import (
 
 // The names of the suites.
 const (
-	Batches  = "batches"
-	Scale    = "scale"
-	Cliffs   = "cliffs"
-	Dispatch = "dispatch"
-	Live     = "live"
+	Batches    = "batches"
+	Scale      = "scale"
+	Cliffs     = "cliffs"
+	Dispatch   = "dispatch"
+	Live       = "live"
+	Dimensions = "dimensions"
 )
 
 // Suites lists the names of the suites.
-func Suites() []string { return []string{Batches, Scale, Cliffs, Dispatch, Live} }
+func Suites() []string { return []string{Batches, Scale, Cliffs, Dispatch, Live, Dimensions} }
 
 // Suite is a fixed list of cases, each with a target. A case is named INPUT/STEP,
 // where the step is "first" for the first solve, or else a kind of update.
@@ -83,7 +84,7 @@ func (s Suite) checkCases(names []string) error {
 	return nil
 }
 
-// goal is an input of Batches or Scale, with the targets of its steps.
+// goal is an input of Batches, Scale or Dimensions, with the targets of its steps.
 type goal struct {
 	name, data string
 	// times multiplies the suite's size.
@@ -111,7 +112,18 @@ var goals = map[string][]goal{
 		{"large-uneven", workload.UnevenName, 10, []target{{first, 1.0 / 6}}},
 		{"huge", workload.PlaneName, 200, []target{{first, 1.0 / 40}}},
 	},
+	// The yardstick is as in Scale. The targets are for a unit of 4.8 seconds.
+	Dimensions: {
+		{"embeddings", workload.EmbeddingsName, 20, []target{{first, 4.8 / 60}, {workload.Nudge, 4.8 / 0.01}, {workload.Replace, 4.8 / 0.1}, {"window1000", 4.8 / 10}}},
+		{"weighted", workload.WeightedName, 20, []target{{first, 0}, {workload.Nudge, 0}, {workload.Replace, 0}}},
+		{"images", workload.ImagesName, 6, []target{{first, 4.8 / 60}}},
+		{"table", workload.TableName, 20, []target{{first, 4.8 / 30}}},
+		{"paper", workload.GaussiansName, 4, []target{{first, 4.8 / 18}, {workload.Nudge, 4.8 / 0.019}}},
+	},
 }
+
+// firstMemory holds the targets of Dimensions for the peak memory of a first solve.
+var firstMemory = map[string]int64{"embeddings/first": 2 << 30, "images/first": 3 << 29, "table/first": 1 << 30, "paper/first": 1 << 30}
 
 // mostMemory is the target for the peak memory of any case of Scale.
 const mostMemory = 4 << 30
@@ -129,7 +141,7 @@ func (s Suite) runGoals(ctx context.Context, r *runner, size int, emit func(Row)
 		return err
 	}
 	var unit *pot.Solution
-	if s.Name == Scale {
+	if s.Name != Batches {
 		var err error
 		if unit, err = r.unit(size); err != nil {
 			return err
@@ -144,7 +156,7 @@ func (s Suite) runGoals(ctx context.Context, r *runner, size int, emit func(Row)
 		if err != nil {
 			return err
 		}
-		if s.Name == Scale {
+		if s.Name != Batches {
 			report.POT = unit
 		}
 		for _, t := range g.targets {
@@ -191,6 +203,7 @@ func (r Report) row(name string, t target) Row {
 	}
 	if t.step == first {
 		row.PeakMemory = r.First.PeakMemory
+		row.Screen = r.First.Screen
 	}
 	for _, k := range r.Kinds {
 		if k.Kind == t.step {
@@ -213,6 +226,8 @@ func (s Suite) judge(row Row) Row {
 	miss("speed", row.Speedup > 0 && row.Speedup < row.Target)
 	miss("fresh", row.overFresh() > mostOverFresh)
 	miss("memory", (s.Name == Scale || s.Name == Live) && row.PeakMemory > mostMemory)
-	miss("certificate", row.Case == "huge/"+first && row.Certificate > row.Seconds)
+	most, bounded := firstMemory[row.Case]
+	miss("memory", bounded && row.PeakMemory > most)
+	miss("certificate", (bounded || row.Case == "huge/"+first) && row.Certificate > row.Seconds)
 	return row
 }

@@ -69,12 +69,13 @@ const (
 	LineName       = "line"
 	RoadName       = "road"
 	EmbeddingsName = "embeddings"
+	WeightedName   = "weighted"
 	TableName      = "table"
 )
 
 // Names lists the data sets that Load knows.
 func Names() []string {
-	return []string{ImagesName, GaussiansName, PlaneName, UnevenName, CityName, FleetName, FrameName, LineName, RoadName, EmbeddingsName, TableName}
+	return []string{ImagesName, GaussiansName, PlaneName, UnevenName, CityName, FleetName, FrameName, LineName, RoadName, EmbeddingsName, WeightedName, TableName}
 }
 
 // Load returns the data set of the given name. Only images are read from files.
@@ -82,7 +83,7 @@ func Load(name, imagesDir string, seed uint64) (Dataset, error) {
 	if name == ImagesName {
 		return Images(imagesDir, seed)
 	}
-	for _, generate := range []func(uint64) Dataset{Gaussians, Plane, Uneven, City, Fleet, Frame, Line, Road, Embeddings, Table} {
+	for _, generate := range []func(uint64) Dataset{Gaussians, Plane, Uneven, City, Fleet, Frame, Line, Road, Embeddings, Weighted, Table} {
 		if data := generate(seed); data.Name == name {
 			return data, nil
 		}

@@ -27,6 +27,15 @@ func Embeddings(seed uint64) Dataset {
 	}
 }
 
+// Weighted is Embeddings with the counts and weights of Uneven.
+func Weighted(seed uint64) Dataset {
+	data, uneven := Embeddings(seed), Uneven(seed)
+	data.Name = WeightedName
+	data.counts = uneven.counts
+	data.weight = uneven.weight
+	return data
+}
+
 type topicModel struct {
 	centres [topics][]float64
 	// shares holds the running total of the topics' weights on each side.

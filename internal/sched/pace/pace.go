@@ -2,7 +2,10 @@
 // None of that changes what the solve finds.
 package pace
 
-import "context"
+import (
+	"context"
+	"time"
+)
 
 // A Pacer governs the solves of one instance. Its methods are called from every
 // goroutine of a solve.
@@ -30,15 +33,15 @@ func (Free) Dismiss() {}
 
 // An Observer is a Pacer that follows a solve's progress.
 type Observer interface {
-	// Screened is told of so many more pairs that a search has passed over. It is called
-	// from every goroutine of a solve.
-	Screened(pairs int)
+	// Screened is told of so many more pairs that a search has passed over, and how long
+	// that took. It is called from every goroutine of a solve.
+	Screened(pairs int, took time.Duration)
 }
 
 // Screened tells p of some pairs, if it is an Observer.
-func Screened(p Pacer, pairs int) {
+func Screened(p Pacer, pairs int, took time.Duration) {
 	if o, ok := p.(Observer); ok {
-		o.Screened(pairs)
+		o.Screened(pairs, took)
 	}
 }
 
