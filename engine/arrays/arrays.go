@@ -11,7 +11,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/engine/internal/dense"
@@ -75,6 +74,9 @@ func Solve(ctx context.Context, p Problem) (Solution, error) {
 	if found, ok := p.solveDense(); ok {
 		return found, nil
 	}
+	if err := p.checkNumbers(); err != nil {
+		return Solution{}, err
+	}
 	return p.solveGeneral(ctx)
 }
 
@@ -121,40 +123,9 @@ func (s Points) position(row int) []float64 {
 	return s.Positions[row*dimensions:][:dimensions:dimensions]
 }
 
-// checkLengths checks that the arrays fit together. The engine checks the numbers in them.
-func (p Problem) checkLengths() error {
-	shape := p.Shape()
-	if err := cmp.Or(p.Sources.checkLengths(engine.Source, shape), p.Targets.checkLengths(engine.Target, shape)); err != nil {
-		return err
+func (s Points) weight(row int) float64 {
+	if len(s.Weights) == 0 {
+		return 1
 	}
-	wanted := 0
-	if shape.Metric == engine.Matrix && !shape.Sparse {
-		wanted = shape.Sources * shape.Targets
-	}
-	if len(p.Costs) != wanted {
-		return mismatch("there are %d costs where %d are due; give one for each pair under metric matrix, and none with positions or pairs", len(p.Costs), wanted)
-	}
-	for k, pair := range p.Pairs {
-		if pair.Source < 0 || pair.Source >= shape.Sources || pair.Target < 0 || pair.Target >= shape.Targets {
-			return mismatch("pairs[%d] joins rows %d and %d, and there are %d sources and %d targets", k, pair.Source, pair.Target, shape.Sources, shape.Targets)
-		}
-	}
-	return nil
-}
-
-func (s Points) checkLengths(side engine.Side, shape engine.Shape) error {
-	if s.Count < 0 || len(s.Positions) != s.Count*shape.Dimensions {
-		return mismatch("%d %ss have %d coordinates in all; give the same number for every point of both sides", s.Count, side, len(s.Positions))
-	}
-	if !fits(len(s.Weights), s.Count) || !fits(len(s.Penalties), s.Count) {
-		return mismatch("%d %ss have %d weights and %d penalties; give one for each, or none", s.Count, side, len(s.Weights), len(s.Penalties))
-	}
-	return nil
-}
-
-// fits reports whether an optional list has an entry for each point, or none.
-func fits(length, points int) bool { return length == 0 || length == points }
-
-func mismatch(format string, args ...any) error {
-	return &engine.Error{Code: engine.DimensionMismatch, Detail: fmt.Sprintf(format, args...)}
+	return s.Weights[row]
 }

@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/sched/pace"
 )
 
 var trials = flag.Int("trials", 1000, "how many random problems to compare with the engine")
@@ -62,6 +63,10 @@ func randomProblem(random *rand.Rand) Problem {
 			p.Pairs = append(p.Pairs, Pair{k / m, k % m, p.Costs[k]})
 		}
 		p.Costs = nil
+		if random.IntN(2) == 0 {
+			p.Pairs = append(p.Pairs, Pair{random.IntN(n), random.IntN(m), 1})
+			slices.SortFunc(p.Pairs, func(a, b Pair) int { return (a.Source-b.Source)*m + a.Target - b.Target })
+		}
 	}
 	if random.IntN(3) > 0 {
 		weight := pick(random, random.Float64, small, wild(3), wild(12), seldom(40, pick(random, -1, math.NaN(), math.Inf(1))),
@@ -103,6 +108,10 @@ func certificate(found Solution) (engine.Plan, engine.Potentials) {
 
 func TestSolveAgreesWithTheEngineAndPassesItsCertificate(t *testing.T) {
 	byDense := 0
+	var ids []string
+	for row := range 14 {
+		ids = append(ids, strconv.Itoa(row))
+	}
 	for trial := range *trials {
 		p := randomProblem(rand.New(rand.NewPCG(uint64(trial), 1)))
 		named, err := p.WithIDs(nil, nil)
@@ -118,7 +127,7 @@ func TestSolveAgreesWithTheEngineAndPassesItsCertificate(t *testing.T) {
 			continue
 		}
 		want := in.Result()
-		if found.Status != want.Status || (len(found.Blocked) > 0) != (want.Blocked != nil) {
+		if found.Status != want.Status || !slices.Equal(found.Blocked, SolutionOf(in, ids, ids).Blocked) {
 			t.Fatalf("trial %d: got %+v, want %+v", trial, found, want)
 		}
 		if want.Status != engine.Optimal {
@@ -187,6 +196,23 @@ func TestSolveAllKeepsTheOrderAndNamesTheFirstRefusal(t *testing.T) {
 	problems[7].Costs[0], problems[30].Costs[0] = math.NaN(), math.NaN()
 	_, err = SolveAll(t.Context(), problems)
 	if refusal, ok := errors.AsType[*engine.Error](err); !ok || *refusal.Index != 7 {
+		t.Errorf("got %v", err)
+	}
+}
+
+// endingPacer ends a context once a solve is under way.
+type endingPacer struct {
+	pace.Free
+	end func()
+}
+
+func (p endingPacer) Checkpoint() { p.end() }
+
+func TestASolveEndsWithItsContext(t *testing.T) {
+	ctx, end := context.WithCancel(t.Context())
+	p := square(40, rand.New(rand.NewPCG(1, 2)))
+	p.Mass = engine.Maximal
+	if _, err := Solve(pace.With(ctx, endingPacer{end: end}), p); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 }

@@ -36,12 +36,14 @@ func (p Problem) WithIDs(sourceIDs, targetIDs []string) (engine.Problem, error) 
 }
 
 func (s Points) withIDs(ids []string) []engine.Point {
-	if len(ids) == 0 {
-		ids = rowNumbers(s.Count)
-	}
 	points := make([]engine.Point, s.Count)
 	for row := range points {
-		points[row] = engine.Point{ID: ids[row], Position: s.position(row)}
+		points[row].Position = s.position(row)
+		if len(ids) > 0 {
+			points[row].ID = ids[row]
+		} else {
+			points[row].ID = strconv.Itoa(row)
+		}
 	}
 	for row := range s.Weights {
 		points[row].Weight = &s.Weights[row]
@@ -50,14 +52,6 @@ func (s Points) withIDs(ids []string) []engine.Point {
 		points[row].Penalty = &s.Penalties[row]
 	}
 	return points
-}
-
-func rowNumbers(count int) []string {
-	ids := make([]string, count)
-	for row := range ids {
-		ids[row] = strconv.Itoa(row)
-	}
-	return ids
 }
 
 // SolutionOf returns an instance's answer by row. The IDs are those of its points, in the

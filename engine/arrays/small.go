@@ -1,8 +1,6 @@
 package arrays
 
 import (
-	"math"
-	"slices"
 	"sync"
 
 	"github.com/otnode/otnode/engine"
@@ -26,18 +24,13 @@ type workspace struct {
 
 var workspaces = sync.Pool{New: func() any { return new(workspace) }}
 
-var kinds = map[engine.Metric]metric.Kind{
-	engine.SqEuclidean: metric.SqEuclidean, engine.Euclidean: metric.Euclidean, engine.Manhattan: metric.Manhattan,
-	engine.Cosine: metric.Cosine, engine.Haversine: metric.Haversine,
-}
-
 // solveDense tries the dense solver. What that declines, bad input included, is left to the general engine.
 func (p Problem) solveDense() (Solution, bool) {
 	shape := p.Shape()
 	if !p.plain() || !p.suitsMatrix(shape) {
 		return Solution{}, false
 	}
-	assignment := shape.Mass == engine.Partial && ones(p.Sources.Weights) && ones(p.Targets.Weights)
+	assignment := shape.Mass == engine.Partial && between(p.Sources.Weights, 1, 1) && between(p.Targets.Weights, 1, 1)
 	if !assignment && shape.Mass != engine.Normalize && shape.Mass != engine.Balanced {
 		return Solution{}, false
 	}
@@ -66,51 +59,24 @@ func (p Problem) plain() bool {
 	return !settings && penalties == 0 && p.Seed == 0
 }
 
-func ones(weights []float64) bool {
-	return !slices.ContainsFunc(weights, func(weight float64) bool { return weight != 1 })
-}
-
-// suitsMatrix reports whether the problem has a matrix of costs, or sound positions and so
+// suitsMatrix reports whether the problem has a matrix of costs, or valid positions and so
 // few pairs that one is worth making.
 func (p Problem) suitsMatrix(shape engine.Shape) bool {
 	pairs := shape.Sources * shape.Targets
-	_, hasFormula := kinds[shape.Metric]
+	_, known := kinds[shape.Metric]
 	switch {
-	case pairs == 0 || shape.Sparse:
+	case pairs == 0 || shape.Sparse || !known:
 		return false
 	case shape.Metric == engine.Matrix:
 		return shape.Dimensions == 0
-	case !hasFormula, pairs > maxPairsOfPoints, shape.Dimensions == 1 && pairs > maxPairsOnLine:
+	case pairs > maxPairsOfPoints, shape.Dimensions == 1 && pairs > maxPairsOnLine:
 		return false
 	}
-	return p.Sources.sound(shape) && p.Targets.sound(shape)
-}
-
-// sound reports whether the engine is sure to take the positions.
-func (s Points) sound(shape engine.Shape) bool {
-	const maxCoordinate, maxDimensions = 1e100, 1 << 20
-	for row := range s.Count {
-		position, farthest := s.position(row), 0.0
-		for _, c := range position {
-			farthest = max(farthest, math.Abs(c))
-		}
-		sound := len(position) > 0 && len(position) <= maxDimensions && farthest <= maxCoordinate
-		switch shape.Metric {
-		case engine.Cosine:
-			sound = sound && farthest > 0
-		case engine.Haversine:
-			sound = sound && len(position) == 2 && math.Abs(position[0]) <= 90
-		}
-		if !sound {
-			return false
-		}
-	}
-	return true
+	return p.Sources.plainlyPlaced(shape) && p.Targets.plainlyPlaced(shape)
 }
 
 // appendCosts computes the cost of each pair, with the same bits as the general engine.
 func (p Problem) appendCosts(costs []float64, shape engine.Shape) []float64 {
-	// Slot 0 of each side is the engine's own, so a point's slot is one more than its row.
 	table := metric.New(kinds[shape.Metric], shape.Dimensions, 1+shape.Sources, 1+shape.Targets)
 	sources := make([]graph.Vertex, shape.Sources)
 	for i := range sources {
