@@ -1,6 +1,6 @@
 """Time the package with no server, beside POT and SciPy, in one run. It needs Linux.
 
-    python clients/python/benchmark.py [--rounds 9] [--only TEXT] [--shrink 1]
+    python clients/python/benchmark.py [--rounds 10] [--only TEXT] [--shrink 1]
 
 The two sides take turns on the same problems, and must agree on each cost. Times are medians.
 Processor time includes the engine's.
@@ -10,7 +10,7 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterator
-from itertools import count
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,16 +50,18 @@ def timed(call: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, fl
 def run(contest: Contest, rounds: int) -> None:
     times = []
     # The first round starts the engine and maps its memory, and is not counted.
-    for _ in range(1 + rounds):
+    for turn in range(1 + rounds):
         arguments = contest.make()
-        got, *ours = timed(contest.ours, arguments)
-        want, *theirs = timed(contest.theirs, arguments)
+        # Whichever goes second finds the arguments in the cache.
+        order = (-1) ** turn
+        results = [timed(call, arguments) for call in (contest.ours, contest.theirs)[::order]]
+        (got, *ours), (want, *theirs) = results[::order]
         if not np.allclose(got, want, rtol=1e-9, atol=0):
             sys.exit(f"{contest.call} at {contest.size}: the cost is {got}, and should be {want}")
         times.append(ours + theirs)
     wall, processor, peer_wall, peer_processor = np.median(times[1:], axis=0)
-    print(f"| {contest.call} | {contest.size} | {wall:.3g} ({processor:.3g}) "
-          f"| {contest.peer} {peer_wall:.3g} ({peer_processor:.3g}) "
+    print(f"| {contest.call} | {contest.size} | {wall:,.2f} ({processor:,.2f}) "
+          f"| {contest.peer} {peer_wall:,.2f} ({peer_processor:,.2f}) "
           f"| {peer_wall / wall:.2f} ({peer_processor / processor:.2f}) |", flush=True)
 
 
@@ -118,11 +120,13 @@ def one_assignment(size: str, make: Callable[[], Any]) -> Contest:
 def sets(n: int) -> Iterator[Contest]:
     X, Y = random.random((2, n, 2))
     with otnode.Instance(X, Y) as live:
-        steps = count(1)
-        ways = {"a step": lambda: (X + next(steps) * 0.01 * (Y - X),),
-                "all new": lambda: (random.random((n, 2)),)}
-        for name, make in ways.items():
-            yield Contest(f"`set(sources=)`, {name}", f"{n:,}+{n:,}", "`solve`", make,
+        def renew(rows: int) -> tuple[Any]:
+            X[random.permutation(n)[:rows]] = random.random((rows, 2))
+            return X,
+
+        for rows in 2, n:
+            yield Contest(f"`set(sources=)`, {rows:,} new", f"{n:,}+{n:,}", "`solve`",
+                          partial(renew, rows),
                           lambda X: live.set(sources=X).cost, lambda X: otnode.solve(X, Y).cost)
     n = min(n, 700)
     with otnode.Instance(costs=distances(n)) as live:
@@ -146,7 +150,7 @@ def contests(shrink: int) -> Iterator[Contest]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=9)
+    parser.add_argument("--rounds", type=int, default=10)
     parser.add_argument("--only", default="", help="run the rows whose call or size has this text")
     parser.add_argument("--shrink", type=int, default=1, choices=range(1, 51), metavar="1..50",
                         help="divide the large sizes by this")

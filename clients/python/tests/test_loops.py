@@ -45,7 +45,7 @@ def test_a_bad_problem_among_many_is_named(bad: Any, message: str) -> None:
         otnode.solve_many([([0], [1]), bad])
 
 
-# The larger size is past that up to which `set` solves afresh, and so is any adjustment.
+# With an adjustment, `set` updates the instance, and otherwise it solves afresh.
 @pytest.mark.parametrize("size, options", [
     (12, {}), (600, {}), (12, {"adjustments": [(0, 0, -9)]}),
     (12, {"mass": "penalized", "penalty": 0.3, "source_penalties": 0.5})])
@@ -66,6 +66,15 @@ def test_set_positions(size: int, options: Any) -> None:
         got = live.set(sources=X)
         assert_same(got, otnode.solve(X, Y, a, **options))
         assert got.target_ids == ["0", *map(str, range(2, size - 3)), "new"]
+
+
+def test_set_updates_a_large_instance_if_few_points_move() -> None:
+    X, Y = cloud(600), cloud(600)
+    with otnode.Instance(X, Y) as live:
+        for row in range(3):
+            X[row] += 1
+            assert_same(live.set(sources=X), otnode.solve(X, Y))
+        assert live.cost().version == 4
 
 
 @pytest.mark.parametrize("options", [{}, {"mass": "partial"}, {"adjustments": [(0, 0, -9)]}])

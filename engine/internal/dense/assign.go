@@ -6,11 +6,14 @@ import (
 	"slices"
 )
 
-// Assignment gives up once it has read pathPasses times the matrix, and pathReads costs more.
-// By then the general engine would have finished. No matrix of up to 512×512 can take that long.
+// An assignment gives up once it has read the matrix latePasses times, when the general engine
+// would long have finished. Most of the work is in the last tenth of the rows, so before those
+// it gives up after earlyPasses. Both limits allow spareReads more costs, which is
+// enough for any matrix of up to 512×512.
 const (
-	pathPasses = 48
-	pathReads  = 1 << 26
+	earlyPasses = 2
+	latePasses  = 96
+	spareReads  = 1 << 26
 )
 
 // Assign pairs each point of the smaller side with its own point of the other, at the least
@@ -80,6 +83,9 @@ func (p *paths) solve(costs Matrix) (Solution, bool) {
 	}
 	p.reset(costs)
 	for row := range costs.Rows {
+		if row == costs.Rows*9/10 {
+			p.reads += (latePasses - earlyPasses) * len(costs.Values)
+		}
 		if !p.search(row) {
 			return Solution{}, false
 		}
@@ -100,7 +106,7 @@ func (p *paths) solve(costs Matrix) (Solution, bool) {
 func (p *paths) reset(costs Matrix) {
 	n, m := costs.Rows, costs.Columns
 	p.costs = costs
-	p.reads = pathPasses*n*m + pathReads
+	p.reads = earlyPasses*n*m + spareReads
 	p.u = resize(p.u, n)
 	p.columnOf = resize(p.columnOf, n)
 	p.rowOf = resize(p.rowOf, m)

@@ -114,14 +114,21 @@ func (t *tree) push(path []int32, amount int64) {
 // a flow. It lists the subtree's new preorder in moved.
 func (t *tree) reroot(stem []int32, parent int32, flow int64) {
 	size := t.nodes[stem[len(stem)-1]].size
-	moved := t.moved[:0]
+	order, moved, count := t.order, resize(t.moved, int(size)), 0
+	// Most runs are a node or two, for which a loop is faster than copy.
+	list := func(from, to int32) {
+		for _, v := range order[from:to] {
+			moved[count] = v
+			count++
+		}
+	}
 	// The run from start to end has been listed.
 	start, end := t.places[stem[0]], t.places[stem[0]]
 	for _, v := range stem {
 		old, place := t.nodes[v], t.places[v]
 		t.nodes[v] = node{parent: parent, size: size - (end - start), flow: flow}
-		moved = append(moved, t.order[place:start]...)
-		moved = append(moved, t.order[end:place+old.size]...)
+		list(place, start)
+		list(end, place+old.size)
 		start, end = place, place+old.size
 		parent, flow = v, old.flow
 	}

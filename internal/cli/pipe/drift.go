@@ -28,7 +28,7 @@ type table struct {
 }
 
 // sample returns the rows of the table that the sampling keeps.
-func (t *table) sample(side string, numbers arrays, sampling drift.Sampling) (drift.Table, error) {
+func (t *table) sample(side string, numbers bulk, sampling drift.Sampling) (drift.Table, error) {
 	sampled := drift.Table{Name: side, ByPlace: t.ByPlace}
 	weights := numbers[side+" weights"]
 	if len(weights) != 0 && len(weights) != t.Count || len(t.IDs) != 0 && len(t.IDs) != t.Count {
@@ -76,7 +76,7 @@ func (t *table) sample(side string, numbers arrays, sampling drift.Sampling) (dr
 }
 
 // compare does what the command drift does. The parent writes the report.
-func (s *session) compare(ctx context.Context, r *request, numbers arrays) (any, error) {
+func (s *session) compare(ctx context.Context, r *request, numbers bulk) (any, error) {
 	asked := drift.Request{Problem: r.Problem, Method: r.Method, Settings: r.Test, Sample: r.Sample, Top: r.Top, Standardize: r.Standardize, Limits: s.limits}
 	err := asked.Check()
 	if err == nil {

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine"
-	byrow "github.com/otnode/otnode/engine/arrays"
+	"github.com/otnode/otnode/engine/arrays"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
@@ -27,18 +27,18 @@ func within(place float64, length int) bool { return place >= 0 && place < float
 // The array "shapes" has three numbers for each: its sources, targets and dimensions. The other
 // arrays have the numbers of each problem in turn, or else numbers that all of them share. Only
 // a single problem can have pairs.
-func (r *request) problems(numbers arrays) ([]byrow.Problem, error) {
+func (r *request) problems(numbers bulk) ([]arrays.Problem, error) {
 	shapes := numbers["shapes"]
 	if len(shapes)%3 != 0 || slices.ContainsFunc(shapes, func(size float64) bool { return !within(size, 1<<31) }) {
 		return nil, misfit("shapes")
 	}
-	problems := make([]byrow.Problem, len(shapes)/3)
+	problems := make([]arrays.Problem, len(shapes)/3)
 	for k := range problems {
 		problems[k] = settingsOf(r.Problem)
 		problems[k].Sources.Count, problems[k].Targets.Count = int(shapes[3*k]), int(shapes[3*k+1])
 	}
 	// deal gives each problem its part of an array. The field returns where that goes, and its length.
-	deal := func(name string, field func(p *byrow.Problem, dimensions int) (*[]float64, int)) error {
+	deal := func(name string, field func(p *arrays.Problem, dimensions int) (*[]float64, int)) error {
 		whole, dealt, shared := numbers[name], 0, true
 		if len(whole) == 0 {
 			return nil
@@ -61,12 +61,14 @@ func (r *request) problems(numbers arrays) ([]byrow.Problem, error) {
 		}
 		return nil
 	}
-	err := deal("costs", func(p *byrow.Problem, _ int) (*[]float64, int) { return &p.Costs, p.Sources.Count * p.Targets.Count })
-	for name, of := range sidesOf {
+	err := deal("costs", func(p *arrays.Problem, _ int) (*[]float64, int) { return &p.Costs, p.Sources.Count * p.Targets.Count })
+	for _, side := range bothSides {
+		name := string(side)
+		of := func(p *arrays.Problem) *arrays.Points { return pointsOn(p, side) }
 		err = cmp.Or(err,
-			deal(name+"_positions", func(p *byrow.Problem, d int) (*[]float64, int) { return &of(p).Positions, of(p).Count * d }),
-			deal(name+"_weights", func(p *byrow.Problem, _ int) (*[]float64, int) { return &of(p).Weights, of(p).Count }),
-			deal(name+"_penalties", func(p *byrow.Problem, _ int) (*[]float64, int) { return &of(p).Penalties, of(p).Count }))
+			deal(name+"_positions", func(p *arrays.Problem, d int) (*[]float64, int) { return &of(p).Positions, of(p).Count * d }),
+			deal(name+"_weights", func(p *arrays.Problem, _ int) (*[]float64, int) { return &of(p).Weights, of(p).Count }),
+			deal(name+"_penalties", func(p *arrays.Problem, _ int) (*[]float64, int) { return &of(p).Penalties, of(p).Count }))
 	}
 	if err == nil && len(problems) == 1 {
 		problems[0].Pairs, err = pairs(numbers)
@@ -74,13 +76,17 @@ func (r *request) problems(numbers arrays) ([]byrow.Problem, error) {
 	return problems, err
 }
 
-var sidesOf = map[string]func(*byrow.Problem) *byrow.Points{
-	"source": func(p *byrow.Problem) *byrow.Points { return &p.Sources },
-	"target": func(p *byrow.Problem) *byrow.Points { return &p.Targets },
+var bothSides = []engine.Side{engine.Source, engine.Target}
+
+func pointsOn(p *arrays.Problem, side engine.Side) *arrays.Points {
+	if side == engine.Source {
+		return &p.Sources
+	}
+	return &p.Targets
 }
 
 // pairs returns nil unless the costs are sparse.
-func pairs(numbers arrays) ([]byrow.Pair, error) {
+func pairs(numbers bulk) ([]arrays.Pair, error) {
 	sources, targets := numbers["pair_sources"], numbers["pair_targets"]
 	costs, sparse := numbers["pair_costs"]
 	if !sparse {
@@ -89,15 +95,15 @@ func pairs(numbers arrays) ([]byrow.Pair, error) {
 	if len(sources) != len(costs) || len(targets) != len(costs) {
 		return nil, misfit("of pairs")
 	}
-	list := make([]byrow.Pair, len(costs))
+	list := make([]arrays.Pair, len(costs))
 	for k, cost := range costs {
-		list[k] = byrow.Pair{Source: int(sources[k]), Target: int(targets[k]), Cost: cost}
+		list[k] = arrays.Pair{Source: int(sources[k]), Target: int(targets[k]), Cost: cost}
 	}
 	return list, nil
 }
 
 // problem puts together a request's one problem, with its IDs and all its settings.
-func (r *request) problem(numbers arrays) (engine.Problem, error) {
+func (r *request) problem(numbers bulk) (engine.Problem, error) {
 	problems, err := r.problems(numbers)
 	if err != nil {
 		return engine.Problem{}, err
@@ -112,7 +118,7 @@ func (r *request) problem(numbers arrays) (engine.Problem, error) {
 }
 
 // batch gives row k of the array "positions" to the update whose number is in "placed" at k.
-func (r *request) batch(numbers arrays) (engine.Batch, error) {
+func (r *request) batch(numbers bulk) (engine.Batch, error) {
 	var batch engine.Batch
 	if err := wire.Parse(r.Batch, &batch, 0, free); err != nil {
 		return batch, err

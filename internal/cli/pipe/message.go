@@ -25,8 +25,8 @@ import (
 // Protocol changes with any change to the messages that would mislead an older parent.
 const Protocol = "2"
 
-// arrays holds the bulk of a message's numbers, by name. Each has its rows one after another.
-type arrays map[string][]float64
+// bulk holds most of a message's numbers, by name. Each has its rows one after another.
+type bulk map[string][]float64
 
 // sharedFile is the file that holds the parent's request.
 type sharedFile struct {
@@ -58,14 +58,14 @@ func (s *sharedFile) unmap() {
 }
 
 // parseMessage returns the parts of a frame, which may share its memory.
-func parseMessage(data []byte) (document []byte, _ arrays, _ error) {
+func parseMessage(data []byte) (document []byte, _ bulk, _ error) {
 	rest := bytes.NewBuffer(data)
 	header, err := frame.ReadHeader(rest, math.MaxUint16)
 	if err != nil {
 		return nil, nil, fmt.Errorf("the header of a message: %w", err)
 	}
 	document = rest.Next(int(header.JSONBytes))
-	numbers := make(arrays, len(header.Arrays))
+	numbers := make(bulk, len(header.Arrays))
 	for _, a := range header.Arrays {
 		if a.Bytes() > int64(rest.Len()) {
 			return nil, nil, fmt.Errorf("a message ends inside the array %q", a.Name)
@@ -88,7 +88,7 @@ func floatsOf(data []byte, kind frame.Type) []float64 {
 }
 
 // writeMessage writes the length of a frame, and the frame.
-func writeMessage(out *bufio.Writer, document any, numbers arrays) error {
+func writeMessage(out *bufio.Writer, document any, numbers bulk) error {
 	text, err := json.Marshal(document)
 	if err != nil {
 		return err

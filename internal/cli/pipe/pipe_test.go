@@ -19,34 +19,34 @@ import (
 // The Python client's tests check the answers against POT and SciPy. This checks that a
 // refusal of any kind leaves the stream in step.
 func TestTheNextRequestIsAnsweredAfterARefusal(t *testing.T) {
-	line := func(more arrays) arrays {
-		numbers := arrays{"shapes": {2, 1, 1}, "source_positions": {0, 2}, "target_positions": {3}}
+	line := func(more bulk) bulk {
+		numbers := bulk{"shapes": {2, 1, 1}, "source_positions": {0, 2}, "target_positions": {3}}
 		maps.Copy(numbers, more)
 		return numbers
 	}
 	const matrix = `{"op": "solve", "problem": {"metric": "matrix"}}`
 	steps := []struct {
 		request string
-		numbers arrays
+		numbers bulk
 		want    string
 	}{
 		{`{"op": "cost"}`, nil, "not_found"},
 		{`{"op": "solve", "typo": 1}`, line(nil), "invalid_request"},
-		{`{"op": "solve"}`, line(arrays{"source_positions": {1}}), "dimension_mismatch"},
-		{`{"op": "solve"}`, line(arrays{"shapes": {2, -1, 1}}), "dimension_mismatch"},
+		{`{"op": "solve"}`, line(bulk{"source_positions": {1}}), "dimension_mismatch"},
+		{`{"op": "solve"}`, line(bulk{"shapes": {2, -1, 1}}), "dimension_mismatch"},
 		{`{"op": "fits", "bytes": 3000000}`, nil, "limit_exceeded"},
-		{matrix, arrays{"shapes": {600, 600, 0}, "costs": make([]float64, 600*600)}, "limit_exceeded"},
-		{matrix, arrays{"shapes": {2, 1, 0}, "pair_sources": {2}, "pair_targets": {0}, "pair_costs": {1}}, "dimension_mismatch"},
-		{matrix, arrays{"shapes": {1, 1, 0, 1, 1, 0}, "costs": {1, math.Inf(1)}}, `"status":"infeasible","index":1`},
+		{matrix, bulk{"shapes": {600, 600, 0}, "costs": make([]float64, 600*600)}, "limit_exceeded"},
+		{matrix, bulk{"shapes": {2, 1, 0}, "pair_sources": {2}, "pair_targets": {0}, "pair_costs": {1}}, "dimension_mismatch"},
+		{matrix, bulk{"shapes": {1, 1, 0, 1, 1, 0}, "costs": {1, math.Inf(1)}}, `"status":"infeasible","index":1`},
 		{`{"op": "create"}`, line(nil), "{}"},
-		{`{"op": "set"}`, arrays{"target_positions": {1}}, "version_conflict"},
+		{`{"op": "set"}`, bulk{"target_positions": {1}}, "version_conflict"},
 		{`{"op": "rows"}`, nil, `"sources":["0","1"]`},
-		{`{"op": "set"}`, arrays{"target_positions": {2}}, "optimal"},
-		{`{"op": "set"}`, arrays{"target_positions": {math.NaN()}}, "invalid_number"},
+		{`{"op": "set"}`, bulk{"target_positions": {2}}, "optimal"},
+		{`{"op": "set"}`, bulk{"target_positions": {math.NaN()}}, "invalid_number"},
 		{`{"op": "cost"}`, nil, `"version":2,"status":"optimal","cost":2,`},
-		{`{"op": "update", "batch": {"updates": []}}`, arrays{"placed": {0}, "positions": {1}}, "dimension_mismatch"},
-		{`{"op": "update", "batch": {"updates": [{"op": "move", "side": "target", "id": "0"}]}}`, arrays{"placed": {0}, "positions": {1}}, `"cost":1,`},
-		{`{"op": "solve", "plan": true}`, line(arrays{"shapes": {2, 1, 1, 2, 1, 1}, "source_weights": {1, 3, 1, 0}}), "optimal"},
+		{`{"op": "update", "batch": {"updates": []}}`, bulk{"placed": {0}, "positions": {1}}, "dimension_mismatch"},
+		{`{"op": "update", "batch": {"updates": [{"op": "move", "side": "target", "id": "0"}]}}`, bulk{"placed": {0}, "positions": {1}}, `"cost":1,`},
+		{`{"op": "solve", "plan": true}`, line(bulk{"shapes": {2, 1, 1, 2, 1, 1}, "source_weights": {1, 3, 1, 0}}), "optimal"},
 	}
 
 	shared, err := os.Create(filepath.Join(t.TempDir(), "requests"))
@@ -71,7 +71,7 @@ func TestTheNextRequestIsAnsweredAfterARefusal(t *testing.T) {
 	if err := Serve(t.Context(), parent, shared, &out, 2<<20); err != nil {
 		t.Fatal(err)
 	}
-	var last arrays
+	var last bulk
 	for _, step := range steps {
 		document, numbers, err := parseMessage(out.Next(int(binary.LittleEndian.Uint64(out.Next(8)))))
 		if err != nil || !strings.Contains(string(document), step.want) {
@@ -79,7 +79,7 @@ func TestTheNextRequestIsAnsweredAfterARefusal(t *testing.T) {
 		}
 		last = numbers
 	}
-	want := arrays{"costs": {3, 9}, "flows": {2, 1}, "rows": {0, 1, 0}, "columns": {0, 0, 0}, "mass": {0.25, 0.75, 1}}
+	want := bulk{"costs": {3, 9}, "flows": {2, 1}, "rows": {0, 1, 0}, "columns": {0, 0, 0}, "mass": {0.25, 0.75, 1}}
 	if !reflect.DeepEqual(last, want) {
 		t.Errorf("the solutions are %v", last)
 	}

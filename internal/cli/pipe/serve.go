@@ -113,7 +113,7 @@ func Serve(ctx context.Context, in io.Reader, shared *os.File, out io.Writer, me
 	}
 }
 
-func (s *session) handle(ctx context.Context, document []byte, numbers arrays) (any, arrays, error) {
+func (s *session) handle(ctx context.Context, document []byte, numbers bulk) (any, bulk, error) {
 	var r request
 	if err := wire.Parse(document, &r, 0, free); err != nil {
 		return nil, nil, err
@@ -156,7 +156,7 @@ func (s *session) fits(bytes int64) error {
 }
 
 // admit returns a request's one problem, if it is within the limits.
-func (s *session) admit(r *request, numbers arrays) (engine.Problem, error) {
+func (s *session) admit(r *request, numbers bulk) (engine.Problem, error) {
 	problem, err := r.problem(numbers)
 	if err == nil {
 		err = s.limits.CheckProblem(problem)
@@ -165,7 +165,7 @@ func (s *session) admit(r *request, numbers arrays) (engine.Problem, error) {
 	return problem, err
 }
 
-func (s *session) create(ctx context.Context, r *request, numbers arrays) error {
+func (s *session) create(ctx context.Context, r *request, numbers bulk) error {
 	problem, err := s.admit(r, numbers)
 	if err != nil {
 		return err
@@ -186,7 +186,7 @@ func (s *session) expire(now time.Time) {
 	}
 }
 
-func (s *session) useInstance(ctx context.Context, r *request, numbers arrays, now time.Time) (any, error) {
+func (s *session) useInstance(ctx context.Context, r *request, numbers bulk, now time.Time) (any, error) {
 	in := s.instance
 	switch r.Op {
 	case "update":
@@ -208,7 +208,7 @@ func (s *session) useInstance(ctx context.Context, r *request, numbers arrays, n
 	return nil, wire.Errorf(engine.InvalidRequest, "there is no operation %q", r.Op)
 }
 
-func (s *session) update(r *request, numbers arrays, now time.Time) (any, error) {
+func (s *session) update(r *request, numbers bulk, now time.Time) (any, error) {
 	batch, err := r.batch(numbers)
 	if err != nil {
 		return nil, err

@@ -7,12 +7,16 @@ import (
 	"time"
 
 	"github.com/otnode/otnode/engine"
-	byrow "github.com/otnode/otnode/engine/arrays"
+	"github.com/otnode/otnode/engine/arrays"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
-// maxDeferredPairs is about the size up to which points are solved afresh sooner than moved.
-const maxDeferredPairs = 1 << 18
+// An update beats a fresh solve only above about smallPairs, and only if no
+// more than one point in fewMoves has moved.
+const (
+	smallPairs = 1 << 18
+	fewMoves   = 32
+)
 
 // rows is the instance's problem as arrays, for a run of "set" requests. Each of those gives new
 // positions or costs for all points, by row.
@@ -20,26 +24,27 @@ const maxDeferredPairs = 1 << 18
 // Where a fresh solve is the faster way to answer one, the instance is left behind. It catches up
 // in one batch, when another kind of request needs it.
 type rows struct {
-	problem              byrow.Problem
-	sourceIDs, targetIDs []string
-	// deferred is set if requests are solved afresh, and ahead if the instance has yet to catch up.
-	deferred, ahead bool
+	problem arrays.Problem
+	ids     map[engine.Side][]string
+	// whole is set if the arrays hold all that bears on the optimum, and no point can expire.
+	whole bool
+	// ahead is set if the instance has yet to catch up.
+	ahead bool
 }
 
 // readRows starts a run of "set" requests. It returns the IDs and positions, in the order of the rows.
-func (s *session) readRows() (any, arrays) {
+func (s *session) readRows() (any, bulk) {
 	p := s.instance.Problem()
-	t := &rows{problem: settingsOf(p), sourceIDs: idsOf(p.Sources), targetIDs: idsOf(p.Targets)}
+	t := &rows{problem: settingsOf(p), whole: fitsArrays(p)}
+	t.ids = map[engine.Side][]string{engine.Source: idsOf(p.Sources), engine.Target: idsOf(p.Targets)}
 	t.problem.Sources, t.problem.Targets = pointsOf(p.Sources, p.Penalty), pointsOf(p.Targets, p.Penalty)
-	small := len(p.Sources)*len(p.Targets) <= maxDeferredPairs
-	t.deferred = fitsArrays(p) && (p.Metric == engine.Matrix || small)
 	s.rows = t
-	described := map[string]any{"sources": t.sourceIDs, "targets": t.targetIDs, "shape": s.instance.Shape()}
-	return described, arrays{"source_positions": t.problem.Sources.Positions, "target_positions": t.problem.Targets.Positions}
+	described := map[string]any{"sources": t.ids[engine.Source], "targets": t.ids[engine.Target], "shape": s.instance.Shape()}
+	return described, bulk{"source_positions": t.problem.Sources.Positions, "target_positions": t.problem.Targets.Positions}
 }
 
-func pointsOf(points []engine.Point, penalty *float64) byrow.Points {
-	side := byrow.Points{Count: len(points)}
+func pointsOf(points []engine.Point, penalty *float64) arrays.Points {
+	side := arrays.Points{Count: len(points)}
 	hasPenalties := slices.ContainsFunc(points, func(point engine.Point) bool { return point.Penalty != nil })
 	for _, point := range points {
 		side.Positions = append(side.Positions, point.Position...)
@@ -52,57 +57,89 @@ func pointsOf(points []engine.Point, penalty *float64) byrow.Points {
 }
 
 // set replaces the positions of one side or both, or else the costs, and returns the solution.
-func (s *session) set(ctx context.Context, r *request, numbers arrays, now time.Time) (any, arrays, error) {
+func (s *session) set(ctx context.Context, r *request, numbers bulk, now time.Time) (any, bulk, error) {
 	t := s.rows
 	if t == nil {
 		return nil, nil, wire.Errorf(engine.VersionConflict, "the points have changed since their rows were read")
 	}
-	next := t.problem
-	next.Costs = numbers["costs"]
-	var moved []engine.Side
-	for _, name := range []engine.Side{engine.Source, engine.Target} {
-		if positions, given := numbers[string(name)+"_positions"]; given {
-			sidesOf[string(name)](&next).Positions = slices.Clone(positions)
-			moved = append(moved, name)
-		}
-	}
-	var err error
-	next.Pairs, err = pairs(numbers)
+	next, sides, err := t.replaced(numbers, s.instance.Shape().Sparse)
 	if err != nil {
 		return nil, nil, err
 	}
-	if sparse := s.instance.Shape().Sparse; sparse != (next.Pairs != nil) {
-		return nil, nil, wire.Errorf(engine.InvalidRequest, "give costs in the form that the instance was created with: a sparse matrix for sparse costs or pairs, and otherwise a dense one")
-	}
-	var found byrow.Solution
-	if t.deferred {
+	var found arrays.Solution
+	afresh := t.whole && (t.ahead || !t.fewMove(next))
+	if afresh {
 		found, err = s.solveAfresh(ctx, next)
 	} else {
-		found, err = s.solveByUpdate(next, moved, now)
+		found, err = s.solveByUpdate(next, sides, now)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
 	// The costs lie in the shared file, which the next request overwrites.
 	next.Costs = append(t.problem.Costs[:0], next.Costs...)
-	t.problem, t.ahead = next, t.deferred
+	t.problem, t.ahead = next, afresh
 	s.expired = nil
 	outcome, numbers := r.pack(found)
 	return outcome, numbers, nil
 }
 
-func (s *session) solveAfresh(ctx context.Context, p byrow.Problem) (byrow.Solution, error) {
-	if err := s.limits.CheckGrowth(s.instance.Shape(), p.Shape()); err != nil {
-		return byrow.Solution{}, err
+// replaced returns the problem with a request's numbers, and the sides that it gives positions for.
+func (t *rows) replaced(numbers bulk, sparse bool) (next arrays.Problem, sides []engine.Side, err error) {
+	next = t.problem
+	for _, side := range bothSides {
+		name := string(side) + "_positions"
+		if positions, given := numbers[name]; given {
+			if len(positions) != len(pointsOn(&next, side).Positions) {
+				return next, nil, misfit(name)
+			}
+			pointsOn(&next, side).Positions = slices.Clone(positions)
+			sides = append(sides, side)
+		}
 	}
-	return byrow.Solve(ctx, p)
+	next.Costs = numbers["costs"]
+	next.Pairs, err = pairs(numbers)
+	if err == nil && sparse != (next.Pairs != nil) {
+		err = wire.Errorf(engine.InvalidRequest, "give costs in the form that the instance was created with: a sparse matrix for sparse costs or pairs, and otherwise a dense one")
+	}
+	return next, sides, err
 }
 
-func (s *session) solveByUpdate(p byrow.Problem, moved []engine.Side, now time.Time) (byrow.Solution, error) {
-	if err := s.applyRows(p, moved, now); err != nil {
-		return byrow.Solution{}, err
+// moves reports whether the next problem has another position for a point.
+func (t *rows) moves(next *arrays.Problem, side engine.Side, row int) bool {
+	before, after := pointsOn(&t.problem, side), pointsOn(next, side)
+	width := len(before.Positions) / before.Count
+	return !slices.Equal(before.Positions[row*width:][:width], after.Positions[row*width:][:width])
+}
+
+// fewMove reports whether an update is the faster way to the next problem.
+func (t *rows) fewMove(next arrays.Problem) bool {
+	if next.Metric == engine.Matrix || next.Sources.Count*next.Targets.Count <= smallPairs {
+		return false
 	}
-	return byrow.SolutionOf(s.instance, s.rows.sourceIDs, s.rows.targetIDs), nil
+	moved := 0
+	for side, ids := range t.ids {
+		for row := range ids {
+			if t.moves(&next, side, row) {
+				moved++
+			}
+		}
+	}
+	return moved*fewMoves <= next.Sources.Count+next.Targets.Count
+}
+
+func (s *session) solveAfresh(ctx context.Context, p arrays.Problem) (arrays.Solution, error) {
+	if err := s.limits.CheckGrowth(s.instance.Shape(), p.Shape()); err != nil {
+		return arrays.Solution{}, err
+	}
+	return arrays.Solve(ctx, p)
+}
+
+func (s *session) solveByUpdate(p arrays.Problem, sides []engine.Side, now time.Time) (arrays.Solution, error) {
+	if err := s.applyRows(p, sides, now); err != nil {
+		return arrays.Solution{}, err
+	}
+	return arrays.SolutionOf(s.instance, s.rows.ids[engine.Source], s.rows.ids[engine.Target]), nil
 }
 
 // catchUp applies the last "set" request to the instance, if that was put off.
@@ -110,23 +147,31 @@ func (s *session) catchUp(now time.Time) error {
 	if s.rows == nil || !s.rows.ahead {
 		return nil
 	}
+	if err := s.applyRows(s.rows.problem, bothSides, now); err != nil {
+		return err
+	}
 	s.rows.ahead = false
-	return s.applyRows(s.rows.problem, []engine.Side{engine.Source, engine.Target}, now)
+	return nil
 }
 
 // applyRows gives the instance the costs of p, or the positions that p has for some sides.
-func (s *session) applyRows(p byrow.Problem, sides []engine.Side, now time.Time) error {
-	next, err := p.WithIDs(s.rows.sourceIDs, s.rows.targetIDs)
+func (s *session) applyRows(p arrays.Problem, sides []engine.Side, now time.Time) error {
+	t := s.rows
+	next, err := p.WithIDs(t.ids[engine.Source], t.ids[engine.Target])
 	if err != nil {
 		return err
 	}
 	var batch engine.Batch
 	if p.Metric == engine.Matrix {
 		batch.Updates = newCosts(s.instance.Problem(), next)
-	} else {
-		points := map[engine.Side][]engine.Point{engine.Source: next.Sources, engine.Target: next.Targets}
-		for _, side := range sides {
-			for _, point := range points[side] {
+		sides = nil
+	}
+	// Under expiry, even a move to the same place renews its point.
+	all := t.ahead || !t.whole
+	points := map[engine.Side][]engine.Point{engine.Source: next.Sources, engine.Target: next.Targets}
+	for _, side := range sides {
+		for row, point := range points[side] {
+			if all || t.moves(&p, side, row) {
 				batch.Updates = append(batch.Updates, engine.Update{Op: engine.Move, Side: side, ID: point.ID, Position: point.Position})
 			}
 		}

@@ -7,13 +7,13 @@ import (
 	"runtime"
 
 	"github.com/otnode/otnode/engine"
-	byrow "github.com/otnode/otnode/engine/arrays"
+	"github.com/otnode/otnode/engine/arrays"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
 // settingsOf returns the settings of a problem that package arrays has a place for.
-func settingsOf(p engine.Problem) byrow.Problem {
-	return byrow.Problem{Metric: p.Metric, Mass: p.Mass, Seed: p.Seed, MaxCost: p.MaxCost, Penalty: p.Penalty, Ship: p.Ship}
+func settingsOf(p engine.Problem) arrays.Problem {
+	return arrays.Problem{Metric: p.Metric, Mass: p.Mass, Seed: p.Seed, MaxCost: p.MaxCost, Penalty: p.Penalty, Ship: p.Ship}
 }
 
 // fitsArrays reports whether package arrays would find the same optimum as an instance. It
@@ -34,7 +34,7 @@ func fitsArrays(p engine.Problem) bool {
 }
 
 // solve solves a request's problems, and leaves nothing behind.
-func (s *session) solve(ctx context.Context, r *request, numbers arrays) (any, arrays, error) {
+func (s *session) solve(ctx context.Context, r *request, numbers bulk) (any, bulk, error) {
 	if !fitsArrays(r.Problem) {
 		return s.solveAsInstance(ctx, r, numbers)
 	}
@@ -52,7 +52,7 @@ func (s *session) solve(ctx context.Context, r *request, numbers arrays) (any, a
 		}
 		s.garbage = max(s.garbage, shape.Memory())
 	}
-	solutions, err := byrow.SolveAll(ctx, problems)
+	solutions, err := arrays.SolveAll(ctx, problems)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -60,7 +60,7 @@ func (s *session) solve(ctx context.Context, r *request, numbers arrays) (any, a
 	return outcome, numbers, nil
 }
 
-func (s *session) solveAsInstance(ctx context.Context, r *request, numbers arrays) (any, arrays, error) {
+func (s *session) solveAsInstance(ctx context.Context, r *request, numbers bulk) (any, bulk, error) {
 	if retain := r.Problem.Retain; retain != nil && (retain.Sources.Seconds != nil || retain.Targets.Seconds != nil) {
 		return nil, nil, wire.Errorf(engine.InvalidRequest, "retain by seconds needs a clock, which one solve lacks; use an Instance")
 	}
@@ -72,7 +72,7 @@ func (s *session) solveAsInstance(ctx context.Context, r *request, numbers array
 	if err != nil {
 		return nil, nil, err
 	}
-	outcome, numbers := r.pack(byrow.SolutionOf(in, idsOf(problem.Sources), idsOf(problem.Targets)))
+	outcome, numbers := r.pack(arrays.SolutionOf(in, idsOf(problem.Sources), idsOf(problem.Targets)))
 	return outcome, numbers, nil
 }
 
@@ -95,7 +95,7 @@ type outcome struct {
 
 // pack lays solutions end to end, in the arrays that the request asks for. The array "flows"
 // says how many of "rows", "columns" and "mass" belong to each.
-func (r *request) pack(solutions ...byrow.Solution) (outcome, arrays) {
+func (r *request) pack(solutions ...arrays.Solution) (outcome, bulk) {
 	flows := 0
 	for k, found := range solutions {
 		if found.Status != engine.Optimal {
@@ -122,12 +122,12 @@ func (r *request) pack(solutions ...byrow.Solution) (outcome, arrays) {
 			v = append(v, found.TargetPotentials...)
 		}
 	}
-	numbers := arrays{"costs": costs}
+	numbers := bulk{"costs": costs}
 	if r.Plan {
-		maps.Copy(numbers, arrays{"flows": counts, "rows": rows, "columns": columns, "mass": mass})
+		maps.Copy(numbers, bulk{"flows": counts, "rows": rows, "columns": columns, "mass": mass})
 	}
 	if r.Potentials {
-		maps.Copy(numbers, arrays{"u": u, "v": v})
+		maps.Copy(numbers, bulk{"u": u, "v": v})
 	}
 	return outcome{Status: engine.Optimal}, numbers
 }

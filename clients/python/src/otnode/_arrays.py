@@ -94,6 +94,8 @@ def repeated(labels: Iterable[str]) -> str | None:
 
 def floats(name: str, values: Any) -> Floats:
     """Return the values in the narrowest float that holds their type."""
+    if type(values) is np.ndarray and values.dtype.str == "<f8":
+        return values
     if isinstance(values, np.ma.MaskedArray) and values.mask.any():
         raise ValueError(f"{name} has masked values; fill or drop them")
     if is_pandas(values) and values.ndim == 1:
