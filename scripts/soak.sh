@@ -2,14 +2,19 @@
 # Runs the soaks and sweeps that are too long for .ci/run: the stages named, or else all of them.
 # It goes on after a stage that fails, and then exits with 1.
 #
+#   arrays  300,000 small problems, from arrays and as instances
 #   chaos   30 seeds of "otnode chaos" on three nodes, and 30 on five
 #   fuzz    every fuzzer, for a minute each
 #   stalls  a rolling restart under heavy batches, and a saturated link; needs root and iproute2
 #
-# SEEDS and FUZZ_TIME, as in SEEDS=2 FUZZ_TIME=5s, shorten the first two.
+# SEEDS and FUZZ_TIME, as in SEEDS=2 FUZZ_TIME=5s, shorten chaos and fuzz.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-readonly stages=(chaos fuzz stalls)
+readonly stages=(arrays chaos fuzz stalls)
+
+stage_arrays() {
+	go test ./engine/arrays -run AgreesWithTheEngine -trials 300000
+}
 
 stage_chaos() {
 	go run ./scripts/chaosseeds -seeds "${SEEDS:-30}" -nodes 3,5

@@ -28,8 +28,15 @@ def test_the_drift_example(
 def test_the_manual(client: otnode.Client, server: str, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setenv("OTNODE_SERVER", server)
     program = "".join(python_blocks("python.md"))
-    subprocess.run([sys.executable, "-c", program], timeout=60, check=True)
-    assert client.cost("clouds").version == 2
+    output = subprocess.check_output([sys.executable, "-c", 2 * program], timeout=60, text=True)
+    assert output.splitlines() == 2 * re.findall(r"# (.*)", program)
+    assert client.instances() == []
+
+
+def test_the_example_of_gradient_descent(tmp_path: Path) -> None:
+    command = [sys.executable, ROOT / "examples/fit_cloud.py"]
+    assert subprocess.check_output(command, cwd=tmp_path, timeout=120).startswith(b"ok: ")
+    assert (tmp_path / "fit_cloud.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_dispatch_manual(cluster: Cluster, monkeypatch: pytest.MonkeyPatch) -> None:

@@ -9,7 +9,7 @@ import (
 
 // Package arrays checks the answers against the engine and its certificate. If this package
 // declined every problem, those tests would still pass, and so this one counts.
-func TestOrdinaryProblemsAreSolvedWithTheSameBitsEverywhere(t *testing.T) {
+func TestEveryProcessorSolvesOrdinaryProblemsAlike(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	hash := crc32.NewIEEE()
 	var solver Solver

@@ -102,7 +102,8 @@ class Engine:
                 raise Error("unavailable", self._closed_because)
             self._write(parts)
             answer, received = self._exchange(length)
-            if length > _LARGE_REQUEST:
+            # An instance has its own copy, and its later requests are mostly small.
+            if length > _LARGE_REQUEST or request["op"] == "create":
                 self._shared.truncate(0)
         if problem := answer.get("error"):
             raise Error(problem["code"], problem["detail"], index=problem.get("index"))
