@@ -81,7 +81,7 @@ func split(points []located, dims int, pacer pace.Pacer) {
 		if len(points) > 256 {
 			pacer.Checkpoint()
 		}
-		axis := widestAxis(points, dims)
+		axis, _ := widestAxis(points, dims)
 		half := 1 << (bits.Len(uint(len(points)-1)) - 1)
 		if points[0].vertex.Side() == graph.Sources {
 			partition(points, half, axis)
@@ -94,9 +94,9 @@ func split(points []located, dims int, pacer pace.Pacer) {
 	}
 }
 
-// widestAxis returns the axis along which a sample of some points spreads the most.
-func widestAxis(points []located, dims int) int {
-	axis, widest := 0, 0.0
+// widestAxis returns the axis along which a sample of some points spreads the most,
+// and how far.
+func widestAxis(points []located, dims int) (axis int, widest float64) {
 	for k := range dims {
 		lo, hi := points[0].at[k], points[0].at[k]
 		for i := 0; i < len(points); i += 1 + len(points)/32 {
@@ -106,7 +106,7 @@ func widestAxis(points []located, dims int) int {
 			axis, widest = k, hi-lo
 		}
 	}
-	return axis
+	return axis, widest
 }
 
 // partition moves the n points that are least along an axis to the front. It
@@ -138,4 +138,27 @@ func partition(points []located, n, axis int) {
 			return
 		}
 	}
+}
+
+// Located reports whether the points have locations, and so near slots.
+func (s *Space) Located() bool { return s.geometry != nil }
+
+// Width returns the typical extent of a run of so many points of a side, which is a
+// power of two. The space must be Located, and the side have points.
+func (s *Space) Width(side graph.Side, run int) float64 {
+	const sampledRuns, sampledPoints = 15, 32
+	points := s.sets[side].cloud.points
+	runs := max(1, len(points)/run)
+	var widths []float64
+	var sample []located
+	for r := 0; r < runs; r += 1 + runs/sampledRuns {
+		sample = sample[:0]
+		for i := r * run; i < min((r+1)*run, len(points)); i += 1 + run/sampledPoints {
+			sample = append(sample, located{at: points[i].inSpace})
+		}
+		_, width := widestAxis(sample, s.geometry.Dims)
+		widths = append(widths, width)
+	}
+	slices.Sort(widths)
+	return widths[len(widths)/2]
 }

@@ -105,7 +105,7 @@ func (x *Index) build(b *branch, points []located, potential func(graph.Vertex) 
 	}
 	half := len(points) / 2
 	b.size = len(points)
-	b.axis = widestAxis(points, x.geometry.Dims)
+	b.axis, _ = widestAxis(points, x.geometry.Dims)
 	partition(points, half, b.axis)
 	b.split = math.Inf(1)
 	for _, p := range points[half:] {

@@ -35,12 +35,17 @@ type candidates struct {
 	found int
 }
 
-// makeList makes a new shortlist from the potentials of the side opposite to
-// first, and leaves those of both sides feasible.
-func (l *level) makeList(first graph.Side) {
-	firstArcs := l.space.Cheapest(first, l.potentials, l.arcsEach(first))
-	secondArcs := l.space.Cheapest(first.Other(), l.potentials, l.arcsEach(first.Other()))
-	l.pricings += 2
+// cheapestArcs returns the cheapest few arcs of each point of a side, and gives those
+// points the highest potentials that the other side's allow.
+func (l *level) cheapestArcs(side graph.Side) pricing.Arcs {
+	l.pricings++
+	return l.space.Cheapest(side, l.potentials, l.arcsEach(side))
+}
+
+// makeList makes a new shortlist from the cheapest arcs of a side, and those of the
+// other side. It leaves the potentials of both feasible.
+func (l *level) makeList(first graph.Side, firstArcs pricing.Arcs) {
+	secondArcs := l.cheapestArcs(first.Other())
 	a, b := l.typicalGap(firstArcs), l.typicalGap(secondArcs)
 	l.fineGap, l.gap = min(a, b), max(a, b)
 	l.turn = l.larger()

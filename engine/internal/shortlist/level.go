@@ -52,7 +52,7 @@ func (l *level) solveAfresh() bool {
 		l.potentials[side] = l.space.Refine(side, l.guide.space, l.guide.potentials[side.Other()])
 		l.guide = nil // its memory is needed
 	}
-	l.makeList(side.Other())
+	l.makeList(side.Other(), l.cheapestArcs(side.Other()))
 	return l.optimize(nil)
 }
 

@@ -39,7 +39,11 @@ func (l *level) solveFrom(g *guess) bool {
 	l.limitWork()
 	first := l.adoptPotentials(g)
 	forest := l.arcsOf(g)
-	l.makeList(first)
+	cheapest := l.cheapestArcs(first)
+	if !g.samePoints && l.farOff(first, cheapest, forest) {
+		return false
+	}
+	l.makeList(first, cheapest)
 	forest = l.listFitting(forest)
 	// If the plan stands, the simplex has only to prove it.
 	l.assignment = l.assignment && !g.samePoints
