@@ -147,6 +147,18 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: otnode, instance: a}
             exp_annotations: {summary: "10% of the requests to a fail through no fault of theirs"}
+  - name: OtnodeSolveSlow
+    interval: 1m
+    input_series:
+      - {series: 'otnode_longest_solve_seconds{job="otnode",instance="a"}', values: 30+60x3}
+      - {series: 'otnode_longest_solve_seconds{job="otnode",instance="b"}', values: 0x3}
+    alert_rule_test:
+      - {alertname: OtnodeSolveSlow, eval_time: 1m}
+      - alertname: OtnodeSolveSlow
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: otnode}
+            exp_annotations: {summary: "An instance has been solving for 2m 30s; otnode cluster status names it"}
   - name: OtnodeMovesFailing
     interval: 1m
     input_series:

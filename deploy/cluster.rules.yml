@@ -1,5 +1,5 @@
 # Prometheus alert rules for the nodes' /metrics, scraped as the job "otnode".
-# docs/operations.md says what to do about each.
+# docs/operations.md is the runbook.
 #
 # Every node reports the state of the whole cluster, so the rules about that take
 # the worst report, and raise one alert.
@@ -77,6 +77,11 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of the requests to {{ $labels.instance }} fail through no fault of theirs"
+      - alert: OtnodeSolveSlow
+        expr: max without (instance, pod) (otnode_longest_solve_seconds) > 120
+        labels: {severity: warning}
+        annotations:
+          summary: "An instance has been solving for {{ $value | humanizeDuration }}; otnode cluster status names it"
       - alert: OtnodeMovesFailing
         expr: increase(otnode_moves_total{outcome="failed"}[10m]) > 0
         for: 30m

@@ -203,7 +203,7 @@ func (r *repository) takes(parent, flag string) bool {
 }
 
 var (
-	testName    = regexp.MustCompile(`(?:^|[\s:])((?:Test|Benchmark|Fuzz)[A-Z]\w*|test_\w+)(?:$|[\s,])`)
+	testName = regexp.MustCompile(`(?:^|[\s:])((?:Test|Benchmark|Fuzz)[A-Z]\w*|test_\w+)(?:$|[\s,])`)
 	// testPattern passes over a placeholder in capitals.
 	testPattern = regexp.MustCompile(`go test .*?-(?:run|bench|fuzz) '?(\w[a-z][\w|.*]*)`)
 )

@@ -108,7 +108,7 @@ func (s *sheetReader) writeRow() error {
 	if errors.Is(err, io.EOF) {
 		return err
 	} else if err != nil {
-		return fmt.Errorf("the sheet is damaged or cut short (%.200v); save the workbook again", err)
+		return fmt.Errorf("the sheet is damaged or cut short (%.200s); save the workbook again", err.Error())
 	}
 	if row.Hidden {
 		s.g.note("hidden rows included")
