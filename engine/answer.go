@@ -7,6 +7,7 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/hold"
 )
 
 // This file puts the core's answers in terms of IDs.
@@ -15,7 +16,7 @@ var statuses = [...]Status{core.Empty: Empty, core.Optimal: Optimal, core.Infeas
 
 // Result returns the outcome of the latest version.
 func (in *Instance) Result() Result {
-	return newResult(in.version, in.core.Outcome(), in.settings, in.blocked)
+	return newResult(in.version, in.outcome, in.settings, in.blocked)
 }
 
 func newResult(version uint64, outcome core.Outcome, settings Settings, blocked *Blocked) Result {
@@ -23,13 +24,18 @@ func newResult(version uint64, outcome core.Outcome, settings Settings, blocked 
 	if r.Status == Optimal {
 		r.Cost = new(outcome.Cost)
 	}
-	if blocked != nil {
-		r.Blocked = &Blocked{blocked.Side, slices.Clone(blocked.IDs)}
-	}
+	r.Blocked = blocked.clone()
 	if settings.Threshold != nil {
 		r.Above = new(r.Status == Optimal && outcome.Cost > *settings.Threshold)
 	}
 	return r
+}
+
+func (b *Blocked) clone() *Blocked {
+	if b == nil {
+		return nil
+	}
+	return &Blocked{b.Side, slices.Clone(b.IDs)}
 }
 
 // Method names the method that finished the latest version, for people to read. It is
@@ -58,16 +64,27 @@ func nameBlocked(found *core.Blocked, labelOf func(graph.Vertex) label) *Blocked
 	return blocked
 }
 
-// nameChanges returns some changes in the order of their IDs. It is given the labels
-// before the version and after it.
-func nameChanges(flows []core.FlowChange, before, after func(graph.Vertex) label) []Change {
-	changes := make([]Change, len(flows))
-	for i, f := range flows {
+// nameChanges returns the changes of the core's flows and of the held ones, in the order of
+// their IDs. It is given the labels before the version and after it, and changes held.
+func nameChanges(flows []core.FlowChange, held map[hold.Pair]core.FlowChange, before, after func(graph.Vertex) label) []Change {
+	changes := make([]Change, 0, len(flows))
+	for _, f := range flows {
 		labelOf := after
 		if f.Gone {
 			labelOf = before
 		}
-		changes[i] = Change{labelOf(f.Source).id, labelOf(f.Target).id, f.After}
+		pair := hold.Pair{labelOf(f.Source).id, labelOf(f.Target).id}
+		if h, shared := held[pair]; shared {
+			// The flow passes from the core to a hold, or back.
+			held[pair] = core.FlowChange{Before: h.Before + f.Before, After: h.After + f.After}
+		} else {
+			changes = append(changes, Change{pair[0], pair[1], f.After})
+		}
+	}
+	for pair, f := range held {
+		if f.Before != f.After {
+			changes = append(changes, Change{pair[0], pair[1], f.After})
+		}
 	}
 	slices.SortFunc(changes, func(a, b Change) int {
 		if order := strings.Compare(a.Source, b.Source); order != 0 {
@@ -79,7 +96,7 @@ func nameChanges(flows []core.FlowChange, before, after func(graph.Vertex) label
 }
 
 // Plan returns the optimal plan, in the order of Problem's sources and targets.
-func (in *Instance) Plan() Plan { return in.plan(in.core.Flows()) }
+func (in *Instance) Plan() Plan { return in.plan(in.heldFlows(in.core.Flows(), in.holds.All())) }
 
 // PlanOf returns the plan with the flows of one point only, and reads no others. Its
 // Cost is still that of the whole plan.
@@ -92,14 +109,19 @@ func (in *Instance) PlanOf(side Side, id string) (Plan, error) {
 	if !exists {
 		return Plan{}, unknownID(index, id)
 	}
-	return in.plan(in.core.FlowsOf(graph.At(index, slot))), nil
+	return in.plan(in.heldFlows(in.core.FlowsOf(graph.At(index, slot)), in.holds.Of(index, id))), nil
 }
 
 func (in *Instance) plan(flows []core.Flow) Plan {
 	plan := Plan{Version: in.version, Cost: in.Result().Cost, Flows: make([]Flow, len(flows))}
 	in.sortFlows(flows)
 	for i, f := range flows {
-		plan.Flows[i] = Flow{Source: in.label(f.Source).id, Target: in.label(f.Target).id, Mass: f.Mass, Cost: in.core.Costs().Cost(f.Pair)}
+		source, target := in.label(f.Source).id, in.label(f.Target).id
+		h, held := in.holds.Find(hold.Pair{source, target})
+		plan.Flows[i] = Flow{Source: source, Target: target, Mass: f.Mass, Cost: h.Cost, Held: held}
+		if !held {
+			plan.Flows[i].Cost = in.core.Costs().Cost(f.Pair)
+		}
 	}
 	return plan
 }
@@ -113,6 +135,9 @@ func (in *Instance) sortFlows(flows []core.Flow) {
 
 // Potentials returns the dual solution that proves the plan optimal.
 func (in *Instance) Potentials() Potentials {
+	if in.outcome.Status != in.core.Outcome().Status {
+		return in.potentialsBesideHolds()
+	}
 	p := Potentials{Version: in.version, Sources: map[string]float64{}, Targets: map[string]float64{}}
 	if in.core.Outcome().Status != core.Optimal {
 		return p

@@ -11,7 +11,7 @@ import (
 // Options says more about how to apply a batch.
 type Options struct {
 	// Now is the time at which the batch names its points. The engine has no clock
-	// of its own, so without this no point expires.
+	// of its own, so without this nothing expires.
 	Now time.Time
 	// Changes asks for the flows that the batch changes, in the order of their IDs.
 	Changes bool
@@ -58,18 +58,26 @@ func (in *Instance) apply(ctx context.Context, b Batch, o Options) (Result, []Ch
 			return Result{}, nil, err
 		}
 	}
+	return c.solve(ctx, o)
+}
+
+// solve makes a change the next version, unless it is a dry run.
+func (c *change) solve(ctx context.Context, o Options) (Result, []Change, error) {
+	in := c.in
 	if !o.DryRun {
 		outcome, flows := in.core.Apply(c.forCore())
+		outcome = c.withHolds(outcome)
 		result, changes := c.report(outcome, flows, o.Changes)
 		in.commit(c)
-		in.blocked = result.Blocked
-		return in.Result(), changes, nil
+		in.outcome, in.blocked = outcome, result.Blocked.clone()
+		result.Version = in.version
+		return result, changes, nil
 	}
 	var result Result
 	var changes []Change
 	err := until(ctx, in.pacer, func(pacer pace.Pacer) error {
 		outcome, flows := in.core.DryRun(c.forCore(), pacer)
-		result, changes = c.report(outcome, flows, o.Changes)
+		result, changes = c.report(c.withHolds(outcome), flows, o.Changes)
 		return nil
 	})
 	return result, changes, err
@@ -82,8 +90,13 @@ func (c *change) report(outcome core.Outcome, flows []core.FlowChange, withChang
 	if outcome.Method != core.NoMethod {
 		blocked = nameBlocked(outcome.Blocked, labelAfter)
 	}
-	if withChanges {
-		changes = nameChanges(flows, in.label, labelAfter)
+	result = newResult(in.version, outcome, c.settings, blocked)
+	if c.skipped != nil {
+		result.Skipped = new(c.skipped)
 	}
-	return newResult(in.version, outcome, c.settings, blocked), changes
+	if withChanges {
+		changes = nameChanges(flows, c.heldChanges(outcome.Status == core.Optimal), in.label, labelAfter)
+		result.Expired = c.expired.sorted()
+	}
+	return result, changes
 }

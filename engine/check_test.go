@@ -19,12 +19,19 @@ func checkOptimum(t *testing.T, m *model, in *engine.Instance) {
 	}
 	checkCertificate(t, m, in)
 	problem, posed := m.transport()
-	if posed == (got.Status == engine.Empty) {
+	held := m.heldOptimum(posed)
+	planned := posed || held.shipped.Sign() > 0
+	if planned == (got.Status == engine.Empty) {
 		t.Fatalf("got %+v, with totals of %v and %v", got, m.total(0), m.total(1))
-	} else if !posed {
+	} else if !planned {
 		return
 	}
-	best, status := problem.solve(), engine.Optimal
+	best, status := optimum{shipped: new(big.Rat)}, engine.Optimal
+	if posed {
+		best = problem.solve()
+	} else {
+		problem.most = best.shipped
+	}
 	if short := new(big.Rat).Sub(problem.most, best.shipped); short.Sign() > 0 && m.mode != engine.Maximal && m.mode != engine.Penalized {
 		if float(short.Quo(short, problem.most)) <= 0x1p-48 {
 			return // either status will do, and both have been proved
@@ -37,6 +44,7 @@ func checkOptimum(t *testing.T, m *model, in *engine.Instance) {
 	if status == engine.Infeasible {
 		return
 	}
+	best = optimum{best.cost + held.cost, best.paid + held.paid, new(big.Rat).Add(best.shipped, held.shipped)}
 	if !(math.Abs(*got.Cost-best.cost) <= 1e-9*best.paid+m.noise()) {
 		t.Fatalf("version %d: got cost %v, want %v", got.Version, *got.Cost, best.cost)
 	}
@@ -66,7 +74,7 @@ func checkCertificate(t *testing.T, m *model, in *engine.Instance) {
 	} else if err := engine.Verify(m.problem(), plan, in.Potentials()); err != nil {
 		t.Fatalf("version %d: %v", plan.Version, err)
 	}
-	if n := len(plan.Flows); n > 0 && n >= len(m.points[0])+len(m.points[1]) {
+	if n := len(plan.Flows); n > 0 && n >= len(m.points[0])+len(m.points[1])+len(m.holds) {
 		t.Fatalf("version %d: %d flows are more than a tree has", plan.Version, n)
 	}
 	var shipped float64
@@ -111,7 +119,7 @@ func checkBlocked(t *testing.T, m *model, got engine.Result) {
 // stillOptimal reports whether flows are beyond doubt an optimal plan for the model.
 func (m *model) stillOptimal(flows []engine.Flow) bool {
 	problem, posed := m.transport()
-	if !posed || m.flavour == wild {
+	if !posed || m.flavour == wild || len(m.holds) > 0 || slices.ContainsFunc(flows, func(f engine.Flow) bool { return f.Held }) {
 		return false
 	}
 	moved := [2][]float64{make([]float64, len(m.points[0])), make([]float64, len(m.points[1]))}

@@ -8,7 +8,8 @@ import (
 // forCore gives the inserted points their slots, and returns the change in the core's
 // terms. It leaves the instance as it is.
 func (c *change) forCore() *core.Change {
-	out := &core.Change{Dims: c.shape.Dimensions, Rules: c.settings.rules(), Updates: make([]core.Update, 0, len(c.drafts))}
+	out := &core.Change{Dims: c.shape.Dimensions, Rules: c.settings.rulesBeside(&c.holds), Updates: make([]core.Update, 0, len(c.drafts))}
+	c.dropReplacedCosts()
 	c.resolvePairs(c.assignSlots())
 	for _, d := range c.drafts {
 		if d.deleted {
@@ -16,8 +17,10 @@ func (c *change) forCore() *core.Change {
 		}
 		set := &c.in.points[d.side]
 		displaces := d.inserted && d.slot < len(set.slots) && set.slots[d.slot].id != "" && set.slots[d.slot].id != d.id
+		point := d.Point
+		point.Weight = c.holds.Left(d.side, d.id, d.Weight)
 		out.Updates = append(out.Updates, core.Update{
-			Vertex: d.vertex(), Point: d.Point,
+			Vertex: d.vertex(), Point: point, Replaced: d.replaced,
 			Repriced: d.repriced, Moved: d.moved, Inserted: d.inserted, Displaces: displaces,
 		})
 	}
@@ -125,7 +128,6 @@ func (c *change) labelAfter() func(graph.Vertex) label {
 func (in *Instance) commit(c *change) {
 	in.version++
 	in.dims, in.settings = c.shape.Dimensions, c.settings
-	in.extended = in.extended || !c.settings.empty() || c.adjusts
 	for _, v := range c.vacated {
 		in.points[v.Side()].put(v.Slot(), label{})
 	}
@@ -140,6 +142,11 @@ func (in *Instance) commit(c *change) {
 	if in.points[graph.Sources].thinned() || in.points[graph.Targets].thinned() {
 		in.core.Compact(in.renumber())
 	}
+	c.holds.Commit()
+	for _, t := range c.timers {
+		in.timers.Put(t)
+	}
+	in.extended = in.extended || !c.settings.empty() || c.adjusts || in.timers.Len()+in.holds.Len() > 0
 	in.advanceClock(c.now)
 }
 

@@ -82,7 +82,13 @@ func (d *dispatcher) version(act func(*engine.Instance, engine.Options) (engine.
 			d.Fatalf("the quote %+v with %v left a trace, or is not %+v with %v", quote, quoted, want, changes)
 		}
 	}
+	if expired := d.m.takeExpired(); !reflect.DeepEqual(want.Expired, expired) {
+		d.Fatalf("version %d: %+v expired, want %+v", want.Version, want.Expired, expired)
+	}
 	asked := d.m.IntN(2) == 0
+	if !asked {
+		want.Expired = nil
+	}
 	if got, told := act(d.steady, engine.Options{Now: d.m.now, Changes: asked}); !reflect.DeepEqual(got, want) || asked && !slices.Equal(told, changes) {
 		d.Fatalf("got %+v with %v, and after a restore %+v with %v", got, told, want, changes)
 	}
@@ -127,6 +133,9 @@ func (d *dispatcher) step() []engine.Change {
 		result, changes, err := in.ApplyWith(b, o)
 		if err != nil {
 			d.Fatal(err)
+		}
+		if !reflect.DeepEqual(result.Skipped, skippedIn(b)) {
+			d.Fatalf("skipped %v, want %v", result.Skipped, skippedIn(b))
 		}
 		return result, changes
 	})

@@ -44,17 +44,22 @@ var fields = map[Op]struct{ required, optional fieldSet }{
 	Upsert:    {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "weight", "penalty", "tags", "requires", "lifetime", "replace_costs")},
 	Reweight:  {fieldsNamed("id", "weight"), fieldsNamed("side")},
 	Transfer:  {fieldsNamed("from", "to", "amount"), fieldsNamed("side")},
-	Delete:    {fieldsNamed("id"), fieldsNamed("side", "if_exists")},
+	Delete:    {fieldsNamed("id"), fieldsNamed("side")},
 	Adjust:    {required: fieldsNamed("source", "target", "by")},
+	Hold:      {fieldsNamed("source", "target"), fieldsNamed("seconds")},
+	Release:   {required: fieldsNamed("source", "target")},
 	Configure: {optional: fieldsNamed("max_cost", "penalty", "ship", "switch_cost", "retain", "threshold")},
 }
 
+// anyOpTakes holds the fields that every update may have.
+var anyOpTakes = fieldsNamed("if_exists")
+
 func (u *Update) checkFields() *Error {
 	takes, known := fields[u.Op]
-	given := u.given()
+	given := u.given() &^ anyOpTakes
 	switch missing, extra := takes.required&^given, given&^(takes.required|takes.optional); {
 	case !known:
-		return refuse(InvalidRequest, "op is %.40q; use move, insert, upsert, reweight, transfer, delete, adjust or configure", u.Op)
+		return refuse(InvalidRequest, "op is %.40q; use move, insert, upsert, reweight, transfer, delete, adjust, hold, release or configure", u.Op)
 	case missing != 0:
 		return refuse(InvalidRequest, "%s needs %q", u.Op, missing.first())
 	case extra != 0:

@@ -6,7 +6,9 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/metric"
+	"github.com/otnode/otnode/engine/internal/timer"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
 
@@ -28,8 +30,13 @@ type Instance struct {
 	core   *core.Core
 	points [2]pointSet
 	pacer  pace.Pacer
+	// holds has the held pairs, whose mass the core's weights leave out. timers has their
+	// time limits, and the points' lifetimes.
+	holds  *hold.Book
+	timers timer.Set
 
-	// These follow from the fields above.
+	// These follow from the fields above. outcome is the core's, with the holds.
+	outcome    core.Outcome
 	blocked    *Blocked
 	nextExpiry moment
 }
@@ -47,9 +54,9 @@ func NewContext(ctx context.Context, p Problem) (*Instance, error) {
 	shape := p.Shape()
 	in := &Instance{
 		metric: shape.Metric, mode: shape.Mass, seed: p.Seed, dims: shape.Dimensions, sparse: shape.Sparse,
-		points: parsed.labels, settings: p.settings(), version: 1,
+		points: parsed.labels, settings: p.settings(), version: 1, holds: parsed.holds, timers: parsed.timers,
 	}
-	in.extended = shape.Sparse || shape.Pairs > 0 || in.mode.optional() || !in.settings.empty()
+	in.extended = shape.Sparse || shape.Pairs > 0 || in.mode.optional() || !in.settings.empty() || in.timers.Len()+in.holds.Len() > 0
 	for _, points := range parsed.points {
 		for slot := range points {
 			points[slot].Position = slices.Clone(points[slot].Position)
@@ -66,7 +73,7 @@ func NewContext(ctx context.Context, p Problem) (*Instance, error) {
 func (in *Instance) loadCore(points [2][]core.Point, given core.Given, pacer pace.Pacer) {
 	in.core = core.Load(core.Problem{
 		Kind: Shape{Metric: in.metric, Sparse: in.sparse}.kind(), Dims: in.dims, Mode: massModes[in.mode], Seed: in.seed,
-		Rules: in.settings.rules(), Points: points, Given: given,
+		Rules: in.settings.rulesBeside(in.holds), Points: points, Given: given,
 	}, pacer)
 }
 
@@ -76,7 +83,8 @@ func (in *Instance) loadCore(points [2][]core.Point, given core.Given, pacer pac
 func (in *Instance) Resolve() Result {
 	in.version++
 	in.core.Renumber(in.renumber())
-	in.blocked = nameBlocked(in.core.Solve().Blocked, in.label)
+	in.core.Solve()
+	in.takeOutcome()
 	return in.Result()
 }
 
@@ -101,15 +109,18 @@ func (in *Instance) Problem() Problem {
 		sides[side] = make([]Point, len(order[side]))
 		for row, slot := range order[side] {
 			v := graph.At(side, slot)
-			p := in.core.Point(v)
-			sides[side][row] = Point{ID: in.label(v).id, Position: slices.Clone(p.Position), Weight: new(p.Weight.Float()), Penalty: copyOf(p.Penalty)}
+			p, id := in.core.Point(v), in.label(v).id
+			sides[side][row] = Point{
+				ID: id, Position: slices.Clone(p.Position), Weight: new(in.holds.Whole(side, id, p.Weight).Float()),
+				Penalty: copyOf(p.Penalty), Lifetime: in.timers.Seconds(keyOf(side, id)),
+			}
 		}
 	}
 	s := in.Settings()
 	p := Problem{
 		Metric: in.metric, Mass: in.mode, Seed: in.seed, Sources: sides[graph.Sources], Targets: sides[graph.Targets],
 		MaxCost: s.MaxCost, Penalty: s.Penalty, Ship: s.Ship, Retain: s.Retain, Columns: s.Columns, Threshold: s.Threshold,
-		SwitchCost: s.SwitchCost,
+		SwitchCost: s.SwitchCost, Holds: in.listHolds(),
 	}
 	if in.sparse {
 		p.Pairs = []Pair{}

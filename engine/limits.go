@@ -28,6 +28,9 @@ func (l Limits) CheckProblem(p Problem) error {
 	if err := l.checkGrowth(Shape{}, p.Shape()); err != nil {
 		return err
 	}
+	if points := len(p.Sources) + len(p.Targets); len(p.Holds) > points {
+		return refuse(LimitExceeded, "%d holds are more than the %d points; leave out those that ship nothing", len(p.Holds), points)
+	}
 	for i, name := range p.Columns {
 		if exceeds(len(name), l.IDBytes) {
 			return refuse(LimitExceeded, "columns[%d] has %d bytes and the limit is %d; shorten it", i, len(name), l.IDBytes)

@@ -14,9 +14,15 @@ func (in *Instance) load(ctx context.Context, build func(pace.Pacer) error) (*In
 		return nil, err
 	}
 	in.core.SetPacer(in.pacer)
-	in.blocked = nameBlocked(in.core.Outcome().Blocked, in.label)
+	in.takeOutcome()
 	in.nextExpiry = in.firstDeadline()
 	return in, nil
+}
+
+// takeOutcome follows a version that no batch has made.
+func (in *Instance) takeOutcome() {
+	in.outcome = in.newChange(0).withHolds(in.core.Outcome())
+	in.blocked = nameBlocked(in.outcome.Blocked, in.label)
 }
 
 // until runs some work under a pacer, and cuts it short with the context's error when that ends.

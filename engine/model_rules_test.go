@@ -34,6 +34,12 @@ func newRuledModel(seed uint64, metric engine.Metric, sparse bool, mode engine.M
 	for range m.IntN(1 + size) {
 		m.adjust()
 	}
+	for range m.IntN(1 + size/2) {
+		m.hold()
+	}
+	if size > 0 && mode != engine.Balanced {
+		m.anyPoint(1).countdown = m.countdown()
+	}
 	m.balance()
 	m.configure(true)
 	m.startClocks()
@@ -150,7 +156,7 @@ func (m *model) ruleUpdates() []engine.Update {
 	case pick < 9:
 		u = m.configure(false)
 	default:
-		if u = (engine.Update{Op: engine.Delete, Side: sides[side], ID: "nobody"}); m.IntN(2) == 0 {
+		if u = (engine.Update{Op: engine.Delete, Side: sides[side], ID: gone}); m.IntN(2) == 0 {
 			u = m.remove(side, m.IntN(len(m.points[side])))
 		}
 		u.IfExists = true
@@ -199,26 +205,46 @@ func (m *model) endBatch() (updates []engine.Update) {
 	}
 	for side, points := range m.points {
 		if limit := m.retention(side).Points; limit != nil {
-			m.points[side] = points[max(0, len(points)-*limit):]
+			over := max(0, len(points)-*limit)
+			for _, p := range points[:over] {
+				m.noteExpired(side, p)
+			}
+			m.points[side] = points[over:]
 		}
 	}
+	m.settleHolds()
 	m.startClocks()
 	return updates
 }
 
-// expire drops the points that are due. It returns when the first of all was, or is.
+// expire drops the points and the holds that are due. It returns when the first of all was, or is.
 func (m *model) expire() (first time.Time) {
-	for side, points := range m.points {
-		if seconds := m.retention(side).Seconds; seconds != nil {
-			m.points[side] = slices.DeleteFunc(points, func(p *modelPoint) bool {
-				due := slices.MaxFunc([]time.Time{p.heard, m.since[side]}, time.Time.Compare).Add(time.Duration(*seconds) * time.Second)
-				if first.IsZero() || due.Before(first) {
-					first = due
-				}
-				return !due.After(m.now)
-			})
+	due := func(at time.Time) bool {
+		if !at.IsZero() && (first.IsZero() || at.Before(first)) {
+			first = at
 		}
+		return !at.IsZero() && !at.After(m.now)
 	}
+	m.holds = slices.DeleteFunc(m.holds, func(h *modelHold) bool {
+		if due(h.end) {
+			m.expired.Holds = append(m.expired.Holds, engine.PairIDs{Source: h.ends[0].id, Target: h.ends[1].id})
+		}
+		return due(h.end)
+	})
+	for side, points := range m.points {
+		m.points[side] = slices.DeleteFunc(points, func(p *modelPoint) bool {
+			var silent time.Time
+			if seconds := m.retention(side).Seconds; seconds != nil {
+				silent = slices.MaxFunc([]time.Time{p.heard, m.since[side]}, time.Time.Compare).Add(time.Duration(*seconds) * time.Second)
+			}
+			old, unheard := due(p.end), due(silent)
+			if old || unheard {
+				m.noteExpired(side, p)
+			}
+			return old || unheard
+		})
+	}
+	m.settleHolds()
 	return first
 }
 

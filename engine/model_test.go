@@ -45,6 +45,7 @@ type model struct {
 	// method is the last that anyMethod returned.
 	method core.Method
 	rules
+	offers
 }
 
 type modelPoint struct {
@@ -54,6 +55,8 @@ type modelPoint struct {
 	penalty  *float64
 	// heard is when an update last named the point under a time limit.
 	heard time.Time
+	// countdown is its lifetime.
+	countdown
 }
 
 func newModel(seed uint64, metric engine.Metric, mode engine.MassMode, f flavour, size int) *model {
@@ -225,12 +228,13 @@ func (m *model) batch() engine.Batch {
 	for range count {
 		next := m.pointUpdates
 		if m.ruled && m.IntN(2) == 0 {
-			next = m.ruleUpdates
+			next = []func() []engine.Update{m.ruleUpdates, m.offerUpdates}[m.IntN(2)]
 		}
 		for _, u := range next() {
 			m.hear(u)
 			updates = append(updates, u)
 		}
+		m.settleHolds()
 	}
 	return engine.Batch{Updates: slices.Concat(updates, m.balance(), m.endBatch())}
 }
@@ -295,12 +299,12 @@ func (m *model) problem() engine.Problem {
 	points := [2][]engine.Point{{}, {}}
 	for side := range points {
 		for _, p := range m.points[side] {
-			points[side] = append(points[side], engine.Point{ID: p.id, Position: p.position, Weight: new(float(p.weight)), Penalty: p.penalty})
+			points[side] = append(points[side], engine.Point{ID: p.id, Position: p.position, Weight: new(float(p.weight)), Penalty: p.penalty, Lifetime: p.seconds})
 		}
 	}
 	problem := engine.Problem{
 		Metric: m.metric, Mass: m.mode, Seed: int64(m.dims), Sources: points[0], Targets: points[1],
-		MaxCost: m.maxCost, Penalty: m.penalty, Ship: m.ship, Threshold: m.threshold, Retain: m.retain,
+		MaxCost: m.maxCost, Penalty: m.penalty, Ship: m.ship, Threshold: m.threshold, Retain: m.retain, Holds: m.listHolds(),
 	}
 	if m.sparse {
 		problem.Pairs = []engine.Pair{}
@@ -326,9 +330,12 @@ func (m *model) problem() engine.Problem {
 	return problem
 }
 
-// transport returns the problem in the oracle's terms, or false if a side has no mass.
+// transport returns what the holds leave of the problem in the oracle's terms, or false if a side
+// has no mass left.
 func (m *model) transport() (t transport, posed bool) {
-	totals := [2]*big.Rat{m.total(0), m.total(1)}
+	masses, left := m.heldMasses()
+	held := sum(masses)
+	totals := [2]*big.Rat{new(big.Rat).Sub(m.total(0), held), new(big.Rat).Sub(m.total(1), held)}
 	if totals[0].Sign() == 0 || totals[1].Sign() == 0 {
 		return t, false
 	}
@@ -342,7 +349,7 @@ func (m *model) transport() (t transport, posed bool) {
 		}
 		totals[side] = new(big.Rat).Mul(totals[side], factor)
 		for _, p := range points {
-			t.masses[side] = append(t.masses[side], new(big.Rat).Mul(p.weight, factor))
+			t.masses[side] = append(t.masses[side], new(big.Rat).Mul(left[p], factor))
 			if m.mode == engine.Penalized {
 				t.penalties[side] = append(t.penalties[side], *cmp.Or(p.penalty, m.penalty, new(0.0)))
 			}
@@ -350,7 +357,7 @@ func (m *model) transport() (t transport, posed bool) {
 	}
 	limits := totals[:]
 	if m.ship != nil {
-		limits = append(limits, rational(*m.ship))
+		limits = append(limits, slices.MaxFunc([]*big.Rat{new(big.Rat), new(big.Rat).Sub(rational(*m.ship), held)}, (*big.Rat).Cmp))
 	}
 	t.most, t.costs = slices.MinFunc(limits, (*big.Rat).Cmp), make([][]float64, len(m.points[0]))
 	for i, p := range m.points[0] {

@@ -7,8 +7,10 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
+	"github.com/otnode/otnode/engine/internal/timer"
 )
 
 // Validate returns the *Error that New would, without solving.
@@ -25,6 +27,8 @@ type parsed struct {
 	points [2][]core.Point
 	totals [2]mass.Total
 	given  core.Given
+	holds  *hold.Book
+	timers timer.Set
 }
 
 // parse checks p.
@@ -55,7 +59,10 @@ func (p Problem) parse() (*parsed, *Error) {
 	}
 	adjustment := func(i int) Pair { return Pair{p.Adjustments[i].Source, p.Adjustments[i].Target, p.Adjustments[i].By} }
 	out.given.Adjustments, err = parseRows("adjustments", len(p.Adjustments), adjustment, out.labels, shape.checkAdjustment, 0)
-	return out, err
+	if err != nil {
+		return nil, err
+	}
+	return out, out.addHolds(p, shape)
 }
 
 func (out *parsed) addSide(side graph.Side, points []Point, shape Shape) *Error {
@@ -64,7 +71,8 @@ func (out *parsed) addSide(side graph.Side, points []Point, shape Shape) *Error 
 	labels := &out.labels[side]
 	for row, given := range points {
 		id, weight := given.name(row), weightOrOne(given.Weight)
-		err := cmp.Or(checkID(id), shape.checkPosition(given.Position), shape.checkWeight("weight", weight), shape.checkPenalty(given.Penalty))
+		err := cmp.Or(checkID(id), shape.checkPosition(given.Position), shape.checkWeight("weight", weight), shape.checkPenalty(given.Penalty),
+			checkSeconds("lifetime", given.Lifetime))
 		if slot, taken := labels.slotOf[id]; taken {
 			err = refuse(DuplicateID, "row %d has the same ID; give each %s its own", slot-1, sideNames[side])
 		}
@@ -75,6 +83,7 @@ func (out *parsed) addSide(side graph.Side, points []Point, shape Shape) *Error 
 		labels.put(1+row, label{id: id, arrival: labels.arrive()})
 		out.points[side] = append(out.points[side], point)
 		out.totals[side].Add(point.Weight)
+		out.timers.Put(timer.Timer{Key: keyOf(side, id), Seconds: valueOr(given.Lifetime, 0)})
 	}
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/codec"
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/mass"
+	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
@@ -29,7 +29,7 @@ func Restore(r io.Reader) (*Instance, error) { return RestoreContext(context.Bac
 // RestoreContext is Restore, but gives up computing costs with the context's error
 // when that ends.
 func RestoreContext(ctx context.Context, source io.Reader) (*Instance, error) {
-	in := new(Instance)
+	in := &Instance{holds: hold.NewBook()}
 	return in.load(ctx, func(pacer pace.Pacer) error {
 		r := &restoring{in: in, src: codec.NewReader(source), pacer: pacer}
 		fault := r.read()
@@ -84,6 +84,9 @@ func (r *restoring) read() error {
 	for side := graph.Sources; err == nil && side <= graph.Targets; side++ {
 		err = r.readSide(side, shape)
 		r.in.points[side].since = since[side]
+	}
+	if err == nil && format >= 3 {
+		err = r.readHolds(shape)
 	}
 	if err == nil {
 		err = r.readCosts(shape)
@@ -157,7 +160,7 @@ func (r *restoring) readSlot() (label, core.Point) {
 	}
 	l.arrival = r.src.Uint()
 	p := core.Point{Present: true}
-	p.Weight = mass.FromParts([]byte(r.src.String()), r.src.Below(mass.MaxPlaces+1))
+	p.Weight = readWeight(r.src)
 	p.Position = r.src.Floats(r.in.dims)
 	if r.in.extended {
 		p.Penalty = r.src.OptionalFloat()

@@ -82,7 +82,8 @@ type Plan struct {
 
 // Potentials is the dual solution, by point ID. The potentials of a source and
 // a target sum to at most their cost, and to exactly their cost where the plan
-// has a flow. Without an optimum the maps are empty.
+// has a flow. Without an optimum the maps are empty. They say nothing of held
+// flows, and prove the plan optimal for the mass that holds leave.
 //
 // A point with mass left over has the highest potential of its side, which is
 // zero if the other side ships all its mass under Partial. Under Penalized it has

@@ -89,6 +89,14 @@ func (s Setting[T]) into(field **T) {
 // maxSeconds is about 30 years.
 const maxSeconds = 1e9
 
+// checkSeconds checks a time limit, which may be nil.
+func checkSeconds(field string, seconds *float64) *Error {
+	if x := valueOr(seconds, 1); math.IsNaN(x) || x < 0.001 || x > maxSeconds {
+		return refuse(InvalidNumber, "%s is %g; give from 0.001 to %g", field, x, maxSeconds)
+	}
+	return nil
+}
+
 func (s Settings) check(shape Shape) *Error {
 	for _, number := range []struct {
 		name  string
@@ -110,8 +118,8 @@ func (s Settings) check(shape Shape) *Error {
 		if valueOr(r.Points, 1) < 1 {
 			return refuse(InvalidNumber, "retain.%ss.points is %d; give at least 1", sideNames[side], *r.Points)
 		}
-		if seconds := valueOr(r.Seconds, 1); math.IsNaN(seconds) || seconds < 0.001 || seconds > maxSeconds {
-			return refuse(InvalidNumber, "retain.%ss.seconds is %g; give from 0.001 to %g", sideNames[side], seconds, maxSeconds)
+		if err := checkSeconds("retain."+string(sideNames[side])+"s.seconds", r.Seconds); err != nil {
+			return err
 		}
 	}
 	return cmp.Or(shape.checkWeight("ship", valueOr(s.Ship, 0)), shape.checkPenalty(s.Penalty), shape.checkColumns(s.Columns))

@@ -14,22 +14,30 @@ import (
 // differs can still read it, and solve it again.
 //
 // Format 2 adds the settings, penalties, times, sparse pairs and adjustments. An
-// instance that has never used any of them writes format 1.
+// instance that has never used any of them writes format 1. Format 3 adds the holds and
+// the timers, and is written only while the instance has any.
 const (
 	snapshotMagic  = "otengine"
-	snapshotFormat = 2
+	snapshotFormat = 3
 )
+
+// format returns the first format that can hold the instance.
+func (in *Instance) format() uint64 {
+	switch {
+	case in.holds.Len()+in.timers.Len() > 0:
+		return 3
+	case in.extended:
+		return 2
+	}
+	return 1
+}
 
 // WriteSnapshot writes all that Restore needs. That is the points and the
 // basis; only under Matrix does it include the costs.
 func (in *Instance) WriteSnapshot(w io.Writer) error {
 	out := codec.NewWriter(w)
 	out.String(snapshotMagic)
-	if in.extended {
-		out.Uint(snapshotFormat)
-	} else {
-		out.Uint(1)
-	}
+	out.Uint(in.format())
 	in.writeProblem(out)
 	in.writeBasis(out)
 	return out.Close()
@@ -73,9 +81,7 @@ func (in *Instance) writeKind(out *codec.Writer) {
 
 func (in *Instance) writePoint(out *codec.Writer, v graph.Vertex) {
 	p := in.core.Point(v)
-	units, places := p.Weight.Parts()
-	out.String(string(units))
-	out.Uint(uint64(places))
+	writeWeight(out, p.Weight)
 	out.Floats(p.Position...)
 	if in.extended {
 		out.OptionalFloats(p.Penalty)
@@ -129,6 +135,7 @@ func (in *Instance) writeContent(out *codec.Writer) {
 			in.writePoint(out, graph.At(graph.Side(side), slot))
 		}
 	}
+	in.writeHolds(out)
 	in.writeCosts(out, slots)
 }
 
@@ -148,6 +155,7 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 			slots[side] = append(slots[side], slot)
 		}
 	}
+	in.writeHolds(out)
 	in.writeCosts(out, slots)
 }
 

@@ -2,14 +2,15 @@ package engine
 
 import (
 	"cmp"
-	"maps"
 	"math"
 	"slices"
 	"strconv"
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/mass"
+	"github.com/otnode/otnode/engine/internal/timer"
 )
 
 // change is the net effect of a batch, worked out without touching the instance.
@@ -34,9 +35,15 @@ type change struct {
 	// with no point, once slots are assigned.
 	arrived [2]uint64
 	vacated []graph.Vertex
+	// holds is a draft of the instance's, and timers lists those that the batch sets or stops.
+	holds  hold.Book
+	timers []timer.Timer
+	// skipped lists the places of the updates that are skipped, and expired what ends unasked.
+	skipped []int
+	expired Expired
 }
 
-// draft is a point as the batch leaves it.
+// draft is a point as the batch leaves it. Its weight is the whole, with what its holds take.
 type draft struct {
 	label
 	core.Point
@@ -47,6 +54,11 @@ type draft struct {
 	inserted, moved, repriced, deleted bool
 	// place is that in the list of drafts.
 	place int
+	// wrote lists the costs that the point's own updates set. If replaced is set, the point
+	// loses all the costs that it had before the one at replacedAt.
+	wrote      []span
+	replaced   bool
+	replacedAt int
 }
 
 func (d *draft) vertex() graph.Vertex { return graph.At(d.side, d.slot) }
@@ -59,20 +71,36 @@ func (d *draft) reference() graph.Vertex {
 	return d.vertex()
 }
 
+// newChange returns a change that changes nothing yet.
+func (in *Instance) newChange(now moment) *change {
+	shape := in.Shape()
+	return &change{
+		in: in, now: now, shape: shape, settings: in.settings, holds: in.holds.Draft(),
+		totals: [2]mass.Decimal{in.core.Total(graph.Sources), in.core.Total(graph.Targets)},
+		counts: [2]int{shape.Sources, shape.Targets}, byID: [2]map[string]*draft{{}, {}},
+	}
+}
+
 func (in *Instance) stage(updates []Update, now moment) (*change, *Error) {
 	if len(updates) == 0 {
 		return nil, refuse(InvalidRequest, "updates is empty; give at least one update")
 	}
-	c := &change{
-		in: in, now: now, shape: in.Shape(), settings: in.settings,
-		totals: [2]mass.Decimal{in.core.Total(graph.Sources), in.core.Total(graph.Targets)}, drafts: make([]*draft, 0, len(updates)),
-	}
+	c := in.newChange(now)
+	c.drafts = make([]*draft, 0, len(updates))
 	// A large batch is mostly about one side.
 	first, _ := updates[0].Side.index()
-	c.byID[first], c.byID[first.Other()] = make(map[string]*draft, len(updates)), map[string]*draft{}
-	c.counts = [2]int{c.shape.Sources, c.shape.Targets}
+	c.byID[first] = make(map[string]*draft, len(updates))
 	for i := range updates {
-		if err := c.add(&updates[i]); err != nil {
+		u := &updates[i]
+		err := u.checkFields()
+		switch {
+		case err != nil:
+		case u.IfExists && c.lacks(u):
+			c.skipped = append(c.skipped, i)
+		default:
+			err = c.add(u)
+		}
+		if err != nil {
 			return nil, err.inUpdate(i)
 		}
 	}
@@ -92,11 +120,34 @@ func (c *change) shapeAfter() Shape {
 	return shape
 }
 
-func (c *change) add(u *Update) *Error {
-	if err := u.checkFields(); err != nil {
-		return err
+// lacks reports whether a point that an update names is gone, or the hold that it releases.
+func (c *change) lacks(u *Update) bool {
+	gone := func(side graph.Side, id string) bool {
+		_, exists := c.refer(side, id)
+		return !exists
 	}
 	switch u.Op {
+	case Insert, Configure:
+		return false
+	case Adjust, Hold:
+		return gone(graph.Sources, u.Source) || gone(graph.Targets, u.Target)
+	case Release:
+		_, held := c.holds.Find(hold.Pair{u.Source, u.Target})
+		return !held
+	}
+	side, err := u.Side.index()
+	if u.Op == Transfer {
+		return err == nil && (gone(side, u.From) || gone(side, u.To))
+	}
+	return err == nil && gone(side, u.ID)
+}
+
+func (c *change) add(u *Update) *Error {
+	switch u.Op {
+	case Hold:
+		return c.hold(u)
+	case Release:
+		return c.release(u)
 	case Adjust:
 		return c.adjust(u)
 	case Configure:
@@ -109,8 +160,6 @@ func (c *change) add(u *Update) *Error {
 		return err
 	case u.Op == Transfer:
 		return c.transfer(side, u)
-	case u.IfExists && c.lookUp(side, u.ID) == nil:
-		return nil
 	}
 	id, isNew := u.ID, u.Op == Insert || u.Op == Upsert && c.lookUp(side, u.ID) == nil
 	if isNew {
@@ -132,7 +181,7 @@ func (c *change) add(u *Update) *Error {
 
 // carry gives a point what an update carries, and a new point its defaults.
 func (c *change) carry(d *draft, u *Update, isNew bool) (err *Error) {
-	if isNew || u.Op == Move || len(u.Position) > 0 || u.Costs != nil {
+	if isNew || u.Op == Move || len(u.Position) > 0 || u.Costs != nil || u.ReplaceCosts {
 		err = c.move(d, u)
 	}
 	if err == nil && (isNew || u.Weight != nil) {
@@ -142,6 +191,10 @@ func (c *change) carry(d *draft, u *Update, isNew bool) (err *Error) {
 		u.Penalty.into(&d.Penalty)
 		d.repriced = true
 		err = c.shape.checkPenalty(d.Penalty)
+	}
+	if err == nil && u.Lifetime.Given {
+		c.setTimer(keyOf(d.side, d.id), u.Lifetime.Value)
+		err = checkSeconds("lifetime", u.Lifetime.Value)
 	}
 	return err
 }
@@ -160,6 +213,7 @@ func (c *change) lookUp(side graph.Side, id string) *draft {
 		if slot, exists := c.in.points[side].slotOf[id]; exists {
 			v := graph.At(side, slot)
 			d = c.track(&draft{label: c.in.label(v), Point: *c.in.core.Point(v), side: side, slot: slot})
+			d.Weight = c.in.holds.Whole(side, id, d.Weight)
 		}
 	}
 	if d == nil || d.deleted {
@@ -204,6 +258,11 @@ func (c *change) insert(side graph.Side, id string) (string, *Error) {
 }
 
 func (c *change) remove(d *draft) {
+	// From the newest, so that no hold of the point grows before it ends.
+	for _, h := range slices.Backward(c.holds.Of(d.side, d.id)) {
+		c.endHold(h.Pair)
+	}
+	c.setTimer(keyOf(d.side, d.id), nil)
 	c.weigh(d, mass.Zero)
 	d.deleted = true
 	c.counts[d.side]--
@@ -216,6 +275,8 @@ func (c *change) move(d *draft, u *Update) *Error {
 	switch matrix := c.shape.Metric == Matrix; {
 	case !matrix && u.Costs != nil:
 		return refuse(InvalidRequest, "costs is given with metric %q; give a position in its place", c.shape.Metric)
+	case u.ReplaceCosts && (!matrix || u.Costs == nil):
+		return refuse(InvalidRequest, `replace_costs needs "costs", under metric "matrix"`)
 	case matrix && u.Costs == nil && u.Op == Move && len(u.Position) == 0:
 		return refuse(InvalidRequest, `move needs "costs" under metric "matrix"`)
 	}
@@ -224,61 +285,10 @@ func (c *change) move(d *draft, u *Update) *Error {
 	}
 	d.Position = slices.Clone(u.Position)
 	d.moved, d.repriced = true, true
-	return c.setCosts(d, u.Costs)
-}
-
-// setCosts takes a point's costs in no fixed order, since no two are of the same pair.
-func (c *change) setCosts(d *draft, costs map[string]Cost) *Error {
-	c.costs = slices.Grow(c.costs, len(costs))
-	own := d.reference()
-	for id, cost := range costs {
-		other, exists := c.refer(d.side.Other(), id)
-		if !exists || c.shape.checkCost(cost) != nil {
-			return c.firstFault(d.side.Other(), costs)
-		}
-		pair := graph.Pair{Source: own, Target: other}
-		if d.side == graph.Targets {
-			pair = graph.Pair{Source: other, Target: own}
-		}
-		c.costs = append(c.costs, core.PairCost{Pair: pair, Cost: float64(cost)})
-	}
-	return nil
-}
-
-// refer returns the reference of the point that has an ID at this stage of the batch.
-func (c *change) refer(side graph.Side, id string) (reference graph.Vertex, exists bool) {
-	if d, tracked := c.byID[side][id]; tracked {
-		return d.reference(), !d.deleted
-	}
-	slot, exists := c.in.points[side].slotOf[id]
-	return graph.At(side, slot), exists
-}
-
-// firstFault returns the refusal for the least ID, among some costs to a side, that has one.
-func (c *change) firstFault(side graph.Side, costs map[string]Cost) *Error {
-	for _, id := range slices.Sorted(maps.Keys(costs)) {
-		err := c.shape.checkCost(costs[id])
-		if _, exists := c.refer(side, id); !exists {
-			err = unknownID(side, id)
-		}
-		if err != nil {
-			return err.at("costs[%.60q]", id)
-		}
-	}
-	return nil
-}
-
-func (c *change) adjust(u *Update) *Error {
-	source, errSource := c.name(graph.Sources, u.Source)
-	target, errTarget := c.name(graph.Targets, u.Target)
-	by := valueOr(u.By.Value, math.Inf(1))
-	if err := cmp.Or(errSource, errTarget, c.shape.checkAdjustment(Cost(by))); err != nil {
+	if err := c.setCosts(d, u); err != nil {
 		return err
 	}
-	source.repriced = true
-	c.adjusts = true
-	pair := graph.Pair{Source: source.reference(), Target: target.reference()}
-	c.costs = append(c.costs, core.PairCost{Pair: pair, Cost: by, Adjustment: true})
+	c.repriceHolds(d)
 	return nil
 }
 
@@ -294,6 +304,7 @@ func (c *change) weigh(d *draft, weight mass.Decimal) {
 	if !weight.Equal(d.Weight) {
 		c.totals[d.side] = c.totals[d.side].Plus(weight.Minus(d.Weight))
 		d.Weight = weight
+		c.holds.Settle(d.side, d.id, c.weightOf)
 	}
 }
 

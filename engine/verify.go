@@ -22,7 +22,8 @@ const leeway = 1e-9
 // that, and that the potentials and the cover are as Potentials describes. All this
 // holds to 1e-9 of the costs that the plan pays, plus the rounding of the
 // potentials. A computed cost within 1e-9 of max_cost may count as on either side
-// of it. An infeasible problem has no such proof.
+// of it. An infeasible problem has no such proof. Held flows are checked first, and the
+// rest of the plan against the mass that they leave.
 //
 // Where points have positions, lower bounds dismiss most pairs without pricing them.
 // The verdict is the same as if all were priced.
@@ -33,8 +34,16 @@ func Verify(p Problem, plan Plan, potentials Potentials) error {
 	if plan.Version != potentials.Version {
 		return fmt.Errorf("the plan is of version %d and the potentials of version %d", plan.Version, potentials.Version)
 	}
+	held, err := checkHolds(p, plan)
+	if err != nil {
+		return err
+	}
+	p, plan = held.rest(p, plan)
 	c := newCertificate(p)
+	c.blurred = held.blur
 	switch {
+	case c.empty && held.shipped.Sign() > 0:
+		return c.checkNothingLeft(plan)
 	case c.empty && (plan.Cost != nil || len(plan.Flows) > 0):
 		return errors.New("a side has no mass, yet the plan has a cost or flows")
 	case c.empty:

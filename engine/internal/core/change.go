@@ -28,6 +28,8 @@ type Update struct {
 	Repriced, Moved bool
 	// Inserted is set if the point starts with no costs of its own and no adjustments.
 	Inserted bool
+	// Replaced is set if it starts with no costs of its own, and keeps its adjustments.
+	Replaced bool
 	// Displaces is set if the point is not the one that the slot held. That costs no
 	// more than a move.
 	Displaces bool

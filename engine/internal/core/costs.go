@@ -145,6 +145,8 @@ func (c *Core) place(updates []*Update, costs []PairCost) {
 		v := u.Vertex
 		if u.Inserted {
 			c.costs.Forget(v)
+		} else if u.Replaced {
+			c.costs.ForgetCosts(v)
 		}
 		if u.Moved && c.hasPositions() {
 			c.costs.Place(v, u.Point.Position)

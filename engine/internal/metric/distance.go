@@ -14,15 +14,31 @@ const (
 	tinyDistance   = 0x1p-450
 )
 
-// Place puts v at a position, and leaves its stored costs for Refresh.
-func (t *Table) Place(v graph.Vertex, position []float64) {
-	switch t.kind {
+// embed returns the coordinates that the formulas take for a position.
+func (k Kind) embed(position []float64) []float64 {
+	switch k {
 	case Cosine:
-		position = direction(position)
+		return direction(position)
 	case Haversine:
 		fields := onSphere(position[0], position[1])
-		position = fields[:kernel.SphereFields]
+		return fields[:kernel.SphereFields]
 	}
+	return position
+}
+
+// Distance returns the cost between two positions that are in no table.
+func (k Kind) Distance(source, target []float64) float64 {
+	target = k.embed(target)
+	lane := make([]float64, len(target)*kernel.Panel)
+	for axis, c := range target {
+		lane[axis*kernel.Panel] = c
+	}
+	return k.Between(k.embed(source), lane)
+}
+
+// Place puts v at a position, and leaves its stored costs for Refresh.
+func (t *Table) Place(v graph.Vertex, position []float64) {
+	position = t.kind.embed(position)
 	if t.positions[v.Side()] != nil {
 		t.hold(v, kernel.NewPosition(position))
 	} else {

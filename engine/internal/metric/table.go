@@ -210,10 +210,14 @@ func (t *Table) Set(p graph.Pair, cost float64) {
 	t.lines[graph.Targets][p.Target.Slot()][p.Source.Slot()] = cost
 }
 
-// Forget drops the adjustments of v, and under Matrix or Sparse forbids each of
-// its pairs with a point.
+// Forget drops the adjustments of v, and its costs.
 func (t *Table) Forget(v graph.Vertex) {
 	t.adjustments.clear(v)
+	t.ForgetCosts(v)
+}
+
+// ForgetCosts forbids each pair of v with a point, under Matrix or Sparse.
+func (t *Table) ForgetCosts(v graph.Vertex) {
 	t.pairs.clear(v)
 	other := v.Side().Other()
 	for slot := 1; t.kind == Matrix && slot < t.slots[other]; slot++ {
