@@ -125,7 +125,7 @@ func TestARefusedBatchChangesNothing(t *testing.T) {
 		{matrix, `{"op": "insert", "side": "target", "id": "y", "costs": {"0": 1e305}}`, engine.InvalidNumber, "null"},
 		{plane, `{"op": "upsert", "side": "source", "id": "1"}`, engine.InvalidRequest, "position is missing"},
 		{plane, `{"op": "upsert", "side": "source", "id": "0", "penalty": 1}`, engine.InvalidRequest, `use mass "penalized"`},
-		{plane, `{"op": "move", "side": "source", "id": "0", "position": [1], "if_exists": true}`, engine.InvalidRequest, `does not take "if_exists"`},
+		{plane, `{"op": "move", "side": "source", "id": "0", "position": [1], "seconds": 5}`, engine.InvalidRequest, `does not take "seconds"`},
 		{plane, `{"op": "adjust", "source": "0", "target": "0"}`, engine.InvalidRequest, `needs "by"`},
 		{plane, `{"op": "adjust", "source": "1", "target": "0", "by": null}`, engine.UnknownID, `no source "1"`},
 		{plane, `{"op": "adjust", "source": "0", "target": "0", "by": -1e305}`, engine.InvalidNumber, "by: "},
