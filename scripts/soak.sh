@@ -5,12 +5,14 @@
 #   arrays  300,000 small problems, from arrays and as instances
 #   chaos   30 seeds of "otnode chaos" on three nodes, and 30 on five
 #   fuzz    every fuzzer, for a minute each
+#   memory  each route's heap against its charge, the largest requests under a cap, two million keys
+#   watch   a watcher through 100 failovers
 #   stalls  a rolling restart under heavy batches, and a saturated link; needs root and iproute2
 #
 # SEEDS and FUZZ_TIME, as in SEEDS=2 FUZZ_TIME=5s, shorten chaos and fuzz.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-readonly stages=(arrays chaos fuzz stalls)
+readonly stages=(arrays chaos fuzz memory watch stalls)
 
 stage_arrays() {
 	go test ./engine/arrays -run AgreesWithTheEngine -trials 300000
@@ -27,6 +29,14 @@ stage_fuzz() {
 		go test "./$(dirname "$file")" -run '^$' -fuzz "^${fuzzer#func }\$" -fuzztime "${FUZZ_TIME:-1m}" </dev/null || status=1
 	done < <(git grep --only-matching --extended-regexp '^func Fuzz[A-Za-z0-9_]*' -- '*_test.go')
 	return "$status"
+}
+
+stage_memory() {
+	go test ./api -run NoRouteTakes -v -peaks && go run ./scripts/soakcheck mix && go run ./scripts/soakcheck keys
+}
+
+stage_watch() {
+	go run ./scripts/soakcheck failovers
 }
 
 stage_stalls() {
