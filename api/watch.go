@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -147,7 +148,9 @@ type stream struct {
 
 func (s *stream) event(heading string, v any) {
 	data, _ := json.Marshal(v) // results and problems hold nothing that JSON lacks
-	s.pending = fmt.Appendf(s.pending, "%s\ndata: %s\n\n", heading, data)
+	s.pending = slices.Grow(s.pending, len(heading)+len(data)+len("\ndata: \n\n"))
+	s.pending = append(s.pending, heading+"\ndata: "...)
+	s.pending = append(append(s.pending, data...), "\n\n"...)
 }
 
 // flush reports whether the watcher is still there.

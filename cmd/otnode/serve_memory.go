@@ -33,9 +33,9 @@ func dataLimit() uint64 {
 
 // collectable returns the part of the memory that the garbage collector may count on. `ulimit -d`
 // also counts memory that is mapped but unused: about 80 MiB outside Go's heap, and the heap's own
-// free pages.
+// free pages, which large arrays leave in runs that are too short for the next.
 func collectable(total, ulimit uint64) uint64 {
-	const unseen = 128 << 20
+	const unseen = 256 << 20
 	return min(total, ulimit-min(unseen, ulimit/4))
 }
 

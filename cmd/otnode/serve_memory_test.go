@@ -11,7 +11,7 @@ func TestTheCollectorLeavesRoomUnderADataLimitAlone(t *testing.T) {
 		{512 * mib, math.MaxUint64, 512 * mib},
 		{512 * mib, 512 * mib, 384 * mib},
 		{256 * mib, 256 * mib, 192 * mib},
-		{4096 * mib, 4096 * mib, 3968 * mib},
+		{4096 * mib, 4096 * mib, 3840 * mib},
 		{512 * mib, 4096 * mib, 512 * mib},
 	} {
 		if got := collectable(c.total, c.dataLimit); got != c.want {

@@ -2,9 +2,10 @@ package claim
 
 import "reflect"
 
-// A value is held once as itself, and as text in a buffer that doubles and is then copied.
+// A value is held once as itself, and as text in a buffer that doubles and is then copied. The
+// buffer that it has outgrown may not have been freed yet.
 const (
-	textCopies = 3
+	textCopies = 4
 	// BytesPerNumber and BytesPerString include the name of the field. A string's text comes on top.
 	BytesPerNumber = 72
 	BytesPerString = 128
