@@ -91,7 +91,7 @@ func TestKeysAreSmallAndCountedAndNotCopiedForASnapshot(t *testing.T) {
 	image := imageOf(t, m)
 	m, held, reported := reload(t, image)
 	t.Logf("a key takes %d bytes in a snapshot, and %d in memory", len(image)/writes, held/writes)
-	if len(image) > 55*writes || held > 75*writes || reported < held*9/10 {
+	if len(image) > 40*writes || held > 60*writes || reported < held*9/10 {
 		t.Errorf("%d keys take %d bytes in a snapshot, and %d in memory, of which %d are reported", writes, len(image), held, reported)
 	}
 	if again := write(0, 3); !reflect.DeepEqual(again, first) {

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"sort"
 
-	"github.com/klauspost/compress/snappy"
-
 	"github.com/otnode/otnode/internal/format/codec"
 	"github.com/otnode/otnode/internal/format/release"
 )
@@ -18,8 +16,6 @@ const (
 	// blockBytes is the size at which a block is compressed. Reading any older record takes the
 	// time to expand that much.
 	blockBytes = 32 << 10
-	// maxExpansion bounds the bytes that one byte of Snappy's format can stand for.
-	maxExpansion = 32
 	// recordFormat is the format in which records are encoded, whatever the cluster uses. A release
 	// that raises it must encode again the records that it loads.
 	recordFormat = release.Format3
@@ -71,7 +67,7 @@ func (q *Queue) Add(write func(*codec.Writer)) {
 	q.open.data = open.Data
 	q.next++
 	if len(q.open.data) >= blockBytes {
-		q.seal(bytes.Clone(snappy.Encode(nil, q.open.data)))
+		q.seal(compress(q.open.data))
 	}
 }
 
@@ -113,7 +109,7 @@ func (q *Queue) From(number uint64) iter.Seq[*codec.Reader] {
 		var expanded []byte
 		start := sort.Search(len(q.sealed), func(i int) bool { return q.end(i) > from })
 		for _, sealed := range q.sealed[start:] {
-			expanded, _ = snappy.Decode(expanded[:cap(expanded)], sealed.data) // Add made it, or Load checked it
+			expanded, _ = expand(expanded[:0], sealed.data) // Add made it, or Load checked it
 			if !(block{sealed.first, expanded}).each(from, yield) {
 				return
 			}
@@ -172,7 +168,7 @@ func Load(s *codec.Stream, check func(number uint64, record *codec.Reader)) Queu
 	}
 	for range s.Count {
 		compressed := bytes.Clone(codec.Next(s, (*codec.Reader).Bytes))
-		expanded, err := expand(compressed)
+		expanded, err := expand(nil, compressed)
 		if err != nil {
 			s.Fail()
 		}
@@ -196,13 +192,4 @@ func Load(s *codec.Stream, check func(number uint64, record *codec.Reader)) Queu
 		number++
 	}
 	return q
-}
-
-// expand takes no memory for a length that the data could not fill.
-func expand(compressed []byte) ([]byte, error) {
-	length, err := snappy.DecodedLen(compressed)
-	if err != nil || length > maxExpansion*len(compressed) {
-		return nil, codec.ErrMalformed
-	}
-	return snappy.Decode(nil, compressed)
 }

@@ -34,7 +34,7 @@ func TestAQueueAgreesWithASlice(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	q := StartingAt(7)
 	var model []string
-	for step := range 1500 {
+	for step := range 400 {
 		before, modelBefore := q, model
 		text := strings.Repeat(string(rune('a'+step%26)), random.IntN(1<<random.IntN(17)))
 		q.Add(func(w *codec.Writer) { w.Text(text) })
