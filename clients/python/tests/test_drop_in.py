@@ -72,6 +72,11 @@ def test_a_stack_gives_what_a_loop_does(a: Any, b: Any) -> None:
             assert log["u"][k] == close(want["u"]) and log["v"][k] == close(want["v"])
 
 
+def test_a_stack_of_none() -> None:
+    plans, log = otnode.emd(A, [], np.empty((0, 40, 30)), log=True)
+    assert (plans.shape, log["cost"].shape, log["v"].shape) == ((0, 40, 30), (0,), (0, 30))
+
+
 def test_a_bad_matrix_in_a_stack_is_named() -> None:
     with pytest.raises(otnode.Error, match=r"problem 1: costs\[0\]\[0\]") as refusal:
         otnode.emd2([], [], [[[1]], [[nan]]])

@@ -119,6 +119,10 @@ def test_potentials_come_in_the_order_of_the_rows(make: Any) -> None:
     assert list(found.sources) == [str(row) for row in range(12)]
     with otnode.Instance(cloud(3), cloud(2), source_ids=["z", "5", "a"]) as live:
         assert list(live.potentials().sources) == ["z", "5", "a"]
+        live.update(Batch().delete("source", ["z"]))
+        assert list(live.potentials().sources) == ["5", "a"]
+        live.update(Batch().insert("source", ["z"], cloud(1)))
+        assert list(live.potentials().sources) == ["5", "a", "z"]
 
 
 def test_results_are_shown_briefly() -> None:

@@ -34,6 +34,7 @@ func TestTheNextRequestIsAnsweredAfterARefusal(t *testing.T) {
 		{`{"op": "solve", "typo": 1}`, line(nil), "invalid_request"},
 		{`{"op": "solve"}`, line(bulk{"source_positions": {1}}), "dimension_mismatch"},
 		{`{"op": "solve"}`, line(bulk{"shapes": {2, -1, 1}}), "dimension_mismatch"},
+		{`{"op": "solve", "problem": {"columns": ["x", "y"]}}`, line(nil), "columns has 2 names"},
 		{`{"op": "fits", "bytes": 3000000}`, nil, "limit_exceeded"},
 		{matrix, bulk{"shapes": {600, 600, 0}, "costs": make([]float64, 600*600)}, "limit_exceeded"},
 		{matrix, bulk{"shapes": {2, 1, 0}, "pair_sources": {2}, "pair_targets": {0}, "pair_costs": {1}}, "dimension_mismatch"},

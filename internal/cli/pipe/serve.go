@@ -74,6 +74,9 @@ type session struct {
 	expired []engine.Change
 	// rows is nil until it is asked for, and again whenever an update or expiry changes the points.
 	rows *rows
+	// order lists each side's IDs from the oldest, deleted ones among them, or is nil. It is
+	// kept because reading it copies all costs.
+	order map[string][]string
 	// garbage is roughly the bytes that the last request has left behind.
 	garbage int64
 }
@@ -175,7 +178,7 @@ func (s *session) create(ctx context.Context, r *request, numbers bulk) error {
 		return err
 	}
 	in.StartClock(time.Now())
-	s.instance, s.expired, s.rows = in, nil, nil
+	*s = session{limits: s.limits, instance: in, garbage: s.garbage}
 	return nil
 }
 
@@ -223,6 +226,9 @@ func (s *session) update(r *request, numbers bulk, now time.Time) (any, error) {
 	if !r.DryRun {
 		s.expired, s.rows = nil, nil
 	}
+	if slices.ContainsFunc(batch.Updates, mayAddPoint) {
+		s.order = nil
+	}
 	return struct {
 		engine.Result
 		Changes []engine.Change `json:"changes,omitempty"`
@@ -238,12 +244,18 @@ func (s *session) apply(batch engine.Batch, options engine.Options) (engine.Resu
 
 // potentials adds the order of the rows, which a map loses.
 func (s *session) potentials() any {
-	p := s.instance.Problem()
+	if s.order == nil {
+		p := s.instance.Problem()
+		s.order = map[string][]string{"sources": idsOf(p.Sources), "targets": idsOf(p.Targets)}
+	}
 	return struct {
 		engine.Potentials
 		Order map[string][]string `json:"order"`
-	}{s.instance.Potentials(), map[string][]string{"sources": idsOf(p.Sources), "targets": idsOf(p.Targets)}}
+	}{s.instance.Potentials(), s.order}
 }
+
+// mayAddPoint reports whether an update can put an ID last in the order of the rows.
+func mayAddPoint(u engine.Update) bool { return u.Op == engine.Insert || u.Op == engine.Upsert }
 
 // merge returns the changes of two runs of versions as one list, with each flow once.
 func merge(earlier, later []engine.Change) []engine.Change {

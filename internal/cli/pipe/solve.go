@@ -50,6 +50,9 @@ func (s *session) solve(ctx context.Context, r *request, numbers bulk) (any, bul
 		if err := share.CheckGrowth(engine.Shape{}, shape); err != nil {
 			return nil, nil, err
 		}
+		if names := r.Problem.Columns; names != nil && len(names) != shape.Dimensions {
+			return nil, nil, wire.Errorf(engine.DimensionMismatch, "columns has %d names; give one for each coordinate of a position", len(names))
+		}
 		s.garbage = max(s.garbage, shape.Memory())
 	}
 	solutions, err := arrays.SolveAll(ctx, problems)

@@ -70,7 +70,7 @@ def _brief(value: object) -> str:
     if is_sparse(value):
         plan: Any = value
         return f"<{plan.shape[0]}x{plan.shape[1]} with {plan.nnz} flows>"
-    if isinstance(value, (list, dict, np.ndarray)) and len(value) > 3:
+    if isinstance(value, (list, dict, np.ndarray)) and (len(value) > 3 or len(repr(value)) > 60):
         return f"<{len(value)} values>"
     return repr(value)
 
@@ -186,8 +186,8 @@ class Solution(Brief):
         return self._geometry
 
 
-@dataclass(frozen=True)
-class PermutationTest:
+@dataclass(frozen=True, repr=False)
+class PermutationTest(Brief):
     """A test of "both sides come from one distribution".
 
     `threshold` is the cost that a share `level` of the permutations exceed, and `drift` says

@@ -97,7 +97,8 @@ def _pack(cells: Cells) -> tuple[dict[str, Any], Cells]:
     filled = [value for value in values if value is not None]
     if all(isinstance(value, float) for value in filled):
         return {}, np.array(values, dtype="f8")
-    if len(widths := {len(v) if isinstance(v, list) else 0 for v in filled}) == 1 and min(widths):
+    widths = {len(value) if isinstance(value, list) else 0 for value in filled}
+    if len(widths) == 1 and 0 not in widths:
         empty = [np.nan] * min(widths)
         return {"width": len(empty)}, np.array([value or empty for value in values])
     # Each different cell is sent once. Its type is part of the key, since True equals 1.

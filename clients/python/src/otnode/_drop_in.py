@@ -36,6 +36,12 @@ def _read(name: str, M: Any, a: Any = None, b: Any = None) -> tuple[Stack, list[
     return Stack({"metric": "matrix"}, shapes, arrays, single=not depth), []
 
 
+def _size(stack: Stack) -> tuple[int, int]:
+    """Return the rows and columns of each matrix, even in a stack of none."""
+    n, m = stack.shapes[0, :2] if stack.single else stack.arrays["costs"].shape[1:]
+    return int(n), int(m)
+
+
 def _weights(name: str, values: Any, depth: list[int], count: int) -> Floats | None:
     weights = None if values is None else floats(name, values)
     if weights is None or weights.shape == (0,):
@@ -55,7 +61,7 @@ def _balance(stack: Stack, check_marginals: bool) -> None:
     if given[0] is None and given[1] is None:
         return
     a, b = (np.ones(count) / count if weights is None else weights.astype(np.float64, copy=False)
-            for weights, count in zip(given, stack.shapes[0]))
+            for weights, count in zip(given, _size(stack)))
     total, other = a.sum(axis=-1, keepdims=True), b.sum(axis=-1, keepdims=True)
     gap = abs(total - other)
     # Within half of its limit, the engine scales `b` itself, and does so exactly.
@@ -68,7 +74,7 @@ def _balance(stack: Stack, check_marginals: bool) -> None:
 
 
 def _plans(stack: Stack, found: Arrays) -> Any:
-    n, m, _ = stack.shapes[0]
+    n, m = _size(stack)
     if "pair_costs" in stack.arrays:
         return sparse_plan(found, (n, m))
     plans = np.zeros((len(stack.shapes), n, m))
@@ -78,7 +84,8 @@ def _plans(stack: Stack, found: Arrays) -> Any:
 
 
 def _potentials(stack: Stack, found: Arrays, center_dual: bool) -> dict[str, Any]:
-    u, v = (found[name].reshape(len(stack.shapes), -1) for name in "uv")
+    u, v = (found[name].reshape(len(stack.shapes), count)
+            for name, count in zip("uv", _size(stack)))
     if center_dual:
         # Both sides then account for half of the cost.
         shift = (_mean(v, stack.arrays["target_weights"])
@@ -99,8 +106,6 @@ def _transport(a: Any, b: Any, M: Any, *, plan: bool, potentials: bool, center_d
     # The plan and the potentials are the gradients.
     plan, potentials = plan or tensors, potentials or tensors
     stack, labels = _read("M", M, a, b)
-    if not len(stack.shapes):
-        raise ValueError("M is a stack of no matrices")
     _balance(stack, check_marginals)
     found = stack.solve(plan=plan, potentials=potentials, labels=labels)
     log = {"cost": float(found["costs"][0]) if stack.single else found["costs"],
@@ -170,8 +175,8 @@ def linear_sum_assignment(cost_matrix: Any,
         cost_matrix = -1.0 * (cost_matrix if held else floats("cost_matrix", cost_matrix))
     stack, labels = _read("cost_matrix", cost_matrix)
     stack.fields["mass"] = "partial"
-    *_, n, m = stack.shapes[0, :2] if stack.single else stack.arrays["costs"].shape
-    shape = (min(n, m),) if stack.single else (len(stack.shapes), min(n, m))
+    pairs = min(_size(stack))
+    shape = (pairs,) if stack.single else (len(stack.shapes), pairs)
     if 0 in shape:
         return np.empty(shape, np.intp), np.empty(shape, np.intp)
     try:

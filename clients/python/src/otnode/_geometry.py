@@ -83,14 +83,15 @@ def _haversine(x: Array, y: Array) -> Array:
     # The distance falls fastest along the bearing from x to y.
     north = np.sin(up) + 2 * np.sin(here) * np.cos(there) * np.sin(across / 2) ** 2
     east = np.cos(there) * np.sin(across)
-    slope: Array = -_KILOMETRES_PER_DEGREE * _direction(np.column_stack([north, east]))
-    slope[:, 1] *= np.cos(here)
+    slope = _direction(np.column_stack([north, east]))
+    slope[:, 0] *= -_KILOMETRES_PER_DEGREE
+    slope[:, 1] *= -_KILOMETRES_PER_DEGREE * np.cos(here)
     return slope
 
 
 # Each gives the derivative of the cost from x to y with respect to x. All the metrics are
 # symmetric. Where a cost has a corner, as a distance has at zero, the slope is zero.
-_SLOPES: dict[str, Callable[[Array, Array], Array]] = {
+_SLOPES: dict[str, Callable[[Array, Array], Any]] = {
     "sqeuclidean": lambda x, y: 2 * (x - y),
     "euclidean": lambda x, y: _direction(x - y),
     "manhattan": lambda x, y: np.sign(x - y),

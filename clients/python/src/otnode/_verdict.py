@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ._answers import Contribution, Coordinate, PermutationTest, Result, as_explanation, as_result
+from ._answers import (
+    Brief, Contribution, Coordinate, PermutationTest, Result, as_explanation, as_result)
 
 
 class Bar(NamedTuple):
@@ -43,7 +44,7 @@ class Ignored(NamedTuple):
     reason: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Drift(PermutationTest):
     """The verdict on two tables. It is true if there is drift.
 
@@ -73,8 +74,8 @@ class Drift(PermutationTest):
         return self.drift
 
 
-@dataclass(frozen=True)
-class Verdict:
+@dataclass(frozen=True, repr=False)
+class Verdict(Brief):
     """A monitor's verdict on its window, which holds `rows` of its `window` rows.
 
     `drift` is None until the window is full. The verdict is true if there is drift.
@@ -93,7 +94,7 @@ class Verdict:
         return bool(self.drift)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RowsResult(Result):
     """A result with the verdict on the window, which is None until that is full."""
 
