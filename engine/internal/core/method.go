@@ -181,7 +181,7 @@ const (
 
 	// For each point, a solve on a shortlist takes as long as near pivots take to read
 	// cutStepsPerPoint vertices, or augmenting paths to settle pathStepsPerPoint.
-	cutStepsPerPoint, pathStepsPerPoint = 64, 8
+	cutStepsPerPoint, pathStepsPerPoint = 160, 8
 	// Each solve also takes as long as this many points do.
 	solveOverhead = 256
 )

@@ -202,7 +202,7 @@ func (m *Matching) setPotential(v graph.Vertex, potential int64) {
 	m.overflowed = m.overflowed || max(potential, -potential) > Widest
 	if v.Slot() != 0 {
 		m.highest[v.Side()] = max(m.highest[v.Side()], potential)
-		m.near.Touch(v)
+		m.near.Shifted(v, potential)
 	}
 }
 

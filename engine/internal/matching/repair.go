@@ -181,7 +181,7 @@ func (m *Matching) Save(changes []Change) (restore func()) {
 			n := &m.nodes[entry.vertex]
 			n.mate, n.potential = entry.mate, entry.potential
 			if entry.vertex.Slot() != 0 && entry.mate != Vacant {
-				m.near.Touch(entry.vertex)
+				m.near.Shifted(entry.vertex, entry.potential)
 			}
 		}
 		for _, c := range changes {

@@ -114,11 +114,17 @@ func (g *Graph) Drop(v graph.Vertex) {
 func (g *Graph) Enter(v graph.Vertex) {
 	g.points = graph.Extend(g.points, int(v)+1, point{})
 	g.points[v].entering = true
-	g.Touch(v)
+	g.touch(v)
 }
 
-// Touch must follow every change to the potential of a point.
-func (g *Graph) Touch(v graph.Vertex) {
+// Shifted must follow every change to the potential of a point.
+func (g *Graph) Shifted(v graph.Vertex, potential int64) {
+	if p := &g.points[v]; potential > p.cover || p.cover-potential > 2*p.width {
+		g.touch(v)
+	}
+}
+
+func (g *Graph) touch(v graph.Vertex) {
 	if p := &g.points[v]; !p.touched {
 		p.touched = true
 		g.touched = append(g.touched, v)

@@ -2,6 +2,7 @@ package near
 
 import (
 	"math"
+	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
@@ -34,8 +35,9 @@ type Ring struct {
 	detached bool
 	// highest is, by side, no less than the potential of any point.
 	highest [2]int64
-	// doubtful is working memory.
+	// doubtful and fetched are working memory.
 	doubtful []graph.Vertex
+	fetched  int64
 }
 
 type vertex struct {
@@ -90,16 +92,15 @@ func (r *Ring) splice(a, b graph.Vertex) {
 func (r *Ring) Cut(first, end graph.Vertex) {
 	r.splice(first, end)
 	// Going round both rings in step finds the smaller without reading the larger.
-	r.smaller, r.doubtful = r.smaller[:0], r.doubtful[:0]
-	for a, b := first, end; ; {
-		r.smaller = append(r.smaller, a)
-		r.doubtful = append(r.doubtful, b)
-		a, b = r.vertices[a].next, r.vertices[b].next
-		if a == first || b == end {
-			r.detached = a == first
+	inside := lap{first, r.vertices[first].prev, r.smaller[:0]}
+	outside := lap{end, r.vertices[end].prev, r.doubtful[:0]}
+	for {
+		r.detached = inside.advance(r.vertices)
+		if r.detached || outside.advance(r.vertices) {
 			break
 		}
 	}
+	r.smaller, r.doubtful = inside.seen, outside.seen
 	if !r.detached {
 		r.smaller, r.doubtful = r.doubtful, r.smaller
 	}
@@ -107,6 +108,25 @@ func (r *Ring) Cut(first, end graph.Vertex) {
 		r.inSmaller[v] = true
 	}
 	r.tally.Work += len(r.smaller)
+}
+
+// lap goes round a ring in both directions at once, since each step waits on memory.
+type lap struct {
+	ahead, behind graph.Vertex
+	seen          []graph.Vertex
+}
+
+// advance takes a step in each direction, and reports whether the lap is complete.
+func (l *lap) advance(vertices []vertex) bool {
+	if l.ahead == l.behind {
+		l.seen = append(l.seen, l.ahead)
+		return true
+	}
+	l.seen = append(l.seen, l.ahead, l.behind)
+	next := vertices[l.ahead].next
+	complete := next == l.behind
+	l.ahead, l.behind = next, vertices[l.behind].prev
+	return complete
 }
 
 // Link opens the detached ring at first, and puts it just ahead of before.
@@ -184,7 +204,7 @@ func (r *Ring) raise(v graph.Vertex, amount int64) {
 	}
 	r.highest[v.Side()] = max(r.highest[v.Side()], r.vertices[v].potential)
 	if r.near != nil {
-		r.near.Touch(v)
+		r.near.Shifted(v, r.vertices[v].potential)
 	}
 }
 
@@ -250,24 +270,42 @@ func (r *Ring) Min(sourcesWith, _ graph.Vertex) (graph.Pair, int64, bool) {
 // ring. It notes as doubtful the points that could have a better pair.
 func (r *Ring) readListed(side graph.Side, best *crossing) {
 	slack := graph.At(side.Other(), 0)
-	r.doubtful = r.doubtful[:0]
-	for i, v := range r.smaller {
-		if i%256 == 0 {
-			r.costs.Pacer().Checkpoint()
-		}
-		if v.Side() != side {
-			continue
-		}
-		if v.Slot() == 0 {
-			r.readSlack(v, best)
-			continue
-		}
-		r.read(v, r.near.Pairs(v), best)
-		r.offer(v, slack, best)
-		if r.couldBeat(v, r.near.Cover(v), best) {
-			r.doubtful = append(r.doubtful, v)
+	// The doubtful points take the places of those that have been read.
+	points := r.doubtful[:0]
+	for _, v := range r.smaller {
+		if v.Side() == side && v.Slot() != 0 {
+			points = append(points, v)
 		}
 	}
+	if own := graph.At(side, 0); r.inSmaller[own] {
+		r.readSlack(own, best)
+	}
+	r.doubtful = points[:0]
+	const fetchedTogether = 64
+	for some := range slices.Chunk(points, fetchedTogether) {
+		r.costs.Pacer().Checkpoint()
+		r.fetch(some)
+		for _, v := range some {
+			r.read(v, r.near.Pairs(v), best)
+			r.offer(v, slack, best)
+			if r.couldBeat(v, r.near.Cover(v), best) {
+				r.doubtful = append(r.doubtful, v)
+			}
+		}
+	}
+}
+
+// fetch brings the lists of some points into the cache. Memory serves many at once far
+// faster than one after another.
+func (r *Ring) fetch(points []graph.Vertex) {
+	var sum int64
+	for _, v := range points {
+		if pairs := r.near.Pairs(v); len(pairs) > 0 {
+			last := len(pairs) - 1
+			sum += pairs[0].Cost + pairs[last/3].Cost + pairs[2*last/3].Cost + pairs[last].Cost
+		}
+	}
+	r.fetched = sum // so that the loads are not optimized away
 }
 
 func (r *Ring) readSlack(slack graph.Vertex, best *crossing) {

@@ -234,6 +234,16 @@ func (x *Index) widen(b *branch, p sample) {
 	}
 }
 
+// needsFitting reports whether enough has changed to pay for a new fit. A loose large box
+// does little harm while those under it are tight.
+func (b *branch) needsFitting() bool {
+	const small = 8 * kernel.Panel
+	if b.size <= small {
+		return b.changes > b.size/2
+	}
+	return b.changes > 8*b.size
+}
+
 // refit fits a box to its points.
 func (x *Index) refit(b *branch) {
 	// Large boxes are seldom fitted, and their samples are not worth keeping.
@@ -321,7 +331,7 @@ func (x *Index) lowest(b *branch, q *Query) float64 {
 	if b.size == 0 || b.hidden && q.SkipHidden {
 		return math.Inf(1)
 	}
-	if 2*b.changes > b.size {
+	if b.needsFitting() {
 		x.refit(b)
 	}
 	return b.lowest(x.geometry, &q.from.inSpace, x.reach) * x.scale * x.geometry.Factor
