@@ -120,7 +120,7 @@ func (in *Instance) plan(flows []core.Flow) Plan {
 		h, held := in.holds.Find(hold.Pair{source, target})
 		plan.Flows[i] = Flow{Source: source, Target: target, Mass: f.Mass, Cost: h.Cost, Held: held}
 		if !held {
-			plan.Flows[i].Cost = in.core.Costs().Cost(f.Pair)
+			plan.Flows[i].Cost = in.core.Costs().TrueCost(f.Pair)
 		}
 	}
 	return plan
@@ -142,16 +142,33 @@ func (in *Instance) Potentials() Potentials {
 	if in.core.Outcome().Status != core.Optimal {
 		return p
 	}
-	values := in.core.Potentials()
-	for side, byID := range [2]map[string]float64{p.Sources, p.Targets} {
-		for slot, l := range in.points[side].all() {
-			byID[l.id] = values[graph.At(graph.Side(side), slot)]
-		}
+	values, remainders := in.core.PotentialsInParts()
+	in.byID(values, p.Sources, p.Targets)
+	if remainders != nil {
+		p.Remainders = &Remainders{Sources: map[string]float64{}, Targets: map[string]float64{}}
+		in.byID(remainders, p.Remainders.Sources, p.Remainders.Targets)
+	}
+	var discounted []core.Flow
+	for _, pair := range in.core.Discounted() {
+		discounted = append(discounted, core.Flow{Pair: pair})
+	}
+	in.sortFlows(discounted)
+	for _, f := range discounted {
+		p.Discounted = append(p.Discounted, PairIDs{in.label(f.Source).id, in.label(f.Target).id})
 	}
 	if in.mode == Maximal {
 		p.Cover = in.cover()
 	}
 	return p
+}
+
+// byID fills a map for each side with some numbers that are by vertex.
+func (in *Instance) byID(values []float64, sides ...map[string]float64) {
+	for side, byID := range sides {
+		for slot, l := range in.points[side].all() {
+			byID[l.id] = values[graph.At(graph.Side(side), slot)]
+		}
+	}
 }
 
 func (in *Instance) cover() *Cover {

@@ -44,7 +44,9 @@ func checkOptimum(t *testing.T, m *model, in *engine.Instance) {
 	if status == engine.Infeasible {
 		return
 	}
-	best = optimum{best.cost + held.cost, best.paid + held.paid, new(big.Rat).Add(best.shipped, held.shipped)}
+	// The oracle's costs have the discounts, and the result's do not.
+	discounts := m.discounts(in.Plan())
+	best = optimum{cost: best.cost + held.cost + discounts, paid: best.paid + held.paid + discounts, shipped: new(big.Rat).Add(best.shipped, held.shipped)}
 	if !(math.Abs(*got.Cost-best.cost) <= 1e-9*best.paid+m.noise()) {
 		t.Fatalf("version %d: got cost %v, want %v", got.Version, *got.Cost, best.cost)
 	}
@@ -73,6 +75,9 @@ func checkCertificate(t *testing.T, m *model, in *engine.Instance) {
 		checkBlocked(t, m, got)
 	} else if err := engine.Verify(m.problem(), plan, in.Potentials()); err != nil {
 		t.Fatalf("version %d: %v", plan.Version, err)
+	}
+	if m.switchCost != nil {
+		checkDiscounted(t, m, in)
 	}
 	if n := len(plan.Flows); n > 0 && n >= len(m.points[0])+len(m.points[1])+len(m.holds) {
 		t.Fatalf("version %d: %d flows are more than a tree has", plan.Version, n)

@@ -28,6 +28,7 @@ func (c *change) forCore() *core.Change {
 		out.Updates = append(out.Updates, core.Update{Vertex: v, Point: core.Vacant})
 	}
 	out.Costs = c.costs
+	out.AlsoStanding = c.releasedPairs()
 	return out
 }
 
@@ -127,7 +128,7 @@ func (c *change) labelAfter() func(graph.Vertex) label {
 // commit writes into the instance what its core does not hold of a change.
 func (in *Instance) commit(c *change) {
 	in.version++
-	in.dims, in.settings = c.shape.Dimensions, c.settings
+	in.dims, in.settings, in.tags = c.shape.Dimensions, c.settings, c.tags
 	for _, v := range c.vacated {
 		in.points[v.Side()].put(v.Slot(), label{})
 	}
@@ -146,7 +147,7 @@ func (in *Instance) commit(c *change) {
 	for _, t := range c.timers {
 		in.timers.Put(t)
 	}
-	in.extended = in.extended || !c.settings.empty() || c.adjusts || in.timers.Len()+in.holds.Len() > 0
+	in.extended = in.extended || !c.settings.empty() || c.adjusts || in.format() == 3
 	in.advanceClock(c.now)
 }
 

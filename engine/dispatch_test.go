@@ -112,6 +112,7 @@ func (d *dispatcher) version(act func(*engine.Instance, engine.Options) (engine.
 func (d *dispatcher) step() []engine.Change {
 	d.Helper()
 	m := d.m
+	m.stand(d.steady.Plan().Flows)
 	m.now = m.now.Add(time.Duration(m.IntN(3)) * time.Second / 2)
 	want := m.expire()
 	if got, timed := d.steady.NextExpiry(); timed == want.IsZero() || timed && !got.Equal(want) {
@@ -196,6 +197,7 @@ func TestDispatchMatchesTheExactOracle(t *testing.T) {
 			if want := jsonOf(t, m.problem()); jsonOf(t, p) != want || jsonOf(t, again.Problem()) != want {
 				t.Fatalf("got the problem %s, and from that %s, want %s", jsonOf(t, p), jsonOf(t, again.Problem()), want)
 			}
+			m.stand(nil)
 			checkOptimum(t, m, again)
 			d.steady.Resolve()
 			checkOptimum(t, m, d.steady)

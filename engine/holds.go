@@ -183,6 +183,19 @@ func (s Settings) rulesBeside(holds *hold.Book) core.Rules {
 	return rules
 }
 
+// releasedPairs returns the pairs of the standing plan whose holds the change ends.
+func (c *change) releasedPairs() (pairs []graph.Pair) {
+	for pair := range c.holds.Touched() {
+		_, stays := c.holds.Find(pair)
+		if h, was := c.in.holds.Find(pair); was && !stays {
+			for _, f := range c.in.heldFlows(nil, []hold.Hold{h}) {
+				pairs = append(pairs, f.Pair)
+			}
+		}
+	}
+	return pairs
+}
+
 // withHolds returns the outcome of the whole problem as the change leaves it, from the core's.
 // If the holds leave a side nothing under Penalized, it reads every point.
 func (c *change) withHolds(o core.Outcome) core.Outcome {

@@ -8,6 +8,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/metric"
+	"github.com/otnode/otnode/engine/internal/tags"
 	"github.com/otnode/otnode/engine/internal/timer"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
@@ -34,6 +35,8 @@ type Instance struct {
 	// time limits, and the points' lifetimes.
 	holds  *hold.Book
 	timers timer.Set
+	// tags names the bits of the points' tags.
+	tags tags.Registry
 
 	// These follow from the fields above. outcome is the core's, with the holds.
 	outcome    core.Outcome
@@ -54,9 +57,9 @@ func NewContext(ctx context.Context, p Problem) (*Instance, error) {
 	shape := p.Shape()
 	in := &Instance{
 		metric: shape.Metric, mode: shape.Mass, seed: p.Seed, dims: shape.Dimensions, sparse: shape.Sparse,
-		points: parsed.labels, settings: p.settings(), version: 1, holds: parsed.holds, timers: parsed.timers,
+		points: parsed.labels, settings: p.settings(), version: 1, holds: parsed.holds, timers: parsed.timers, tags: parsed.tags,
 	}
-	in.extended = shape.Sparse || shape.Pairs > 0 || in.mode.optional() || !in.settings.empty() || in.timers.Len()+in.holds.Len() > 0
+	in.extended = shape.Sparse || shape.Pairs > 0 || in.mode.optional() || !in.settings.empty() || in.format() == 3
 	for _, points := range parsed.points {
 		for slot := range points {
 			points[slot].Position = slices.Clone(points[slot].Position)
@@ -113,6 +116,7 @@ func (in *Instance) Problem() Problem {
 			sides[side][row] = Point{
 				ID: id, Position: slices.Clone(p.Position), Weight: new(in.holds.Whole(side, id, p.Weight).Float()),
 				Penalty: copyOf(p.Penalty), Lifetime: in.timers.Seconds(keyOf(side, id)),
+				Tags: in.tags.List(p.Tags.Has), Requires: in.tags.List(p.Tags.Needs),
 			}
 		}
 	}

@@ -14,7 +14,10 @@ var allModes = append(slices.Clone(modes), engine.Maximal, engine.Penalized)
 // rules is the part of a model that says who may be matched, and for how long.
 type rules struct {
 	// ruled is set if the model invents rules, and updates that change them.
-	ruled, sparse                     bool
+	ruled, sparse, tagged bool
+	// standing holds the pairs that switchCost discounts.
+	switchCost                        *float64
+	standing                          map[[2]*modelPoint]bool
 	maxCost, penalty, ship, threshold *float64
 	retain                            *engine.Retain
 	adjustments                       map[[2]*modelPoint]float64
@@ -27,7 +30,7 @@ type rules struct {
 // newRuledModel is newModel with random rules.
 func newRuledModel(seed uint64, metric engine.Metric, sparse bool, mode engine.MassMode, f flavour, size int) *model {
 	m := newModel(seed, metric, mode, f, 0)
-	m.size, m.rules = size, rules{ruled: true, sparse: sparse, adjustments: map[[2]*modelPoint]float64{}, now: time.Unix(1e9, 0)}
+	m.size, m.rules = size, rules{ruled: true, sparse: sparse, tagged: m.IntN(2) == 0, adjustments: map[[2]*modelPoint]float64{}, now: time.Unix(1e9, 0)}
 	for i := range 2 * size {
 		m.upsertNew(i % 2)
 	}
@@ -48,7 +51,7 @@ func newRuledModel(seed uint64, metric engine.Metric, sparse bool, mode engine.M
 
 func (m *model) cost(p, q *modelPoint) float64 {
 	plain := m.plainCost(p, q)
-	if m.maxCost != nil && plain > *m.maxCost {
+	if m.maxCost != nil && plain > *m.maxCost || !p.suits(q.traits) || !q.suits(p.traits) {
 		return math.Inf(1)
 	}
 	return plain + m.adjustments[pairOf(0, p, q)]
@@ -74,7 +77,10 @@ func setting[T any](m *model, field **T, value T) engine.Setting[T] {
 
 // configure changes one of the settings that the mass mode takes, or all of them.
 func (m *model) configure(all bool) engine.Update {
-	u, pick := engine.Update{Op: engine.Configure}, m.IntN(4)
+	u, pick := engine.Update{Op: engine.Configure}, m.IntN(5)
+	if all && m.IntN(2) == 0 || pick == 4 {
+		u.SwitchCost = setting(m, &m.switchCost, math.Abs(m.amount()))
+	}
 	if all || pick == 0 {
 		limit := math.Abs(m.amount()) + float64(m.amount()/2)
 		if m.metric != engine.Matrix {
@@ -105,7 +111,7 @@ func (m *model) configure(all bool) engine.Update {
 			m.retain = nil // it limits nothing
 		}
 	}
-	if all || !u.MaxCost.Given && !u.Penalty.Given && !u.Ship.Given && !u.Retain.Given {
+	if all || !u.MaxCost.Given && !u.Penalty.Given && !u.Ship.Given && !u.Retain.Given && !u.SwitchCost.Given {
 		u.Threshold = setting(m, &m.threshold, m.amount())
 	}
 	return u
@@ -121,12 +127,12 @@ func (m *model) adjust() engine.Update {
 	return u
 }
 
-// penalize now and then lets an update set or clear a point's own penalty.
+// penalize now and then lets an update set or clear a point's own penalty, and its tags.
 func (m *model) penalize(u engine.Update, p *modelPoint) engine.Update {
 	if m.mode == engine.Penalized && m.IntN(2) == 0 {
 		u.Penalty = setting(m, &p.penalty, math.Abs(m.amount()))
 	}
-	return u
+	return m.retag(u, p)
 }
 
 func (m *model) upsertNew(side int) engine.Update {

@@ -57,6 +57,7 @@ type modelPoint struct {
 	heard time.Time
 	// countdown is its lifetime.
 	countdown
+	traits
 }
 
 func newModel(seed uint64, metric engine.Metric, mode engine.MassMode, f flavour, size int) *model {
@@ -299,12 +300,16 @@ func (m *model) problem() engine.Problem {
 	points := [2][]engine.Point{{}, {}}
 	for side := range points {
 		for _, p := range m.points[side] {
-			points[side] = append(points[side], engine.Point{ID: p.id, Position: p.position, Weight: new(float(p.weight)), Penalty: p.penalty, Lifetime: p.seconds})
+			points[side] = append(points[side], engine.Point{
+				ID: p.id, Position: p.position, Weight: new(float(p.weight)), Penalty: p.penalty, Lifetime: p.seconds,
+				Tags: p.tags, Requires: p.requires,
+			})
 		}
 	}
 	problem := engine.Problem{
 		Metric: m.metric, Mass: m.mode, Seed: int64(m.dims), Sources: points[0], Targets: points[1],
 		MaxCost: m.maxCost, Penalty: m.penalty, Ship: m.ship, Threshold: m.threshold, Retain: m.retain, Holds: m.listHolds(),
+		SwitchCost: m.switchCost,
 	}
 	if m.sparse {
 		problem.Pairs = []engine.Pair{}
@@ -362,7 +367,7 @@ func (m *model) transport() (t transport, posed bool) {
 	t.most, t.costs = slices.MinFunc(limits, (*big.Rat).Cmp), make([][]float64, len(m.points[0]))
 	for i, p := range m.points[0] {
 		for _, q := range m.points[1] {
-			t.costs[i] = append(t.costs[i], m.cost(p, q))
+			t.costs[i] = append(t.costs[i], m.cost(p, q)-m.discount(pairOf(0, p, q)))
 		}
 	}
 	return t, true

@@ -20,6 +20,8 @@ type transport struct {
 type optimum struct {
 	cost, paid float64
 	shipped    *big.Rat
+	// exact is the cost without rounding.
+	exact *big.Rat
 }
 
 // solve ships along successive shortest paths, in exact arithmetic. It stops at
@@ -44,7 +46,7 @@ func (t transport) solve() optimum {
 	for v, penalty := range slices.Concat(t.penalties[:]...) {
 		pay(&o.left[v], penalty)
 	}
-	return optimum{float(total), float(absolute), new(big.Rat).Sub(t.most, &o.quota)}
+	return optimum{float(total), float(absolute), new(big.Rat).Sub(t.most, &o.quota), total}
 }
 
 // oracle numbers the sources first, and then the targets.

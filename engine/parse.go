@@ -10,6 +10,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
+	"github.com/otnode/otnode/engine/internal/tags"
 	"github.com/otnode/otnode/engine/internal/timer"
 )
 
@@ -27,6 +28,7 @@ type parsed struct {
 	points [2][]core.Point
 	totals [2]mass.Total
 	given  core.Given
+	tags   tags.Registry
 	holds  *hold.Book
 	timers timer.Set
 }
@@ -72,14 +74,18 @@ func (out *parsed) addSide(side graph.Side, points []Point, shape Shape) *Error 
 	for row, given := range points {
 		id, weight := given.name(row), weightOrOne(given.Weight)
 		err := cmp.Or(checkID(id), shape.checkPosition(given.Position), shape.checkWeight("weight", weight), shape.checkPenalty(given.Penalty),
-			checkSeconds("lifetime", given.Lifetime))
+			checkSeconds("lifetime", given.Lifetime), checkTags("tags", given.Tags), checkTags("requires", given.Requires))
+		bits, fits := out.tags.Add(given.Tags, given.Requires)
+		if err == nil && !fits {
+			err = tooManyTags()
+		}
 		if slot, taken := labels.slotOf[id]; taken {
 			err = refuse(DuplicateID, "row %d has the same ID; give each %s its own", slot-1, sideNames[side])
 		}
 		if err != nil {
 			return err.at("%ss[%d] (%.60q)", sideNames[side], row, id)
 		}
-		point := core.Point{Position: given.Position, Weight: mass.Exactly(weight), Penalty: copyOf(given.Penalty), Present: true}
+		point := core.Point{Position: given.Position, Weight: mass.Exactly(weight), Penalty: copyOf(given.Penalty), Tags: bits, Present: true}
 		labels.put(1+row, label{id: id, arrival: labels.arrive()})
 		out.points[side] = append(out.points[side], point)
 		out.totals[side].Add(point.Weight)

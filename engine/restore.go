@@ -47,7 +47,7 @@ func RestoreContext(ctx context.Context, source io.Reader) (*Instance, error) {
 		if in.core == nil {
 			in.loadCore(r.points, r.given, pacer)
 		} else {
-			in.core.Costs().Load(nil, r.given.Adjustments)
+			in.core.Costs().Load(nil, r.given.Adjustments, r.given.Discounts)
 		}
 		if !r.usable || !in.core.Resume(r.state) {
 			in.core.Solve()
@@ -62,6 +62,7 @@ type restoring struct {
 	src   *codec.Reader
 	pacer pace.Pacer
 
+	format uint64
 	points [2][]core.Point
 	given  core.Given
 	state  core.State
@@ -79,6 +80,7 @@ func (r *restoring) read() error {
 	} else if format == 0 {
 		return errors.New("it has no format")
 	}
+	r.format = format
 	r.in.extended = format > 1
 	shape, since, err := r.readKind()
 	for side := graph.Sources; err == nil && side <= graph.Targets; side++ {
@@ -88,11 +90,17 @@ func (r *restoring) read() error {
 	if err == nil && format >= 3 {
 		err = r.readHolds(shape)
 	}
+	if err == nil && format >= 3 {
+		err = r.readTags()
+	}
 	if err == nil {
 		err = r.readCosts(shape)
 	}
 	if err == nil {
 		r.readBasis()
+	}
+	if err == nil && format >= 3 {
+		err = r.readDiscounts()
 	}
 	return err
 }
@@ -115,6 +123,9 @@ func (r *restoring) readKind() (shape Shape, since [2]moment, err error) {
 		}
 		for range src.Count(1) {
 			s.Columns = append(s.Columns, src.String())
+		}
+		if r.format >= 3 {
+			s.SwitchCost = src.OptionalFloat()
 		}
 		*s = s.clone()
 	} else if in.mode.optional() {
@@ -255,9 +266,30 @@ func (r *restoring) readBasis() {
 		}
 		numbers = numbers[span:]
 	} else {
-		s.Walk = vertices
+		// A tour has three elements for each arc, and one more.
+		s.Walk = vertices[:len(vertices)-len(vertices)%3/2]
+	}
+	if len(numbers) == 2*span {
+		numbers, s.Remainders = numbers[:span], numbers[span:]
 	}
 	if len(numbers) == span {
 		s.Potentials = numbers
 	}
+}
+
+func (r *restoring) readDiscounts() error {
+	sources, targets := r.points[graph.Sources], r.points[graph.Targets]
+	r.given.Discounts = make(metric.Rows, len(sources))
+	for source := 1; source < len(sources); source++ {
+		row := make([]graph.Entry, r.src.Count(1))
+		for k := range row {
+			row[k].Slot = r.src.Below(len(targets))
+			between := sources[source].Present && targets[row[k].Slot].Present
+			if !between || k > 0 && row[k].Slot <= row[k-1].Slot || valueOr(r.in.settings.SwitchCost, 0) == 0 {
+				return errors.New("a discounted pair does not fit its points")
+			}
+		}
+		r.given.Discounts[source] = row
+	}
+	return nil
 }

@@ -97,6 +97,15 @@ type Potentials struct {
 	// Discounted lists the pairs that counted Problem.SwitchCost cheaper when the plan was
 	// chosen. The potentials hold for those lower costs.
 	Discounted []PairIDs `json:"discounted,omitempty"`
+	// Remainders is nil unless the costs paid lie too far apart for one float to hold a potential.
+	Remainders *Remainders `json:"remainders,omitempty"`
+}
+
+// Remainders holds the second parts of the potentials, by point ID. A potential is the sum
+// of its two parts, taken without rounding. A point that is left out has a remainder of zero.
+type Remainders struct {
+	Sources map[string]float64 `json:"sources"`
+	Targets map[string]float64 `json:"targets"`
 }
 
 // Cover proves that no plan ships more. Every allowed pair has an end among these

@@ -128,6 +128,7 @@ func (in *Instance) Expire(o Options) (Result, []Change, bool) {
 			c.expire(d)
 		}
 	}
+	_ = c.registerTags()                                   // fails only when tags are added
 	result, changes, _ := c.solve(context.Background(), o) // fails only when its context ends
 	return result, changes, true
 }

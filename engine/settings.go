@@ -29,7 +29,7 @@ func (p Problem) settings() Settings {
 
 // rules returns the settings that bear on the optimum.
 func (s Settings) rules() core.Rules {
-	return core.Rules{MaxCost: s.MaxCost, Penalty: s.Penalty, Ship: s.Ship}
+	return core.Rules{MaxCost: s.MaxCost, Penalty: s.Penalty, Ship: s.Ship, SwitchCost: s.SwitchCost}
 }
 
 // clone shares no memory with s. A Retain that limits nothing becomes nil.
@@ -106,7 +106,9 @@ func (s Settings) check(shape Shape) *Error {
 			return refuse(InvalidNumber, "%s is %g; give a finite number, or leave it out", number.name, x)
 		}
 	}
-	switch {
+	switch discount := valueOr(s.SwitchCost, 0); {
+	case math.IsNaN(discount) || discount < 0 || discount > maxCost:
+		return refuse(InvalidNumber, "switch_cost is %g; give from 0 to %g", discount, maxCost)
 	case valueOr(s.MaxCost, 0) < 0 && shape.Metric != Matrix:
 		return refuse(InvalidNumber, "max_cost is %g, and no %s cost is negative; give zero or more", *s.MaxCost, shape.Metric)
 	case s.Ship != nil && shape.Mass != Partial:

@@ -131,8 +131,8 @@ func (p Problem) checkShuffle() *Error {
 		return refuse(InvalidRequest, `a permutation test needs the costs within each side, which metric "matrix" lacks; give the points positions`)
 	case shape.Mass != Normalize && shape.Mass != Balanced:
 		return refuse(InvalidRequest, "a permutation test compares whole distributions, and mass %q may leave some behind; use normalize or balanced", shape.Mass)
-	case p.MaxCost != nil || len(p.Adjustments) > 0:
-		return refuse(InvalidRequest, "a permutation test pairs any point with any other, so it takes no max_cost and no adjustments; clear them")
+	case p.MaxCost != nil || len(p.Adjustments) > 0 || p.requiresTags():
+		return refuse(InvalidRequest, "a permutation test pairs any point with any other, so it takes no max_cost, adjustments or required tags; clear them")
 	}
 	return nil
 }

@@ -14,8 +14,8 @@ import (
 // differs can still read it, and solve it again.
 //
 // Format 2 adds the settings, penalties, times, sparse pairs and adjustments. An
-// instance that has never used any of them writes format 1. Format 3 adds the holds and
-// the timers, and is written only while the instance has any.
+// instance that has never used any of them writes format 1. Format 3 adds holds, timers,
+// tags and the cost of switching, and is written only while the instance has any.
 const (
 	snapshotMagic  = "otengine"
 	snapshotFormat = 3
@@ -24,7 +24,7 @@ const (
 // format returns the first format that can hold the instance.
 func (in *Instance) format() uint64 {
 	switch {
-	case in.holds.Len()+in.timers.Len() > 0:
+	case in.holds.Len()+in.timers.Len()+in.tags.Len() > 0 || in.settings.SwitchCost != nil:
 		return 3
 	case in.extended:
 		return 2
@@ -76,6 +76,9 @@ func (in *Instance) writeKind(out *codec.Writer) {
 	out.Uint(uint64(len(s.Columns)))
 	for _, name := range s.Columns {
 		out.String(name)
+	}
+	if in.format() >= 3 {
+		out.OptionalFloats(s.SwitchCost)
 	}
 }
 
@@ -136,6 +139,7 @@ func (in *Instance) writeContent(out *codec.Writer) {
 		}
 	}
 	in.writeHolds(out)
+	in.writeTagLists(out, slots)
 	in.writeCosts(out, slots)
 }
 
@@ -156,6 +160,7 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 		}
 	}
 	in.writeHolds(out)
+	in.writeTags(out, slots)
 	in.writeCosts(out, slots)
 }
 
@@ -166,7 +171,10 @@ const matesMark = 1
 // flows that are not its own. The vertices are a basis's Euler tour, or a matching's mates.
 // The numbers are a matching's potentials, and then those that go with the flows.
 //
-// A release that knows no matchings finds no tour in the mates, and solves the problem again.
+// A release of format 2 must solve the problem again where it would misread the solution. It
+// finds no tour in the mates, nor in a tour that ends with the root once more.
+//
+// From format 3, the discounted pairs follow.
 func (in *Instance) writeBasis(out *codec.Writer) {
 	s := in.core.State()
 	out.String(string(statuses[s.Status]))
@@ -180,21 +188,31 @@ func (in *Instance) writeBasis(out *codec.Writer) {
 	if s.Mates != nil {
 		vertices = s.Mates
 		vertices[graph.Root] = matesMark
+	} else if s.Novel {
+		vertices = append(vertices, graph.Root)
 	}
 	out.Uint(uint64(len(vertices)))
 	for _, v := range vertices {
 		out.Uint(uint64(v))
 	}
-	out.Uint(uint64(len(s.MatePotentials) + len(s.Potentials)))
+	out.Uint(uint64(len(s.MatePotentials) + len(s.Potentials) + len(s.Remainders)))
 	for _, potential := range s.MatePotentials {
 		out.Floats(float64(potential))
 	}
 	out.Floats(s.Potentials...)
+	out.Floats(s.Remainders...)
 	in.sortFlows(s.Flows)
 	out.Uint(uint64(len(s.Flows)))
 	for _, f := range s.Flows {
 		out.Uint(uint64(f.Source.Slot()))
 		out.Uint(uint64(f.Target.Slot()))
 		out.Floats(f.Mass)
+	}
+	for slot := 1; in.format() >= 3 && slot < len(in.points[graph.Sources].slots); slot++ {
+		row := in.core.Costs().Discounts(graph.At(graph.Sources, slot))
+		out.Uint(uint64(len(row)))
+		for _, e := range row {
+			out.Uint(uint64(e.Slot))
+		}
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/hold"
 	"github.com/otnode/otnode/engine/internal/mass"
+	"github.com/otnode/otnode/engine/internal/tags"
 	"github.com/otnode/otnode/engine/internal/timer"
 )
 
@@ -38,6 +39,8 @@ type change struct {
 	// holds is a draft of the instance's, and timers lists those that the batch sets or stops.
 	holds  hold.Book
 	timers []timer.Timer
+	// tags holds the tags in use once the batch has ended.
+	tags tags.Registry
 	// skipped lists the places of the updates that are skipped, and expired what ends unasked.
 	skipped []int
 	expired Expired
@@ -54,6 +57,8 @@ type draft struct {
 	inserted, moved, repriced, deleted bool
 	// place is that in the list of drafts.
 	place int
+	// lists holds the tags that the point has and those it requires, if the batch gives either.
+	lists *[2][]string
 	// wrote lists the costs that the point's own updates set. If replaced is set, the point
 	// loses all the costs that it had before the one at replacedAt.
 	wrote      []span
@@ -75,7 +80,7 @@ func (d *draft) reference() graph.Vertex {
 func (in *Instance) newChange(now moment) *change {
 	shape := in.Shape()
 	return &change{
-		in: in, now: now, shape: shape, settings: in.settings, holds: in.holds.Draft(),
+		in: in, now: now, shape: shape, settings: in.settings, tags: in.tags, holds: in.holds.Draft(),
 		totals: [2]mass.Decimal{in.core.Total(graph.Sources), in.core.Total(graph.Targets)},
 		counts: [2]int{shape.Sources, shape.Targets}, byID: [2]map[string]*draft{{}, {}},
 	}
@@ -105,7 +110,7 @@ func (in *Instance) stage(updates []Update, now moment) (*change, *Error) {
 		}
 	}
 	c.trim()
-	return c, c.shape.checkTotals(c.totals[0], c.totals[1])
+	return c, cmp.Or(c.registerTags(), c.shape.checkTotals(c.totals[0], c.totals[1]))
 }
 
 // shapeAfter counts every pair that the batch sets as a new one.
@@ -191,6 +196,9 @@ func (c *change) carry(d *draft, u *Update, isNew bool) (err *Error) {
 		u.Penalty.into(&d.Penalty)
 		d.repriced = true
 		err = c.shape.checkPenalty(d.Penalty)
+	}
+	if err == nil && (u.Tags != nil || u.Requires != nil) {
+		err = c.retag(d, u)
 	}
 	if err == nil && u.Lifetime.Given {
 		c.setTimer(keyOf(d.side, d.id), u.Lifetime.Value)

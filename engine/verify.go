@@ -21,7 +21,8 @@ const leeway = 1e-9
 // that no pair costs less than its two potentials, that each flow costs exactly
 // that, and that the potentials and the cover are as Potentials describes. All this
 // holds to 1e-9 of the costs that the plan pays, plus the rounding of the
-// potentials. A computed cost within 1e-9 of max_cost may count as on either side
+// potentials. If it pays penalties or given costs far above its others, that is 1e-9
+// of the others. A computed cost within 1e-9 of max_cost may count as on either side
 // of it. An infeasible problem has no such proof. Held flows are checked first, and the
 // rest of the plan against the mass that they leave.
 //
@@ -66,7 +67,8 @@ func Verify(p Problem, plan Plan, potentials Potentials) error {
 type entry struct {
 	id string
 	// mass is what the point has, and moved what the plan ships of it.
-	mass, moved, potential, penalty float64
+	mass, moved, penalty float64
+	potential            potential
 	// covered is set if the point is in Potentials.Cover.
 	covered bool
 }
@@ -80,7 +82,7 @@ func (e *entry) left() (left, margin float64) {
 type certificate struct {
 	problem Problem
 	mode    MassMode
-	tariff
+	pairCosts
 	quota
 	sides [2][]entry
 	rowOf [2]map[string]int
@@ -91,6 +93,10 @@ type certificate struct {
 	// it pays for a unit, mean is the mean, and reach the greatest. Negative costs
 	// count towards reach even if nothing pays them.
 	carried, mean, reach float64
+	// reference is the cost of which errors may be a share: the mean, or that of the lowest tier.
+	reference float64
+	// undiscounted is the flows at their true costs, if any pair has a discount.
+	flows, undiscounted, penalties part
 }
 
 func newCertificate(p Problem) *certificate {
@@ -103,13 +109,14 @@ func newCertificate(p Problem) *certificate {
 			c.sides[side][row] = entry{id: point.name(row), mass: valueOr(point.Weight, 1), penalty: valueOr(point.Penalty, valueOr(p.Penalty, 0))}
 		}
 	}
-	c.tariff = newTariff(p, c.rowOf)
+	c.pairCosts = newPairCosts(p, c.rowOf)
 	c.reach = -c.lowest
 	c.weigh()
 	return c
 }
 
-func (c *certificate) read(plan Plan, potentials Potentials) error {
+func (c *certificate) readPotentials(potentials Potentials) error {
+	remainders := valueOr(potentials.Remainders, Remainders{})
 	for side, values := range [2]map[string]float64{potentials.Sources, potentials.Targets} {
 		for row := range c.sides[side] {
 			e := &c.sides[side][row]
@@ -117,8 +124,19 @@ func (c *certificate) read(plan Plan, potentials Potentials) error {
 			if !given || math.IsNaN(value) || math.IsInf(value, 0) {
 				return fmt.Errorf("%s %q has no finite potential", sideNames[side], e.id)
 			}
-			e.potential = value
+			remainder := [2]map[string]float64{remainders.Sources, remainders.Targets}[side][e.id]
+			if math.IsNaN(remainder) || math.Abs(remainder) > 0x1p-52*math.Abs(value) {
+				return fmt.Errorf("%s %q has a remainder of %g, which is more than its potential can have lost", sideNames[side], e.id, remainder)
+			}
+			e.potential = potential{value, remainder}
 		}
+	}
+	return c.readDiscounts(potentials.Discounted, c.rowOf)
+}
+
+func (c *certificate) read(plan Plan, potentials Potentials) error {
+	if err := c.readPotentials(potentials); err != nil {
+		return err
 	}
 	for _, f := range plan.Flows {
 		i, isSource := c.rowOf[0][f.Source]
@@ -126,35 +144,44 @@ func (c *certificate) read(plan Plan, potentials Potentials) error {
 		if !isSource || !isTarget || math.IsNaN(f.Mass) || f.Mass <= 0 || math.IsInf(f.Mass, 1) {
 			return fmt.Errorf("the flow of %g from %q to %q is not a positive mass between two of the points", f.Mass, f.Source, f.Target)
 		}
-		cost, blur := c.price(i, j, true)
+		cost, blur := c.truePrice(i, j, true)
 		if math.IsInf(cost, 1) {
 			return fmt.Errorf("the flow from %q to %q uses a forbidden pair", f.Source, f.Target)
 		}
 		c.sides[0][i].moved += f.Mass
 		c.sides[1][j].moved += f.Mass
-		c.moved, c.blurred = c.moved+f.Mass, c.blurred+f.Mass*(blur+c.noise)
-		c.pay(f.Mass, cost)
+		c.moved, c.blurred = c.moved+f.Mass, c.blurred+f.Mass*(blur+c.noise+leeway*c.discount)
+		c.pay(f.Mass, c.discounted(i, j, cost), &c.flows)
+		if c.discount > 0 {
+			c.undiscounted.pay(f.Mass, cost)
+		}
+		c.total += f.Mass * cost
 	}
 	if c.mode == Penalized {
 		c.payPenalties(*plan.Cost)
 	}
+	c.findReference()
 	return c.readCover(potentials.Cover)
 }
 
-// pay counts a positive mass at a cost for each unit.
-func (c *certificate) pay(mass, cost float64) {
-	before := c.carried
+// pay counts a positive mass at a cost for each unit, in the whole and in a part.
+func (c *certificate) pay(mass, cost float64, in *part) {
+	before, size := c.carried, math.Abs(cost)
 	c.carried += mass
-	c.mean = before/c.carried*c.mean + mass/c.carried*math.Abs(cost)
-	c.total, c.reach = c.total+mass*cost, max(c.reach, math.Abs(cost))
+	c.mean = before/c.carried*c.mean + mass/c.carried*size
+	c.reach = max(c.reach, size)
+	in.pay(mass, cost)
 }
 
 // allowance is how far two potentials may miss a cost. Their rounding counts
 // only up to a size that an optimum could need, or huge ones would prove
 // anything.
-func (c *certificate) allowance(cost, u, v float64) float64 {
-	rounding := 0x1p-50 * min(math.Abs(u)+math.Abs(v), 0x1p24*c.reach)
-	return leeway*(c.mean+math.Abs(cost)) + rounding + c.noise
+func (c *certificate) allowance(cost float64, u, v potential) float64 {
+	size := min(math.Abs(u.value)+math.Abs(v.value), 0x1p24*c.reach)
+	if c.tiered() {
+		return leeway*c.reference + 0x1p-100*size + c.noise
+	}
+	return leeway*(c.mean+math.Abs(cost)) + 0x1p-50*size + c.noise
 }
 
 func (c *certificate) checkFlows(plan Plan) error {
@@ -167,10 +194,11 @@ func (c *certificate) checkFlows(plan Plan) error {
 		i, j := c.rowOf[0][f.Source], c.rowOf[1][f.Target]
 		u, v := c.sides[0][i].potential, c.sides[1][j].potential
 		cost, blur := c.price(i, j, true)
-		if math.Abs(cost-(u+v)) > c.allowance(cost, u, v)+blur {
-			return fmt.Errorf("the flow from %q to %q costs %v but its potentials sum to %v", f.Source, f.Target, cost, u+v)
+		if math.Abs(excess(u, v, cost)) > c.allowance(cost, u, v)+blur {
+			return fmt.Errorf("the flow from %q to %q costs %v but its potentials sum to %v", f.Source, f.Target, cost, u.value+v.value)
 		}
-		if gap := math.Abs(cost - f.Cost); priced && (math.IsNaN(gap) || gap > c.allowance(cost, 0, 0)+blur) {
+		cost, blur = c.truePrice(i, j, true)
+		if gap := math.Abs(cost - f.Cost); priced && (math.IsNaN(gap) || gap > leeway*(c.reference+math.Abs(cost))+c.noise+blur) {
 			return fmt.Errorf("the flow from %q to %q claims a cost of %v but costs %v", f.Source, f.Target, f.Cost, cost)
 		}
 	}

@@ -68,10 +68,11 @@ func (c *certificate) payPenalties(claimed float64) {
 		for _, e := range entries {
 			left, margin := e.left()
 			if left > margin && e.penalty > 0 {
-				c.pay(left, e.penalty)
+				c.pay(left, e.penalty, &c.penalties)
+				c.total += left * e.penalty
 				left = 0
 			}
-			if e.moved > 0 && e.potential > e.penalty/2 {
+			if e.moved > 0 && e.potential.value > e.penalty/2 {
 				doubt, highest = doubt+e.penalty*(math.Abs(left)+0x1p-46*e.mass), max(highest, e.penalty)
 			}
 		}
@@ -85,27 +86,31 @@ func (c *certificate) payPenalties(claimed float64) {
 func (c *certificate) checkMasses(Plan) error {
 	for side, entries := range c.sides {
 		// No potential on a side with a surplus exceeds top, and a point that keeps mass has it.
-		top := math.Inf(-1)
+		top := entries[0].potential
 		for _, e := range entries {
-			top = max(top, e.potential)
+			if above(e.potential, top) > 0 {
+				top = e.potential
+			}
 		}
 		for _, e := range entries {
 			zero := c.allowance(0, e.potential, top)
 			if c.mode == Penalized {
-				top, zero = e.penalty, c.allowance(e.penalty, e.potential, 0)
+				top = potential{value: e.penalty}
+				zero = c.allowance(e.penalty, e.potential, potential{})
 			} else if c.anchored {
-				top, zero = 0, c.allowance(0, e.potential, 0)
+				top = potential{}
+				zero = c.allowance(0, e.potential, top)
 			}
 			switch left, margin := e.left(); {
 			case left < -margin || left > margin+c.trace && !c.surplus[side]:
 				return fmt.Errorf("%s %q has mass %g but the plan ships %g", sideNames[side], e.id, e.mass, e.moved)
 			case !c.surplus[side]:
-			case e.potential-top > zero && c.mode == Penalized:
-				return fmt.Errorf("%s %q has a potential of %g, above its penalty of %g", sideNames[side], e.id, e.potential, top)
-			case e.potential-top > zero:
-				return fmt.Errorf("%s %q is on the heavier side but its potential is positive, %g", sideNames[side], e.id, e.potential)
-			case left > margin && top-e.potential > zero:
-				return fmt.Errorf("%s %q has mass left over but its potential is %g, not %g", sideNames[side], e.id, e.potential, top)
+			case above(e.potential, top) > zero && c.mode == Penalized:
+				return fmt.Errorf("%s %q has a potential of %g, above its penalty of %g", sideNames[side], e.id, e.potential.value, top.value)
+			case above(e.potential, top) > zero:
+				return fmt.Errorf("%s %q is on the heavier side but its potential is positive, %g", sideNames[side], e.id, e.potential.value)
+			case left > margin && above(top, e.potential) > zero:
+				return fmt.Errorf("%s %q has mass left over but its potential is %g, not %g", sideNames[side], e.id, e.potential.value, top.value)
 			}
 		}
 	}

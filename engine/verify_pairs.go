@@ -20,7 +20,7 @@ var screenGeometries = map[Metric]screen.Geometry{
 	Cosine: screen.HalfSquares, Haversine: screen.Arcs,
 }
 
-// pairTest looks for one kind of fault in every pair. Unless it has an adjustment, a
+// pairTest looks for one kind of fault in every pair. Unless it is adjusted or discounted, a
 // pair can be faulty only if it is allowed, and if the heights of its two points
 // exceed its cost by more than slack.
 type pairTest struct {
@@ -31,13 +31,19 @@ type pairTest struct {
 
 // underpriced finds the pairs that cost less than their potentials.
 func (c *certificate) underpriced() pairTest {
-	return pairTest{c.violates, func(e *entry) float64 { return e.potential }, c.allowance(0, 0, 0)}
+	height := func(e *entry) float64 { return e.potential.value }
+	if c.tiered() {
+		// This is above both parts together, by more than a sum of two is rounded.
+		height = func(e *entry) float64 { return e.potential.value + 0x1p-50*math.Abs(e.potential.value) }
+	}
+	return pairTest{c.violates, height, c.allowance(0, potential{}, potential{})}
 }
 
 func (c *certificate) violates(i, j int) bool {
 	u, v := c.sides[0][i].potential, c.sides[1][j].potential
 	cost, blur := c.price(i, j, false)
-	return u+v > cost && u+v-cost > c.allowance(cost, u, v)+blur
+	over := excess(u, v, cost)
+	return over > 0 && over > c.allowance(cost, u, v)+blur
 }
 
 // uncovered finds the allowed pairs that have no end in the cover.
@@ -67,7 +73,7 @@ func (c *certificate) checkPairs(Plan) error {
 	}
 	source, target := c.sides[0][i], c.sides[1][j]
 	cost, _ := c.price(i, j, false)
-	return fmt.Errorf("the pair from %q to %q costs %v, less than its potentials' sum %v", source.id, target.id, cost, source.potential+target.potential)
+	return fmt.Errorf("the pair from %q to %q costs %v, less than its potentials' sum %v", source.id, target.id, cost, source.potential.value+target.potential.value)
 }
 
 // firstFault returns the first source that is in a faulty pair, with its first such target.
@@ -128,11 +134,13 @@ func (c *certificate) screenPairs(test pairTest) []bool {
 	faulty := screen.Check{
 		Geometry: screenGeometries[metric], Sources: sides[0], Targets: sides[1],
 		Violates: test.faulty, Slack: test.slack, Limit: c.limit,
-		TellsApart: func(i int) bool { return len(c.adjustments[i]) > 0 },
+		TellsApart: func(i int) bool { return len(c.adjustments[i])+len(c.discounts[i]) > 0 || c.tags != nil || c.tiered() },
 	}.Faulty()
-	// Geometry says nothing of a pair that an adjustment makes cheaper.
-	for i, found := range c.adjustments.test(test) {
-		faulty[i] = faulty[i] || found
+	// Geometry says nothing of a pair that an adjustment or a discount makes cheaper.
+	for _, cheaper := range []listing{c.adjustments, c.discounts} {
+		for i, found := range cheaper.test(test) {
+			faulty[i] = faulty[i] || found
+		}
 	}
 	return faulty
 }

@@ -59,18 +59,18 @@ func tightCertificate(r *rand.Rand, metric Metric) *certificate {
 	// every pair with that source tight.
 	roughness, slope, shift := float64(r.IntN(2)), float64(r.IntN(2)), []float64{0, 0, 1, 1e9}[r.IntN(4)]*c.plain(0, 0)
 	for j := range targets {
-		targets[j].potential = c.plain(0, j)*(slope+roughness*r.Float64()/10) + shift
+		targets[j].potential.value = c.plain(0, j)*(slope+roughness*r.Float64()/10) + shift
 	}
 	for i := range sources {
-		sources[i].potential = math.Inf(1)
+		sources[i].potential.value = math.Inf(1)
 		for j := range targets {
-			sources[i].potential = min(sources[i].potential, c.plain(i, j)-targets[j].potential)
+			sources[i].potential.value = min(sources[i].potential.value, c.plain(i, j)-targets[j].potential.value)
 		}
 	}
 	for j := range targets {
-		targets[j].potential = math.Inf(1)
+		targets[j].potential.value = math.Inf(1)
 		for i := range sources {
-			targets[j].potential = min(targets[j].potential, c.plain(i, j)-sources[i].potential)
+			targets[j].potential.value = min(targets[j].potential.value, c.plain(i, j)-sources[i].potential.value)
 		}
 	}
 	// A plan that costs nothing leaves the bounds no slack for their rounding.
@@ -82,7 +82,7 @@ func tightCertificate(r *rand.Rand, metric Metric) *certificate {
 // tipping returns the two neighbouring potentials of one point between which its
 // first pair begins to violate.
 func tipping(c *certificate, side, row int) (innocent, guilty float64) {
-	potential := &c.sides[side][row].potential
+	potential := &c.sides[side][row].potential.value
 	defer func(was float64) { *potential = was }(*potential)
 	violates := func(value float64) bool {
 		*potential = value
@@ -129,17 +129,17 @@ func TestScreeningAgreesWithAllPairs(t *testing.T) {
 			row := r.IntN(len(c.sides[side]))
 			innocent, guilty := tipping(c, side, row)
 			for _, planted := range []float64{guilty, guilty + 1e-6*math.Abs(guilty), math.MaxFloat64} {
-				if c.sides[side][row].potential = planted; !compare(fmt.Sprint("planted ", planted)) && planted == guilty {
+				if c.sides[side][row].potential.value = planted; !compare(fmt.Sprint("planted ", planted)) && planted == guilty {
 					t.Fatalf("seed %d: the planted potential violates nothing", seed)
 				}
 			}
-			c.sides[side][row].potential = innocent
+			c.sides[side][row].potential.value = innocent
 			compare("just within the allowance")
 		}
 		// Every source at once, each by the least that violates.
 		for i := range c.sides[0] {
 			if i < 30 {
-				_, c.sides[0][i].potential = tipping(c, 0, i)
+				_, c.sides[0][i].potential.value = tipping(c, 0, i)
 			}
 		}
 		compare("many planted")
@@ -158,7 +158,7 @@ func TestScreeningAgreesUnderARadiusAndAdjustments(t *testing.T) {
 					c.adjustments[i] = append(c.adjustments[i], listed{j, by})
 				}
 			}
-			c.sides[0][i].potential += float64(r.IntN(2)) * r.Float64() * c.limit
+			c.sides[0][i].potential.value += float64(r.IntN(2)) * r.Float64() * c.limit
 		}
 		for _, entries := range c.sides {
 			for row := range entries {

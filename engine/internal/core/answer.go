@@ -73,35 +73,68 @@ func (c *Core) show(flows []Flow) {
 	c.overrides = maps.Collect(maps.All(overrides))
 }
 
-// Potentials returns, by vertex and for reading, the potentials that prove the plan
-// optimal. The status must be Optimal.
+// Potentials returns, by vertex, the potentials that prove the plan optimal. The status
+// must be Optimal.
 func (c *Core) Potentials() []float64 {
-	if c.refined != nil {
-		return c.refined
+	potentials, _ := c.PotentialsInParts()
+	return potentials
+}
+
+// PotentialsInParts also returns what must be added to those potentials, where the costs
+// paid lie too far apart for one float. That is nil for most plans.
+func (c *Core) PotentialsInParts() (potentials, remainders []float64) {
+	exact := c.refined
+	if exact == nil && c.asMaximal {
+		exact = c.penaltyPotentials()
 	}
+	if exact == nil {
+		return c.solutionPotentials(), nil
+	}
+	potentials, remainders = make([]float64, len(exact)), make([]float64, len(exact))
+	for v, potential := range exact {
+		potentials[v], remainders[v] = potential.sum, potential.lost
+	}
+	if !slices.ContainsFunc(remainders, func(x float64) bool { return x != 0 }) {
+		remainders = nil
+	}
+	return potentials, remainders
+}
+
+func (c *Core) solutionPotentials() []float64 {
 	if sorted, ok := c.solution.(*line); ok {
 		return sorted.potentials(c)
 	}
-	values := c.anchored(c.solution)
+	values := c.withoutSlacks(c.anchored(c.solution))
 	for v := range values {
 		values[v] = scaled(values[v], -c.exponent)
 	}
-	return c.withoutSlacks(values)
+	return values
 }
 
-// potentialReader is Potentials for a few vertices, and up to a common shift. It reads
-// all points only if they are on a line.
-func (c *Core) potentialReader() func(graph.Vertex) float64 {
-	if _, sorted := c.solution.(*line); sorted || c.refined != nil {
-		values := c.Potentials()
-		return func(v graph.Vertex) float64 { return values[v] }
+func inOne(potentials, remainders []float64) []compensated {
+	exact := make([]compensated, len(potentials))
+	for v, potential := range potentials {
+		exact[v].sum = potential
+		if remainders != nil {
+			exact[v].lost = remainders[v]
+		}
 	}
-	return func(v graph.Vertex) float64 {
+	return exact
+}
+
+// potentialReader gives the potentials of a few vertices, up to a common shift. For most
+// plans it reads no others.
+func (c *Core) potentialReader() func(graph.Vertex) compensated {
+	if _, sorted := c.solution.(*line); sorted || c.refined != nil || c.asMaximal {
+		exact := inOne(c.PotentialsInParts())
+		return func(v graph.Vertex) compensated { return exact[v] }
+	}
+	return func(v graph.Vertex) compensated {
 		potential := c.solution.potential(v)
 		if c.mode == mass.Penalized {
 			potential += c.solution.potential(graph.At(v.Side().Other(), 0))
 		}
-		return scaled(float64(potential), -c.exponent)
+		return compensated{sum: scaled(float64(potential), -c.exponent)}
 	}
 }
 

@@ -12,19 +12,30 @@ import (
 )
 
 // tolerance bounds how far the integer cost of a flow may lie below the true one, as a
-// share of that cost plus the plan's mean. Integer costs are lower bounds, so the plan is
-// then within twice this of the optimum.
+// share of the plan's mean cost. Integer costs are lower bounds, so the plan is then
+// within this of the optimum.
 const tolerance = 0x1p-32
 
 // arc is a positive flow, under one of its ends. Its zero value stands for none.
 type arc struct {
 	// flow is never changed in place.
 	flow big.Int
-	// cost is the true cost of a unit.
-	cost  float64
-	other graph.Vertex
+	// cost is that of a unit while the plan is chosen, and trueCost that without any discount.
+	cost, trueCost float64
+	other          graph.Vertex
 	// dust is set if the plan leaves the flow out: see isDust.
 	dust bool
+}
+
+// priced returns the arc under v, with the costs that the table now gives it.
+func (c *Core) priced(v graph.Vertex, a arc) arc {
+	pair := graph.Join(v, a.other)
+	a.cost = c.costs.Cost(pair)
+	a.trueCost = a.cost
+	if c.costs.IsDiscounted(pair) {
+		a.trueCost = c.costs.TrueCost(pair)
+	}
+	return a
 }
 
 func (a *arc) exists() bool { return a.flow.Sign() > 0 }
@@ -45,13 +56,17 @@ type arcs struct {
 
 	// stranded counts the arcs that are forbidden. The sums leave them out.
 	stranded int
-	// cost is what the arcs pay, penalties included, and rewards the part that is negative.
-	cost, rewards wide.Sum
+	// pairs is the true cost of what is shipped. Adding toAbsolute makes that the sum of the
+	// absolute costs. penalties is what the rest pays.
+	pairs, toAbsolute, penalties wide.Sum
+	// pairTiers is empty unless given is set, for costs that hold numbers which a user wrote.
+	pairTiers, penaltyTiers histogram
+	given                   bool
 	// shipped is the mass that goes between points, and penalized the mass that pays to stay.
 	shipped, penalized big.Int
-	// coarse counts the arcs whose integer cost is off by more than tolerance times their
-	// cost, and saturated those that are off by a whole integer more than that.
-	coarse, saturated int
+	// rounded counts the arcs whose integer cost is rounded down, and saturated those whose
+	// cost is beyond the ceiling.
+	rounded, saturated int
 	// specks holds the vertices whose flows have no more than speckBits, and so may be dust.
 	specks    map[graph.Vertex]bool
 	speckBits int
@@ -72,7 +87,7 @@ func (c *Core) newArcs(s solution, exponent int, ceiling float64) *arcs {
 	a := &arcs{
 		byVertex: make([]arc, graph.Span(c.costs)),
 		exponent: exponent, ceiling: ceiling, up: newPower(exponent), down: newPower(-exponent),
-		specks: map[graph.Vertex]bool{}, speckBits: c.speckBits(),
+		specks: map[graph.Vertex]bool{}, speckBits: c.speckBits(), given: c.hasGivenCosts(),
 	}
 	var last arc
 	s.fileAll(func(v, other graph.Vertex, flow *big.Int) {
@@ -84,8 +99,7 @@ func (c *Core) newArcs(s solution, exponent int, ceiling float64) *arcs {
 			last.flow = copyOf(flow)
 		}
 		last.other = other
-		last.cost = c.costs.Cost(graph.Join(v, other))
-		a.set(v, last)
+		a.set(v, c.priced(v, last))
 	})
 	return a
 }
@@ -127,7 +141,6 @@ func (a *arcs) set(v graph.Vertex, to arc) {
 // count counts the arc under v into the sums, or with a sign of -1 out of them.
 func (a *arcs) count(v graph.Vertex, sign int) {
 	one := &a.byVertex[v]
-	carried := &a.penalized
 	switch {
 	case !one.exists():
 		return
@@ -135,24 +148,19 @@ func (a *arcs) count(v graph.Vertex, sign int) {
 		a.stranded += sign
 		return
 	case one.ships(v):
-		carried = &a.shipped
+		a.countShipped(one, sign)
 	case one.cost == 0:
 		return
+	default:
+		addSigned(&a.penalized, &one.flow, sign)
+		a.penalties.Add(&one.flow, float64(sign)*one.cost)
+		a.penaltyTiers.add(one.cost, sign)
 	}
-	if sign > 0 {
-		carried.Add(carried, &one.flow)
-	} else {
-		carried.Sub(carried, &one.flow)
-	}
-	a.cost.Add(&one.flow, float64(sign)*one.cost)
-	a.rewards.Add(&one.flow, float64(sign)*min(one.cost, 0))
-
-	seen := a.down.times(min(math.Floor(a.up.times(one.cost)), a.ceiling))
-	if excess := one.cost - seen - float64(tolerance*math.Abs(one.cost)); excess > 0 {
-		a.coarse += sign
-		if a.up.times(excess) > 1 {
-			a.saturated += sign
-		}
+	integer := math.Floor(a.up.times(one.cost))
+	if integer > a.ceiling {
+		a.saturated += sign
+	} else if a.down.times(integer) < one.cost {
+		a.rounded += sign
 	}
 	switch {
 	case one.flow.BitLen() > a.speckBits:
@@ -160,6 +168,26 @@ func (a *arcs) count(v graph.Vertex, sign int) {
 		a.specks[v] = true
 	default:
 		delete(a.specks, v)
+	}
+}
+
+func (a *arcs) countShipped(one *arc, sign int) {
+	addSigned(&a.shipped, &one.flow, sign)
+	a.pairs.Add(&one.flow, float64(sign)*one.trueCost)
+	if size := math.Abs(one.cost); size != one.trueCost {
+		a.toAbsolute.Add(&one.flow, float64(sign)*size)
+		a.toAbsolute.Add(&one.flow, float64(-sign)*one.trueCost)
+	}
+	if a.given {
+		a.pairTiers.add(one.cost, sign)
+	}
+}
+
+func addSigned(sum, term *big.Int, sign int) {
+	if sign > 0 {
+		sum.Add(sum, term)
+	} else {
+		sum.Sub(sum, term)
 	}
 }
 
@@ -173,13 +201,16 @@ func (a *arcs) mostExpensive() (most float64) {
 	return most
 }
 
-// payment is what some arcs pay in true costs.
+// payment is what some arcs pay.
 type payment struct {
 	cost float64
 	// carried is the mass that is shipped or penalized.
 	shipped, carried *big.Int
 	// mean is that of the absolute costs paid, per unit of the mass carried.
 	mean float64
+	// reference is the cost of which errors may be a share: the mean, or else the mean of
+	// the lowest tier.
+	reference float64
 	// exact is set if the integer costs prove the arcs optimal, to within tolerance.
 	exact bool
 }
@@ -190,19 +221,56 @@ func (c *Core) payment(a *arcs) payment {
 		p.shipped = new(big.Int).Set(&a.shipped)
 		p.carried = new(big.Int).Add(&a.shipped, &a.penalized)
 	}
-	if p.carried.Sign() > 0 {
-		total, rewards := a.cost.Value(), a.rewards.Value()
-		p.cost = mass.Quotient(total, c.scale.Unit)
-		absolute := new(big.Float).SetPrec(64).Sub(total, rewards.SetMantExp(rewards, 1))
-		p.mean = mass.Quotient(absolute, p.carried)
+	pairs, penalties := a.pairs.Value(), a.penalties.Value()
+	absolute := wide.Plus(pairs, a.toAbsolute.Value())
+	p.mean = meanOf(wide.Plus(absolute, penalties), p.carried)
+	var pairMean, penaltyMean, trueMean float64
+	if a.penalized.Sign() > 0 {
+		pairMean, penaltyMean = meanOf(absolute, p.shipped), meanOf(penalties, &a.penalized)
 	}
+	if c.costs.Discount > 0 {
+		trueMean = math.Abs(meanOf(pairs, p.shipped))
+	}
+	if c.asMaximal {
+		penalties = c.sharedPenalties(p.shipped)
+	}
+	p.cost = mass.Quotient(wide.Plus(pairs, penalties), c.scale.Unit)
+
+	p.reference = min(p.mean, a.lowestTier(p.mean, pairMean, penaltyMean, trueMean))
+	p.exact = c.proves(a, p.reference)
+	if !p.exact && p.tiered() {
+		p.reference = min(p.mean, max(p.reference, c.tierFloor(a)))
+		p.exact = c.proves(a, p.reference)
+	}
+	return p
+}
+
+func meanOf(total *big.Float, carried *big.Int) float64 {
+	if carried.Sign() == 0 {
+		return 0
+	}
+	return mass.Quotient(total, carried)
+}
+
+func (p payment) tiered() bool { return p.reference < p.mean }
+
+// sharedPenalties returns what the mass that is not shipped pays, at the problem's penalty.
+func (c *Core) sharedPenalties(shipped *big.Int) *big.Float {
+	var sum wide.Sum
+	for _, total := range c.scale.Slack {
+		sum.Add(new(big.Int).Sub(total, shipped), *c.rules.Penalty)
+	}
+	return sum.Value()
+}
+
+// proves reports whether the integer costs of some arcs are within tolerance of a reference cost.
+func (c *Core) proves(a *arcs, reference float64) bool {
 	// Scaling down can flush a tiny negative cost to zero, which is no lower bound.
 	// Only a plan that pays next to nothing at this scale would miss the difference.
 	const nextToNothing = 0x1p-900
-	meanInteger := math.Ldexp(p.mean, a.exponent)
-	flushed := c.mayBeNegative() && a.exponent < 0 && meanInteger < nextToNothing
-	p.exact = !flushed && a.saturated == 0 && (a.coarse == 0 || meanInteger >= 1/tolerance)
-	return p
+	integer := math.Ldexp(reference, a.exponent)
+	flushed := c.mayBeNegative() && a.exponent < 0 && integer < nextToNothing
+	return !flushed && a.saturated == 0 && (a.rounded == 0 || integer >= 1/tolerance)
 }
 
 // isDust reports whether the arc under v is what weights such as 1/3 leave by not quite
@@ -211,12 +279,12 @@ func (c *Core) payment(a *arcs) payment {
 // potentials are as large as it is, and a reader of the plan must see why.
 func (c *Core) isDust(v graph.Vertex, one *arc, paid payment) bool {
 	const ofAPoint, farAboveMean = 0x1p-34, 0x1p20
-	if !one.ships(v) || math.Abs(one.cost) > farAboveMean*paid.mean {
+	if !one.ships(v) || math.Abs(one.cost) > farAboveMean*paid.reference {
 		return false
 	}
 	share := func(mass *big.Int) float64 { return wide.Float(mass, -paid.carried.BitLen()) }
 	size, whole := share(&one.flow), share(paid.carried)
-	negligible := tolerance * paid.mean * whole / float64(2+c.size())
+	negligible := tolerance * paid.reference * whole / float64(2+c.size())
 	if size >= speck*whole || size*math.Abs(one.cost) > negligible {
 		return false
 	}

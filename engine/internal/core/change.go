@@ -18,6 +18,11 @@ type Change struct {
 	// Costs is in the order of the batch. Each has an end whose update is Repriced, and
 	// none has an end that the batch removes.
 	Costs []PairCost
+	// AlsoStanding lists pairs that count as part of the standing plan, though the core's
+	// own has no flow on them.
+	AlsoStanding []graph.Pair
+	// discounted counts the updates that only change discounts.
+	discounted int
 }
 
 // Update gives a slot a new content, which is Vacant to remove its point.
@@ -40,6 +45,9 @@ type PairCost struct {
 	graph.Pair
 	Cost       float64
 	Adjustment bool
+	// Discount, which only the core sets, takes the discount from a pair if Cost is zero,
+	// and otherwise gives it.
+	Discount bool
 }
 
 // steps is a change as the methods need it.
@@ -63,6 +71,7 @@ type steps struct {
 // Apply makes the next version, and returns it with the flows that it changes. Those are
 // in no fixed order, and hold until the next call.
 func (c *Core) Apply(change *Change) (Outcome, []FlowChange) {
+	change = c.withDiscounts(change)
 	c.edit.begin(c.version, change, false)
 	defer c.edit.end()
 	return c.makeVersion(change)
@@ -72,6 +81,7 @@ func (c *Core) Apply(change *Change) (Outcome, []FlowChange) {
 // core as it was even if the pacer cuts it short with a panic.
 func (c *Core) DryRun(change *Change, pacer pace.Pacer) (Outcome, []FlowChange) {
 	lasting, finished := c.pacer, false
+	change = c.withDiscounts(change)
 	c.edit.begin(c.version, change, true)
 	defer func() {
 		c.pacer = lasting
@@ -87,6 +97,7 @@ func (c *Core) DryRun(change *Change, pacer pace.Pacer) (Outcome, []FlowChange) 
 func (c *Core) makeVersion(change *Change) (Outcome, []FlowChange) {
 	c.outcome.Pivots, c.outcome.Method, c.outcome.Steps = 0, NoMethod, 0
 	if !c.solveNext(c.record(change)) {
+		c.noteLagging(change, nil)
 		return c.outcome, nil
 	}
 	c.conclude()
@@ -94,6 +105,7 @@ func (c *Core) makeVersion(change *Change) (Outcome, []FlowChange) {
 	if c.keepStandingPlan(changes) {
 		changes = nil
 	}
+	c.noteLagging(change, changes)
 	return c.outcome, changes
 }
 
@@ -168,7 +180,7 @@ func (c *Core) swapPoint(v graph.Vertex, p Point) (old Point) {
 	slot := c.Point(v)
 	old = *slot
 	*slot = p
-	if old.Present != p.Present || !old.Weight.Equal(p.Weight) {
+	if old.Present != p.Present || old.Penalty != p.Penalty || !old.Weight.Equal(p.Weight) {
 		c.count(v.Side(), &old, -1)
 		c.count(v.Side(), &p, 1)
 	}

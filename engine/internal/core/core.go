@@ -24,6 +24,7 @@ type Point struct {
 	Weight   mass.Decimal
 	// Penalty is the point's own, or nil.
 	Penalty *float64
+	Tags    graph.Tags
 	// Present is false in a vacant slot, and in slot 0, which is the slack's.
 	Present bool
 }
@@ -33,7 +34,12 @@ var Vacant = Point{Weight: mass.Zero}
 
 // Rules holds the settings that bear on the optimum. Each may be nil.
 type Rules struct {
-	MaxCost, Penalty, Ship *float64
+	MaxCost, Penalty, Ship, SwitchCost *float64
+}
+
+// changeCosts reports whether going from some rules to r changes the costs of all points.
+func (r Rules) changeCosts(old Rules) bool {
+	return differs(r.MaxCost, old.MaxCost) || differs(r.Penalty, old.Penalty) || differs(r.SwitchCost, old.SwitchCost)
 }
 
 // Problem is what a core starts from.
@@ -87,6 +93,8 @@ type Core struct {
 	// counts is each side's number of points, and weighted the number that have weight.
 	counts   [2]int
 	weighted int
+	// ownPenalties counts the points that have one.
+	ownPenalties int
 
 	version
 	// edit is the version in the making.
@@ -104,17 +112,20 @@ type version struct {
 	scale mass.Scale
 	// exponent is the power of two by which costs are scaled to integers.
 	exponent int
-	solution solution
+	// asMaximal is set if the table holds the costs of Maximal, under Penalized.
+	asMaximal bool
+	solution  solution
 	// arcs holds the solution's flows, and what they pay.
 	arcs *arcs
 	// overrides holds the pairs where the plan differs from arcs, with their reported
 	// masses. It is empty unless an earlier plan is as good, or refine has found a better.
 	overrides map[graph.Pair]float64
 	// refined holds the potentials by vertex, if they are not the solution's.
-	refined []float64
+	refined []compensated
 	// paid is what the plan pays, while a version is made.
 	paid    payment
 	gap     gap
+	lagging lagging
 	outcome Outcome
 }
 
@@ -141,7 +152,7 @@ func (c *Core) Solve() Outcome {
 
 func (c *Core) firstVersion(solve func()) Outcome {
 	c.solution, c.arcs = nil, nil
-	c.outcome = Outcome{}
+	c.outcome, c.gap, c.lagging = Outcome{}, gap{}, lagging{}
 	solve()
 	c.conclude()
 	c.edit = edit{}
@@ -178,6 +189,9 @@ func (c *Core) count(side graph.Side, p *Point, sign int) {
 	}
 	c.counts[side] += sign
 	c.weighted += sign * p.Weight.Sign()
+	if p.Penalty != nil {
+		c.ownPenalties += sign
+	}
 	if sign > 0 {
 		c.totals[side].Add(p.Weight)
 	} else {

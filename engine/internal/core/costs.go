@@ -6,7 +6,6 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 )
 
@@ -21,6 +20,8 @@ type Given struct {
 	// under metric.Matrix. Without it, every pair is forbidden.
 	Row                func(source int, costs []float64)
 	Pairs, Adjustments metric.Rows
+	// Discounts marks the pairs that were discounted when the standing plan was chosen.
+	Discounts metric.Rows
 }
 
 // buildCosts makes the table.
@@ -28,7 +29,7 @@ func (c *Core) buildCosts(given Given) {
 	sources, targets := len(c.points[graph.Sources]), len(c.points[graph.Targets])
 	c.costs = metric.New(c.kind, c.dims, sources, targets)
 	c.costs.Pace = c.pacer
-	c.costs.Load(given.Pairs, given.Adjustments)
+	c.costs.Load(given.Pairs, given.Adjustments, given.Discounts)
 	c.layRules()
 	if given.Row != nil && targets > 1 {
 		row := make([]float64, targets-1)
@@ -39,8 +40,11 @@ func (c *Core) buildCosts(given Given) {
 			}
 		}
 	}
+	points := c.vertices()[2:]
+	for _, v := range points {
+		c.costs.SetTags(v, c.Point(v).Tags)
+	}
 	if c.hasPositions() {
-		points := c.vertices()[2:]
 		for _, v := range points {
 			c.costs.Place(v, c.Point(v).Position)
 		}
@@ -54,7 +58,12 @@ func (c *Core) mayBeNegative() bool { return !c.hasPositions() || !c.costs.Plain
 
 // layRules gives the table new rules.
 func (c *Core) layRules() {
-	c.costs.Rules = metric.Rules{MaxCost: valueOr(c.rules.MaxCost, math.Inf(1))}
+	c.asMaximal = c.needsMaximal()
+	c.layRulesAsSet()
+}
+
+func (c *Core) layRulesAsSet() {
+	c.costs.Rules = metric.Rules{MaxCost: valueOr(c.rules.MaxCost, math.Inf(1)), Discount: valueOr(c.rules.SwitchCost, 0)}
 	if !c.mode.Optional() {
 		return
 	}
@@ -66,15 +75,19 @@ func (c *Core) layRules() {
 	}
 }
 
-// stayingCost returns what a unit of a point's mass pays for not being shipped.
+// stayingCost returns the cost of a point's pair with the other side's slack.
 func (c *Core) stayingCost(v graph.Vertex) float64 {
 	switch {
-	case c.mode == mass.Penalized:
-		return valueOr(c.Point(v).Penalty, valueOr(c.rules.Penalty, 0))
-	case c.mode == mass.Maximal && v.Side() == graph.Sources:
+	case !c.maximal():
+		return c.penalty(v)
+	case v.Side() == graph.Sources:
 		return math.Inf(1)
 	}
 	return 0
+}
+
+func (c *Core) penalty(v graph.Vertex) float64 {
+	return valueOr(c.Point(v).Penalty, valueOr(c.rules.Penalty, 0))
 }
 
 // prepareCosts makes room in the table for some steps. The first point needs a new table,
@@ -152,14 +165,18 @@ func (c *Core) place(updates []*Update, costs []PairCost) {
 			c.costs.Place(v, u.Point.Position)
 			moved = append(moved, v)
 		}
+		c.costs.SetTags(v, u.Point.Tags)
 		if c.mode.Optional() {
 			c.costs.Staying[v.Side()][v.Slot()] = c.stayingCost(v)
 		}
 	}
 	for _, cost := range costs {
-		if cost.Adjustment {
+		switch {
+		case cost.Adjustment:
 			c.costs.Adjust(cost.Pair, cost.Cost)
-		} else {
+		case cost.Discount:
+			c.costs.SetDiscounted(cost.Pair, cost.Cost != 0)
+		default:
 			c.costs.Set(cost.Pair, cost.Cost)
 		}
 	}
@@ -203,7 +220,7 @@ func (c *Core) GivenFor(order [2][]int) (given Given) {
 			}
 		}
 	}
-	if pairs, adjustments := table.Counts(); pairs+adjustments == 0 {
+	if pairs, adjustments := table.Counts(); pairs+adjustments+table.DiscountCount() == 0 {
 		return given
 	}
 	renamed := make([]int, table.Slots(graph.Targets))
@@ -222,5 +239,6 @@ func (c *Core) GivenFor(order [2][]int) (given Given) {
 		return rows
 	}
 	given.Pairs, given.Adjustments = rows(table.Pairs), rows(table.Adjustments)
+	given.Discounts = rows(table.Discounts)
 	return given
 }

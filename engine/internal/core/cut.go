@@ -6,7 +6,6 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
-	"github.com/otnode/otnode/engine/internal/mass"
 )
 
 // The methods take a forbidden pair for a very expensive one. Mass that they send there
@@ -31,7 +30,7 @@ func (c *Core) strandsLeast() bool {
 	if c.arcs.stranded == 0 {
 		return true
 	}
-	if c.mode == mass.Maximal {
+	if c.maximal() {
 		if c.servesAll(c.arcs) {
 			return true
 		}
@@ -49,7 +48,7 @@ func (c *Core) strandsLeast() bool {
 
 // cut returns a cut, by vertex, that holds the sources of the stranded flows, or nil.
 func (c *Core) cut(s solution, a *arcs) []bool {
-	if c.mode != mass.Maximal {
+	if !c.maximal() {
 		return c.search(a, graph.Sources)
 	}
 	inside := make([]bool, graph.Span(c.costs))
@@ -79,6 +78,8 @@ type gap struct {
 	open bool
 	// cost and adjustment bound the absolute values of those of the allowed pairs.
 	cost, adjustment float64
+	// within bounds the positions, if the bound on costs rests on that.
+	within *box
 }
 
 func aboveMiddle(s solution, v graph.Vertex) float64 {
@@ -88,7 +89,7 @@ func aboveMiddle(s solution, v graph.Vertex) float64 {
 // admits reports whether the potential of v is far enough from the middle.
 func (g gap) admits(s solution, v graph.Vertex, exponent int) bool {
 	const rounding = 2
-	return math.Abs(aboveMiddle(s, v)) > scaled(g.cost+g.adjustment, exponent)+rounding
+	return math.Abs(aboveMiddle(s, v)) > scaled(g.cost+g.adjustment, exponent)*(1+tolerance)+rounding
 }
 
 // findGap reads all potentials, and all costs that were given.
@@ -98,6 +99,9 @@ func (c *Core) findGap(s solution, exponent int) gap {
 	if !c.hasPositions() {
 		lowest, highest = c.givenRange()
 		g.cost = max(min(highest, g.cost), -lowest)
+	} else if c.rules.MaxCost == nil {
+		g.within = new(c.boundingBox().widened())
+		g.cost = c.distanceBound(*g.within)
 	}
 	g.open = !slices.ContainsFunc(c.vertices(), func(v graph.Vertex) bool { return !g.admits(s, v, exponent) })
 	return g
@@ -109,7 +113,7 @@ func (c *Core) followGap() {
 		return
 	}
 	shifted := c.solution.shifted()
-	if c.outcome.Method == Shortlist || shifted == nil || slices.ContainsFunc(c.edit.change.Costs, c.gap.isExceededBy) {
+	if c.outcome.Method == Shortlist || shifted == nil || c.gap.isExceededBy(c.edit.change, c.costs.Discount) {
 		c.gap.open = false
 		return
 	}
@@ -122,12 +126,19 @@ func (c *Core) followGap() {
 	}
 }
 
-func (g gap) isExceededBy(p PairCost) bool {
-	bound := g.cost
-	if p.Adjustment {
-		bound = g.adjustment
+// isExceededBy reports whether a change goes beyond the bounds on costs.
+func (g gap) isExceededBy(change *Change, discount float64) bool {
+	exceeds := func(p PairCost) bool {
+		switch {
+		case p.Discount || math.IsInf(p.Cost, 1):
+			return false
+		case p.Adjustment:
+			return max(p.Cost, discount-p.Cost) > g.adjustment
+		}
+		return math.Abs(p.Cost) > g.cost
 	}
-	return math.Abs(p.Cost) > bound && !math.IsInf(p.Cost, 1)
+	outside := func(u Update) bool { return g.within != nil && !g.within.holds(u.Point.Position) }
+	return slices.ContainsFunc(change.Costs, exceeds) || slices.ContainsFunc(change.Updates, outside)
 }
 
 // search returns the smallest cut that holds the stranded flows' ends on a side, or nil.

@@ -87,8 +87,8 @@ func (e *edit) arcBefore(v graph.Vertex) *arc {
 // only those that the method changed, and those of the points with new costs.
 func (c *Core) fileArcs() {
 	e := &c.edit
-	standing := c.arcs != nil && c.arcs == e.before.arcs && c.arcs.speckBits == c.speckBits()
-	if !standing || !c.solution.fileChanged(c.fileOne) {
+	standing := c.arcs != nil && c.arcs == e.before.arcs
+	if !standing || c.arcs.speckBits != c.speckBits() || c.arcs.given != c.hasGivenCosts() || !c.solution.fileChanged(c.fileOne) {
 		c.unfile()
 		c.arcs = c.newArcs(c.solution, c.exponent, kernel.Ceiling)
 		c.outcome.Steps += c.size()
@@ -99,9 +99,8 @@ func (c *Core) fileArcs() {
 			continue
 		}
 		for w := range c.solution.neighbours(u.Vertex) {
-			pair := graph.Join(u.Vertex, w)
-			if v, one := find(pair, c.arcs.at); one.exists() {
-				c.replaceArc(v, arc{flow: one.flow, other: one.other, cost: c.costs.Cost(pair)})
+			if v, one := find(graph.Join(u.Vertex, w), c.arcs.at); one.exists() {
+				c.replaceArc(v, c.priced(v, arc{flow: one.flow, other: one.other}))
 			}
 		}
 	}
@@ -115,9 +114,9 @@ func (c *Core) fileOne(v, other graph.Vertex, flow *big.Int) {
 			c.replaceArc(v, arc{})
 		}
 	case !old.exists() || old.other != other:
-		c.replaceArc(v, arc{flow: copyOf(flow), other: other, cost: c.costs.Cost(graph.Join(v, other))})
+		c.replaceArc(v, c.priced(v, arc{flow: copyOf(flow), other: other}))
 	case old.flow.Cmp(flow) != 0:
-		c.replaceArc(v, arc{flow: copyOf(flow), other: other, cost: old.cost})
+		c.replaceArc(v, arc{flow: copyOf(flow), other: other, cost: old.cost, trueCost: old.trueCost})
 	}
 }
 

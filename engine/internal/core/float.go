@@ -14,6 +14,11 @@ func (c compensated) plus(term float64) compensated {
 
 func (c compensated) value() float64 { return c.sum + c.lost }
 
+// normal returns the same number, with the float nearest to it as its sum.
+func (c compensated) normal() compensated { return compensated{sum: c.sum}.plus(c.lost) }
+
+func (c compensated) minus(d compensated) compensated { return c.plus(-d.sum).plus(-d.lost) }
+
 // power is a power of two, held as two factors since it may exceed a float.
 type power [2]float64
 

@@ -118,7 +118,7 @@ func (l *line) placeOf(v graph.Vertex, at float64) int {
 // step, or passing more points than there are, is left to a new sort.
 func (l *line) update(c *Core, s *steps) bool {
 	const stepsPerMove = 16
-	changesCosts := len(s.Costs) > 0 || len(s.reweighted) > 0 || len(s.removed) > 0
+	changesCosts := len(s.Costs) > 0 || s.needsTags() || len(s.reweighted) > 0 || len(s.removed) > 0
 	if changesCosts || len(l.at) != graph.Span(c.costs) || stepsPerMove*len(s.placed) > fewPoints+c.size() {
 		return false
 	}
@@ -137,6 +137,10 @@ func (l *line) update(c *Core, s *steps) bool {
 		}
 	}
 	return true
+}
+
+func (s *steps) needsTags() bool {
+	return slices.ContainsFunc(s.placed, func(u *Update) bool { return u.Point.Tags.Needs != 0 })
 }
 
 // move gives v a new position, and returns how many places that changes.

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
@@ -63,13 +64,14 @@ type filer func(v, other graph.Vertex, flow *big.Int)
 func (c *Core) solveNext(s *steps) bool {
 	before := &c.edit.before
 	first := c.dims != before.dims
-	ruled := differs(before.rules.MaxCost, c.rules.MaxCost) || differs(before.rules.Penalty, c.rules.Penalty)
+	ruled := c.rules.changeCosts(before.rules) || c.asMaximal != c.needsMaximal()
 	if !first && !ruled && s.named == 0 && !differs(before.rules.Ship, c.rules.Ship) {
 		return false
 	}
 	c.prepareCosts(s, first, ruled)
 	_, wasSorted := c.solution.(*line)
-	afresh := first || wasSorted != c.onLine() || c.belowScale(s.Costs) || c.mostlyGone(s)
+	tooNegative := c.belowScale(-c.costs.Discount) || slices.ContainsFunc(s.Costs, func(p PairCost) bool { return c.belowScale(p.Cost) })
+	afresh := first || tooNegative || wasSorted != c.onLine() || c.mostlyGone(s)
 	if !afresh && !ruled && c.solution.update(c, s) {
 		if s.rescaled || c.size() <= fewPoints {
 			c.tryMatching()
@@ -99,7 +101,7 @@ func (c *Core) solveAfresh() {
 		return
 	}
 	c.solution = c.sortLine()
-	c.exponent = minExponent
+	c.setExponent(minExponent)
 	c.outcome.Method = Sorting
 	c.outcome.Steps += c.size()
 }
@@ -135,7 +137,7 @@ func (c *Core) SolveNear(potentials []float64, exponent int) Outcome {
 func (c *Core) solveFrom(exponent int, start *shortlist.Start) {
 	// The old solution's memory is needed for the next.
 	c.solution = nil
-	c.exponent = exponent
+	c.setExponent(exponent)
 	solved := c.solveBasis(c.costs, exponent, start)
 	c.solution = solved
 	c.outcome.Pivots += solved.solver.Pivots()
@@ -220,7 +222,7 @@ func (c *Core) pathAllowance(s *steps) int {
 	// A path ends at the nearest free point, so each is the shorter for the others.
 	const stepsPerChange = 64
 	solve := pathStepsPerPoint * (c.size() + solveOverhead)
-	if stepsPerChange*s.named > solve {
+	if stepsPerChange*(s.named-s.discounted) > solve {
 		return 0
 	}
 	return solve

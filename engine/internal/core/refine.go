@@ -35,6 +35,13 @@ func (c *Core) refine(bound float64, fits bool) {
 
 // scaleCosts is refine, but reports false if there is no plan.
 func (c *Core) scaleCosts(bound float64, fits bool) bool {
+	if c.asMaximal {
+		// The rounds take the penalty as it is.
+		defer func(rules metric.Rules) { c.asMaximal, c.costs.Rules = true, rules }(c.costs.Rules)
+		c.asMaximal = false
+		c.layRulesAsSet()
+		bound, fits = max(bound, *c.rules.Penalty), false
+	}
 	if c.mode == mass.Maximal {
 		// The rounds need finite costs. With the most that can be shipped known,
 		// the problem is a partial one.
@@ -72,7 +79,7 @@ func (c *Core) scaleCosts(bound float64, fits bool) bool {
 type rounds struct {
 	costs *residual
 	// potentials is their sum, by vertex and in true costs.
-	potentials []float64
+	potentials []compensated
 	start      *shortlist.Start
 }
 
@@ -80,7 +87,7 @@ func (c *Core) newRounds(bound float64, fits bool) *rounds {
 	step := c.decisiveBits()
 	r := &rounds{
 		costs:      &residual{Costs: c.costs, step: step, exponent: step - magnitude(bound)},
-		potentials: make([]float64, graph.Span(c.costs)),
+		potentials: make([]compensated, graph.Span(c.costs)),
 	}
 	if fits {
 		r.costs.exponent = c.exponent
@@ -93,7 +100,7 @@ func (r *rounds) add(c *Core, s solution, exponent int) {
 	round := c.anchored(s)
 	// The slacks are taken out while that is exact. Their potentials can dwarf a point's.
 	for v, potential := range c.withoutSlacks(slices.Clone(round)) {
-		r.potentials[v] += math.Ldexp(potential, -exponent)
+		r.potentials[v] = r.potentials[v].plus(math.Ldexp(potential, -exponent))
 	}
 	r.costs.rounds = append(r.costs.rounds, round)
 	r.start = s.start(len(round))
@@ -101,7 +108,7 @@ func (r *rounds) add(c *Core, s solution, exponent int) {
 }
 
 // acceptRefined makes other arcs and potentials than the solution's the answer.
-func (c *Core) acceptRefined(a *arcs, paid payment, potentials []float64) {
+func (c *Core) acceptRefined(a *arcs, paid payment, potentials []compensated) {
 	var flows []Flow
 	for v, one := range a.all() {
 		if f := (Flow{graph.Join(v, one.other), one.reported(v, &c.scale)}); f.Mass > 0 && !c.isDust(v, one, paid) {
@@ -110,6 +117,12 @@ func (c *Core) acceptRefined(a *arcs, paid payment, potentials []float64) {
 	}
 	c.accept(paid)
 	c.show(flows)
+	for v, potential := range potentials {
+		potentials[v] = potential.normal()
+		if !paid.tiered() {
+			potentials[v].lost = 0 // one float is enough
+		}
+	}
 	c.refined = potentials
 }
 

@@ -6,7 +6,6 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
-	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 )
 
@@ -34,7 +33,7 @@ func (c *Core) conclude() {
 		}
 		c.paid = c.payment(c.arcs)
 		c.markDust()
-		if c.arcs.stranded > 0 && least && c.mode != mass.Maximal && !c.onlyRounding() {
+		if c.arcs.stranded > 0 && least && !c.maximal() && !c.onlyRounding() {
 			c.declareInfeasible()
 			return
 		}
@@ -64,11 +63,15 @@ func (c *Core) declareInfeasible() {
 // absolute costs that matter. It is told whether no plan strands less.
 func (c *Core) nextExponent(least bool, attempt int) (next int, bound float64) {
 	bound = max(c.arcs.mostExpensive(), -c.lowestCost())
+	if least && c.paysSharedPenalty(bound) {
+		// At this scale the penalty is too large to be paid as it is: see needsMaximal.
+		return exponentFor(c.paid.reference, -c.lowestCost()), bound
+	}
 	if least {
-		return exponentFor(c.paid.mean, bound), bound
+		return exponentFor(c.paid.reference, bound), bound
 	}
 	next = c.decisiveExponent()
-	if attempt == 0 && c.mode == mass.Maximal {
+	if attempt == 0 && c.maximal() {
 		// Paths that could ship more are seldom as expensive as that scale allows for.
 		const coarserBits = 4
 		next = max(next, clampExponent(c.exponent-coarserBits))
@@ -76,11 +79,20 @@ func (c *Core) nextExponent(least bool, attempt int) (next int, bound float64) {
 	return next, max(c.highestCost(), bound)
 }
 
-// belowScale reports whether one of some costs is too negative for the present scale. A
-// cost and its adjustment may each take half of the room.
-func (c *Core) belowScale(costs []PairCost) bool {
-	floor := math.Ldexp(-kernel.Ceiling/2, -c.exponent)
-	return slices.ContainsFunc(costs, func(p PairCost) bool { return p.Cost < floor })
+// paysSharedPenalty reports whether the greatest cost paid is a penalty that all points
+// share, and no one scale serves both it and the rest.
+func (c *Core) paysSharedPenalty(greatest float64) bool {
+	return c.sharesPenalty() && greatest == valueOr(c.rules.Penalty, 0) && greatest > math.Ldexp(c.paid.reference, oneScaleBits)
+}
+
+// belowScale reports whether a cost is too negative for the present scale. A
+// cost, its adjustment and its discount may each take an equal part of the room.
+func (c *Core) belowScale(cost float64) bool {
+	parts := 2.0
+	if c.costs.Discount > 0 {
+		parts++
+	}
+	return cost < math.Ldexp(-kernel.Ceiling/parts, -c.exponent)
 }
 
 // decisiveExponent returns a scale at which a forbidden pair costs more than any way round it.
@@ -104,7 +116,10 @@ func (c *Core) lowestCost() float64 {
 	lowest, _ := c.adjustmentRange()
 	if !c.hasPositions() {
 		given, _ := c.givenRange()
-		lowest = min(lowest, given)
+		lowest = min(lowest, given-c.costs.Discount)
+	}
+	if c.costs.Discount > 0 {
+		lowest *= 1.5 // see belowScale
 	}
 	return lowest
 }
@@ -132,7 +147,8 @@ func (c *Core) givenRange() (lowest, highest float64) {
 	return lowest, highest
 }
 
-// adjustmentRange returns bounds, around zero, on the adjustments that forbid nothing.
+// adjustmentRange returns bounds, around zero, on what adjustments and discounts add to a
+// cost without forbidding it.
 func (c *Core) adjustmentRange() (lowest, highest float64) {
 	_, count := c.costs.Counts()
 	for slot := 1; count > 0 && slot < c.costs.Slots(graph.Sources); slot++ {
@@ -142,7 +158,7 @@ func (c *Core) adjustmentRange() (lowest, highest float64) {
 			}
 		}
 	}
-	return lowest, highest
+	return lowest - c.costs.Discount, highest
 }
 
 // highestCost returns zero, or else the most expensive allowed pair's cost or penalty.

@@ -62,38 +62,52 @@ func (c *Core) override(overrides map[graph.Pair]float64, pair graph.Pair, mass 
 	}
 }
 
-// extraCost returns how much more the plan would cost without some changes, and whether
-// that is within tolerance. For most versions it is not.
+// leeway returns by how much the old plan may miss a cost of some size.
+func (c *Core) leeway(size float64) float64 {
+	if c.paid.tiered() || c.asMaximal {
+		size = 0
+	}
+	return float64(2 * tolerance * (c.paid.reference + math.Abs(size)))
+}
+
+// extraCost returns how much more the plan would truly cost without some changes, and
+// whether it would be as good to within tolerance. For most versions it would not.
 func (c *Core) extraCost(changes []FlowChange) (extra float64, about bool) {
 	if slices.ContainsFunc(changes, func(change FlowChange) bool { return change.Gone }) {
 		return 0, false
 	}
-	var sum compensated
+	var sum, discounts compensated
 	var allowed float64
 	for _, change := range changes {
-		cost := c.costs.Cost(change.Pair)
+		cost, more := c.costs.Cost(change.Pair), change.Before-change.After
 		if math.IsInf(cost, 1) {
 			return 0, false
 		}
-		size := c.paid.mean + math.Abs(cost)
-		if c.mode == mass.Penalized {
-			spared := c.stayingCost(change.Source) + c.stayingCost(change.Target)
-			cost -= spared
+		sum = sum.plus(float64(more * cost))
+		size := math.Abs(cost)
+		for side := graph.Sources; c.mode == mass.Penalized && side <= graph.Targets; side++ {
+			spared := c.penalty(change.On(side))
+			sum = sum.plus(float64(-more * spared))
 			size += spared
 		}
-		sum = sum.plus(float64((change.Before - change.After) * cost))
-		allowed += float64(max(change.Before, change.After) * size)
+		if c.costs.IsDiscounted(change.Pair) {
+			discounts = discounts.plus(float64(more * c.costs.TrueCost(change.Pair))).plus(float64(-more * cost))
+		}
+		allowed += float64(max(change.Before, change.After) * c.leeway(size))
 	}
 	// The whole plan's bound catches a sliver at a great cost.
-	whole := float64(c.paid.mean*c.scale.Reported(c.paid.carried)) + math.Abs(c.outcome.Cost)
-	return sum.value(), math.Abs(sum.value()) <= 4*tolerance*min(allowed, whole)
+	whole := float64(c.leeway(0)*c.scale.Reported(c.paid.carried)) + float64(2*tolerance*math.Abs(c.outcome.Cost))
+	return sum.plus(discounts.sum).plus(discounts.lost).value(), math.Abs(sum.value()) <= 2*min(allowed, whole)
 }
 
 // tight reports whether a pair costs what its potentials sum to, within tolerance.
-func (c *Core) tight(pair graph.Pair, potential func(graph.Vertex) float64) bool {
+func (c *Core) tight(pair graph.Pair, potential func(graph.Vertex) compensated) bool {
 	cost, u, v := c.costs.Cost(pair), potential(pair.Source), potential(pair.Target)
-	rounding := float64(0x1p-51 * (math.Abs(u) + math.Abs(v)))
-	return math.Abs(cost-(u+v)) <= float64(2*tolerance*(c.paid.mean+math.Abs(cost)))+rounding
+	allowed := c.leeway(cost)
+	if !c.paid.tiered() && !c.asMaximal {
+		allowed += float64(0x1p-51 * (math.Abs(u.sum) + math.Abs(v.sum)))
+	}
+	return math.Abs(compensated{sum: cost}.minus(u).minus(v).value()) <= allowed
 }
 
 func extraShipped(changes []FlowChange) float64 {
@@ -106,7 +120,7 @@ func extraShipped(changes []FlowChange) float64 {
 
 // fitsMasses reports whether the plan without some changes ships what it must, and leaves
 // mass behind only where the potentials allow that.
-func (c *Core) fitsMasses(changes []FlowChange, potential func(graph.Vertex) float64) bool {
+func (c *Core) fitsMasses(changes []FlowChange, potential func(graph.Vertex) compensated) bool {
 	if c.mode != mass.Penalized && math.Abs(extraShipped(changes)) > sameMass*c.outcome.Shipped {
 		return false
 	}
@@ -120,7 +134,7 @@ func (c *Core) fitsMasses(changes []FlowChange, potential func(graph.Vertex) flo
 	// A point that would ship more keeps mass in the new optimum, and so has the
 	// potential that keeping mass takes.
 	var keepers []graph.Vertex
-	staying := [2]float64{math.Inf(1), math.Inf(1)}
+	staying := [2]graph.Vertex{graph.None, graph.None}
 	for v, more := range extra {
 		weight := c.scale.Reported(c.massOf(v))
 		switch {
@@ -132,11 +146,11 @@ func (c *Core) fitsMasses(changes []FlowChange, potential func(graph.Vertex) flo
 		case c.shippedBy(v)+more.value() > weight+float64(sameMass*weight):
 			return false
 		default:
-			staying[v.Side()] = min(staying[v.Side()], potential(v))
+			staying[v.Side()] = max(staying[v.Side()], v)
 		}
 	}
 	for _, v := range keepers {
-		if !c.mayKeepMass(v, potential(v), staying[v.Side()]) {
+		if !c.mayKeepMass(v, staying[v.Side()], potential) {
 			return false
 		}
 	}
@@ -146,14 +160,13 @@ func (c *Core) fitsMasses(changes []FlowChange, potential func(graph.Vertex) flo
 	return c.mode != mass.Maximal || len(keepers) == 0 || !slices.ContainsFunc(keepers, c.Covered())
 }
 
-// mayKeepMass reports whether the potential of v lets it keep mass. That takes its
-// penalty under Penalized, and otherwise the potential given.
-func (c *Core) mayKeepMass(v graph.Vertex, potential, staying float64) bool {
+// mayKeepMass reports whether the potential of v lets it keep mass. That takes its penalty
+// under Penalized, and otherwise the potential of another point that does.
+func (c *Core) mayKeepMass(v, other graph.Vertex, potential func(graph.Vertex) compensated) bool {
 	if c.mode == mass.Penalized {
-		penalty := c.stayingCost(v)
-		return penalty-potential <= 2*tolerance*(c.paid.mean+penalty)
+		return compensated{sum: c.penalty(v)}.minus(potential(v)).value() <= c.leeway(c.penalty(v))
 	}
-	return staying-potential <= 2*tolerance*c.paid.mean
+	return other != graph.None && potential(other).minus(potential(v)).value() <= c.leeway(0)
 }
 
 func (c *Core) shippedBy(v graph.Vertex) float64 {

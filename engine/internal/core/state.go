@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/matching"
 	"github.com/otnode/otnode/engine/internal/pricing"
 	"github.com/otnode/otnode/engine/simplex"
@@ -23,8 +24,11 @@ type State struct {
 	Mates          []graph.Vertex
 	MatePotentials []int64
 	// Potentials is nil unless the answer is not the solution's own. Flows is then its plan.
-	Potentials []float64
-	Flows      []Flow
+	// Remainders may be nil even then.
+	Potentials, Remainders []float64
+	Flows                  []Flow
+	// Novel is set if a release that knows nothing of tiers would misread the solution.
+	Novel bool
 }
 
 // WidestPotential bounds State.MatePotentials, which floats therefore hold exactly.
@@ -38,8 +42,10 @@ func (c *Core) state(withAnswer bool) State {
 	s := State{Status: o.Status, Cost: o.Cost, Shipped: o.Shipped, Pivots: o.Pivots, Exponent: c.exponent}
 	c.solution.save(&s, graph.Span(c.costs))
 	if withAnswer && o.Status == Optimal {
-		s.Potentials, s.Flows = c.Potentials(), c.Flows()
+		s.Potentials, s.Remainders = c.PotentialsInParts()
+		s.Flows = c.Flows()
 	}
+	s.Novel = c.asMaximal || s.Remainders != nil
 	return s
 }
 
@@ -48,11 +54,15 @@ func (c *Core) state(withAnswer bool) State {
 // graph.Span. A negative Shipped stands for all that the mass mode asks.
 func (c *Core) Resume(s State) bool {
 	fits := (s.Status == Empty) == c.scale.Empty && s.Exponent == clampExponent(s.Exponent)
-	c.exponent = s.Exponent
-	if !fits || c.belowScale([]PairCost{{Cost: c.lowestCost() / 2}}) || slices.ContainsFunc(s.Flows, c.isNoFlow) {
+	if !fits || slices.ContainsFunc(s.Flows, c.isNoFlow) {
 		return false
 	}
-	return c.adopt(s, true)
+	c.setExponent(s.Exponent)
+	if scaled(c.lowestCost(), c.exponent) < -kernel.Ceiling || !c.adopt(s, true) {
+		return false
+	}
+	// An earlier release may have paid a penalty that is now too large for its scale.
+	return !c.asMaximal || c.scale.Empty || c.refined != nil || c.strandsLeast()
 }
 
 func (c *Core) isNoFlow(f Flow) bool {
@@ -74,7 +84,8 @@ func (c *Core) adopt(s State, check bool) bool {
 	if !ok {
 		return false
 	}
-	c.arcs, c.overrides, c.refined, c.gap = nil, nil, nil, gap{}
+	c.arcs, c.overrides, c.refined = nil, nil, nil
+	c.gap, c.lagging = gap{}, lagging{}
 	c.fileArcs()
 	c.outcome = Outcome{Status: s.Status, Cost: s.Cost, Shipped: s.Shipped, Pivots: s.Pivots, Method: NoMethod}
 	if s.Shipped < 0 {
@@ -90,7 +101,7 @@ func (c *Core) adopt(s State, check bool) bool {
 			c.outcome.Shipped = c.scale.Reported(c.scale.Shipped)
 		}
 		if s.Potentials != nil {
-			c.refined = s.Potentials
+			c.refined = inOne(s.Potentials, s.Remainders)
 			c.show(s.Flows)
 		}
 	}
@@ -127,9 +138,14 @@ func (c *Core) resumeBasis(walk []graph.Vertex, check bool) (solution, bool) {
 }
 
 // Renumber gives the points new slots, from 1 and in the order listed for each side,
-// with none vacant. Solve must follow.
+// with none vacant. It forgets the standing plan, and Solve must follow.
 func (c *Core) Renumber(order [2][]int) {
 	given := c.GivenFor(order)
+	given.Discounts = nil
+	c.renumber(order, given)
+}
+
+func (c *Core) renumber(order [2][]int, given Given) {
 	for side, slots := range order {
 		points := append(make([]Point, 0, 1+len(slots)), Vacant)
 		for _, slot := range slots {
@@ -155,7 +171,7 @@ func (c *Core) Compact(order [2][]int) {
 	// Points at one place on a line are sorted by their slots, and so may change partners.
 	_, sorted := c.solution.(*line)
 	s, outcome := c.state(sorted || len(c.overrides) > 0 || c.refined != nil), c.outcome
-	c.Renumber(order)
+	c.renumber(order, c.GivenFor(order))
 	s.rename(renamed, graph.Span(c.costs))
 	c.mustAdopt(s)
 	c.outcome.Method, c.outcome.Steps = outcome.Method, outcome.Steps+c.size()
@@ -165,6 +181,7 @@ func (s *State) rename(renamed []graph.Vertex, span int) {
 	s.Mates = byNewVertex(s.Mates, renamed, span)
 	s.MatePotentials = byNewVertex(s.MatePotentials, renamed, span)
 	s.Potentials = byNewVertex(s.Potentials, renamed, span)
+	s.Remainders = byNewVertex(s.Remainders, renamed, span)
 	for _, vertices := range [][]graph.Vertex{s.Walk, s.Mates} {
 		for i, v := range vertices {
 			vertices[i] = renamed[v]

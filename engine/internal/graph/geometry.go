@@ -32,6 +32,8 @@ type Geometry struct {
 	Factor, Radius float64
 	// Limit is the cost above which a pair is forbidden.
 	Limit float64
+	// Tagged is set if tags forbid any pairs.
+	Tagged bool
 	// FixedScale is set if costs that saturate mean something, so that a coarse
 	// copy of the problem must keep the scale.
 	FixedScale bool

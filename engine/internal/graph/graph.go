@@ -113,6 +113,9 @@ type Costs interface {
 	// of their slots: those that Sparse allows, or else those that Geometry does
 	// not describe. It may use scratch, and the caller must not change the result.
 	Listed(v Vertex, scratch *[]Entry) []Entry
+	// Tags returns those of a point. A pair that they do not allow is forbidden, though
+	// Geometry describes it.
+	Tags(v Vertex) Tags
 	// Geometry returns nil unless the costs are distances in a few dimensions.
 	Geometry() *Geometry
 	// Pacer governs the work that is done on these costs.

@@ -55,6 +55,9 @@ func (*Matrix) Sparse() bool { return false }
 // Listed implements graph.Costs.
 func (*Matrix) Listed(graph.Vertex, *[]graph.Entry) []graph.Entry { return nil }
 
+// Tags implements graph.Costs.
+func (*Matrix) Tags(graph.Vertex) graph.Tags { return graph.Tags{} }
+
 // Geometry implements graph.Costs.
 func (*Matrix) Geometry() *graph.Geometry { return nil }
 

@@ -13,7 +13,8 @@ func (t *Table) Geometry() *graph.Geometry {
 		return nil
 	}
 	g := &graph.Geometry{Formula: t.kind, Dims: t.dims, Limit: t.MaxCost}
-	g.FixedScale = !math.IsInf(t.MaxCost, 1) || t.Staying[graph.Sources] != nil
+	g.Tagged = t.needy > 0
+	g.FixedScale = g.Tagged || !math.IsInf(t.MaxCost, 1) || t.Staying[graph.Sources] != nil
 	g.Coordinates = func(v graph.Vertex) (at graph.Location) {
 		t.coordinates(v, at[:])
 		return at

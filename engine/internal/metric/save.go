@@ -16,6 +16,8 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 		coordinates, line  []float64
 		position           kernel.Position
 		pairs, adjustments []graph.Entry
+		discounts          []graph.Entry
+		tags               graph.Tags
 		staying            float64
 	}
 	rules, slots := t.Rules, t.slots
@@ -26,6 +28,8 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 			continue
 		}
 		s := saved{v: v, pairs: slices.Clone(t.pairs.of(v)), adjustments: slices.Clone(t.adjustments.of(v))}
+		s.discounts = slices.Clone(t.discounts.of(v))
+		s.tags = t.Tags(v)
 		if t.dims > graph.MaxDims {
 			s.position = t.Position(v)
 		} else if t.dims > 0 {
@@ -44,7 +48,7 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 			if t.kind != Matrix || v.Slot() >= slots[v.Side()] {
 				t.Forget(v)
 			} else {
-				t.adjustments.clear(v)
+				t.forgetRules(v)
 			}
 		}
 		t.Rules = rules
@@ -62,6 +66,8 @@ func (t *Table) Save(points []graph.Vertex) (restore func()) {
 			}
 			t.pairs.put(s.v, s.pairs)
 			t.adjustments.put(s.v, s.adjustments)
+			t.discounts.put(s.v, s.discounts)
+			t.SetTags(s.v, s.tags)
 			if rules.Staying[s.v.Side()] != nil {
 				rules.Staying[s.v.Side()][s.v.Slot()] = s.staying
 			}

@@ -79,6 +79,11 @@ type Table struct {
 
 	Rules
 	adjustments rows
+	// discounts marks the pairs that cost Discount less.
+	discounts rows
+	// tags is by vertex, and no longer than it needs to be. needy counts the points that need any.
+	tags  []graph.Tags
+	needy int
 }
 
 // New returns a table with the given numbers of slots, the slacks included.
@@ -210,9 +215,9 @@ func (t *Table) Set(p graph.Pair, cost float64) {
 	t.lines[graph.Targets][p.Target.Slot()][p.Source.Slot()] = cost
 }
 
-// Forget drops the adjustments of v, and its costs.
+// Forget drops the adjustments, discounts and tags of v, and its costs.
 func (t *Table) Forget(v graph.Vertex) {
-	t.adjustments.clear(v)
+	t.forgetRules(v)
 	t.ForgetCosts(v)
 }
 

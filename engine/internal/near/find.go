@@ -37,8 +37,11 @@ func (g *Graph) newFinder(side graph.Side, points []graph.Vertex) finder {
 type search struct {
 	pricing.Query
 	points []point
-	level  int64
-	found  []Pair
+	costs  graph.Costs
+	// tags are those of the point that searches.
+	tags  graph.Tags
+	level int64
+	found []Pair
 	// above is in the order of the values, and holds up to room pairs.
 	above []ranked
 	room  int
@@ -65,6 +68,7 @@ func (g *Graph) find(v graph.Vertex, level int64, more int, skipHidden bool) (pa
 	}
 	s.From, s.Bound, s.SkipHidden = v, Unbounded, skipHidden
 	s.points, s.level, s.room = g.points, level, more+1
+	s.costs, s.tags = g.costs, g.costs.Tags(v)
 	s.found, s.above, s.except = s.found[:0], s.above[:0], nil
 
 	listed := g.costs.Listed(v, &s.scratch)
@@ -89,7 +93,10 @@ func (g *Graph) find(v graph.Vertex, level int64, more int, skipHidden bool) (pa
 }
 
 func (s *search) offer(w graph.Vertex, cost, value int64) {
-	if s.SkipHidden && s.points[w].hidden || len(s.except) > 0 && graph.Holds(s.except, w.Slot()) {
+	if s.SkipHidden && s.points[w].hidden || !s.tags.Allow(s.costs.Tags(w)) {
+		return
+	}
+	if len(s.except) > 0 && graph.Holds(s.except, w.Slot()) {
 		return
 	}
 	if value <= s.level {

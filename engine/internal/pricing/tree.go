@@ -63,10 +63,22 @@ func (s *Space) newTree(side graph.Side, opposite []int64) *tree {
 	return t
 }
 
+// tags returns those of a slot. A coarse point has none.
+func (t *tree) tags(side graph.Side, slot int) graph.Tags {
+	if s := t.space; s.geometry.Tagged && s.fine() {
+		return s.costs.Tags(s.Vertices(side)[slot])
+	}
+	return graph.Tags{}
+}
+
 func (t *tree) markAlike() {
 	points := t.cloud.points
 	same := func(a, b int) bool {
-		return b >= len(points) || t.potentials[1+a] == t.potentials[1+b] && points[a].coordinates == points[b].coordinates
+		if b >= len(points) {
+			return true
+		}
+		alike := t.potentials[1+a] == t.potentials[1+b] && points[a].coordinates == points[b].coordinates
+		return alike && t.tags(t.side.Other(), 1+a) == t.tags(t.side.Other(), 1+b)
 	}
 	t.alike = make([][]bool, len(t.boxes))
 	for h := range t.alike {
@@ -89,6 +101,7 @@ type treeFinder struct {
 	*tree
 	// from and best are those of the search in hand.
 	from *point
+	own  graph.Tags
 	best *ranking
 	// except holds the pairs that the geometry does not describe.
 	except []graph.Entry
@@ -98,6 +111,7 @@ type treeFinder struct {
 
 func (f *treeFinder) find(slot int32, except []graph.Entry, best *ranking) {
 	f.from, f.except, f.best = &f.space.sets[f.side].cloud.points[slot-1], except, best
+	f.own = f.tags(f.side, int(slot))
 	if len(f.boxes) > 0 {
 		f.descend(len(f.boxes)-1, 0)
 	}
@@ -152,7 +166,8 @@ func (f *treeFinder) scan(panel int) {
 	potentials, vertices := (*[kernel.Panel]int64)(f.potentials[1+first:]), f.space.Vertices(f.side.Other())[1+first:]
 	for passed := kernel.Below(&f.costs, potentials, scale, f.best.bound); passed != 0; passed &= passed - 1 {
 		i := bits.TrailingZeros32(passed)
-		if f.costs[i] <= f.limit && (len(f.except) == 0 || !graph.Holds(f.except, vertices[i].Slot())) {
+		allowed := f.costs[i] <= f.limit && (!f.space.geometry.Tagged || f.own.Allow(f.tags(f.side.Other(), 1+first+i)))
+		if allowed && (len(f.except) == 0 || !graph.Holds(f.except, vertices[i].Slot())) {
 			f.best.offer(int32(1+first+i), kernel.Quantize(f.costs[i], scale)-potentials[i])
 		}
 	}

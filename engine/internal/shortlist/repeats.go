@@ -69,9 +69,10 @@ func findLeaders(costs graph.Costs, geometry *graph.Geometry, points, leader []g
 	type identity struct {
 		at        graph.Location
 		slackCost float64
+		tags      graph.Tags
 	}
 	identify := func(v graph.Vertex) identity {
-		return identity{geometry.Coordinates(v), costs.Cost(graph.Join(v, graph.At(v.Side().Other(), slack)))}
+		return identity{geometry.Coordinates(v), costs.Cost(graph.Join(v, graph.At(v.Side().Other(), slack))), costs.Tags(v)}
 	}
 	// This is a hash table with open addressing. A map would take several times as
 	// long, and most problems have no repeats to pay for that.

@@ -38,3 +38,6 @@ func (s *Sum) Value() *big.Float {
 	value := new(big.Float).SetInt(&s.units)
 	return value.SetMantExp(value, s.exponent)
 }
+
+// Plus returns the sum of two values of a Sum, with no rounding.
+func Plus(a, b *big.Float) *big.Float { return new(big.Float).SetPrec(big.MaxPrec).Add(a, b) }
