@@ -25,6 +25,7 @@ A suite is a fixed list of cases, each printed beside its target:
   scale    10 and 200 times a --size of 5000, in units of emd2's time on plane at that size
   cliffs   awkward shapes, at a --size of 2000: every version against emd2 and a fresh solve
   dispatch fleets with a radius, quotes, changes and sparse pairs, at a --size of 5000
+  whole    large first solves, and batches that change a whole side, at a --size of 5000
   live     single updates at 10 to 200 times a --size of 5000, with the method that carried them
   dimensions  embeddings, images and tables of up to 20 times a --size of 5000, in the units of scale`
 

@@ -35,6 +35,7 @@ func TestBenchSuites(t *testing.T) {
 	s.prints("bench --no-baseline --suite batches --size 50 --updates 2 --case city,frame,plane/tick", "city/tick", "60+40", "frame/shift", "plane/tick")
 	s.prints("bench --no-baseline --suite scale --size 2 --updates 2", "large/replace", "huge/first", "400+400")
 	s.prints("bench --no-baseline --suite cliffs --size 20", "light-outlier/first", "road/first", "line/first")
+	s.prints("bench --no-baseline --suite whole --size 10 --updates 2", "plane/delete", "matrix/rows", "merged into", "pictures/512")
 	s.fails("bench --no-baseline --suite batches --case plain", 1, "plane/tick")
 	s.fails("bench --case plane", 2, "--suite")
 }

@@ -21,7 +21,7 @@ const (
 	// leastOverEMD2 and leastOverSorting are speedups.
 	leastOverEMD2, leastOverSorting = 2, 0.1
 	// mostOverFresh bounds an update's time, in fresh solves.
-	mostOverFresh = 2
+	mostOverFresh = 1.25
 )
 
 // mostYardstickError bounds a relative difference in cost that the certificate may

@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/otnode/otnode/internal/cli/display"
@@ -118,6 +119,9 @@ func (t *Table) cells(r Row) []cell {
 			cell{"peak MiB", 8, fmt.Sprint(r.PeakMemory / mebibyte)},
 			cell{"certificate", 11, seconds(r.Certificate)},
 			cell{"method", -16, r.Method})
+	case Whole:
+		cells[1].width = 15
+		cells = append(slices.Delete(cells, 3, 4), cell{"than", -24, string(r.Yardstick)})
 	case Cliffs:
 		cells[0].width = -42
 		cells = append(cells, cell{"of fresh", 9, ratio(r.overFresh())})

@@ -18,11 +18,12 @@ const (
 	Cliffs     = "cliffs"
 	Dispatch   = "dispatch"
 	Live       = "live"
+	Whole      = "whole"
 	Dimensions = "dimensions"
 )
 
 // Suites lists the names of the suites.
-func Suites() []string { return []string{Batches, Scale, Cliffs, Dispatch, Live, Dimensions} }
+func Suites() []string { return []string{Batches, Scale, Cliffs, Dispatch, Live, Whole, Dimensions} }
 
 // Suite is a fixed list of cases, each with a target. A case is named INPUT/STEP,
 // where the step is "first" for the first solve, or else a kind of update.
@@ -47,6 +48,8 @@ func (s Suite) Run(ctx context.Context, cfg Config, emit func(Row) error) error 
 		size, run = 2000, s.runCliffs
 	case Dispatch:
 		run = s.runDispatch
+	case Whole:
+		run = s.runWhole
 	case Live:
 		run = s.runLive
 	}

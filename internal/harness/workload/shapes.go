@@ -22,16 +22,21 @@ func Shapes(seed uint64) []Dataset {
 			p, step := onGrid(d), 1/math.Sqrt(float64(d.count))
 			return engine.Position{(p[0] + d.bySide(1, 4)) * step, (p[1] + d.bySide(1, 2)) * step}
 		}},
-		{Name: "apart", position: func(d draw) engine.Position {
-			p := inSquare(d)
-			return engine.Position{p[0] + d.bySide(0, 50), p[1] + d.bySide(0, 20)}
-		}},
+		Apart(seed),
 		{Name: "wild", position: inSquare, weight: func(d draw) float64 { return math.Pow(10, 6*d.weightRand().Float64()-3) }},
 	}
 	for i := range shapes {
 		shapes[i].seed = seed
 	}
 	return shapes
+}
+
+// Apart returns uniform points in two unit squares that lie far from each other.
+func Apart(seed uint64) Dataset {
+	return Dataset{Name: "apart", seed: seed, position: func(d draw) engine.Position {
+		p := inSquare(d)
+		return engine.Position{p[0] + d.bySide(0, 50), p[1] + d.bySide(0, 20)}
+	}}
 }
 
 // Under returns the data set with another metric and mass mode, and named after
