@@ -261,3 +261,18 @@ func BenchmarkAssignment(b *testing.B) {
 		})
 	}
 }
+
+func TestARowOfLargeCostsLeavesTheOtherRowsOptimal(t *testing.T) {
+	for _, large := range []float64{1e9, 1e15, 1e18} {
+		costs := []float64{0.29, 0.68, 0.88, 0.21, 0.14, 0.52, 0.79, 0.01, 0.5, 0.74, 0.07, 0.33, large, large, large, large}
+		got, err := Solve(t.Context(), Problem{Mass: engine.Partial, Sources: Points{Count: 4}, Targets: Points{Count: 4}, Costs: costs, Metric: engine.Matrix})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for row, column := range []int{0, 3, 2, 1} {
+			if got.Flows[row].Target != column {
+				t.Fatalf("beside %g, got %v", large, got.Flows)
+			}
+		}
+	}
+}

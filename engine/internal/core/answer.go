@@ -58,6 +58,16 @@ func (c *Core) appendOverrides(flows []Flow, wanted func(graph.Pair) bool) []Flo
 	return flows
 }
 
+// flowsOf returns the plan of other arcs than the solution's.
+func (c *Core) flowsOf(a *arcs, paid payment) (flows []Flow) {
+	for v, one := range a.all() {
+		if one.ships(v) && !c.isDust(v, one, paid) {
+			flows = append(flows, Flow{graph.Join(v, one.other), one.reported(v, &c.scale)})
+		}
+	}
+	return flows
+}
+
 // show makes some flows the plan, whatever the arcs are.
 func (c *Core) show(flows []Flow) {
 	overrides := map[graph.Pair]float64{}

@@ -104,6 +104,8 @@ func (c *Core) makeVersion(change *Change) (Outcome, []FlowChange) {
 	changes := c.flowChanges()
 	if c.keepStandingPlan(changes) {
 		changes = nil
+	} else if c.reduceChanges(changes, c.edit.basis) {
+		changes = c.flowChanges()
 	}
 	c.noteLagging(change, changes)
 	return c.outcome, changes

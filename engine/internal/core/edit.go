@@ -19,6 +19,8 @@ type edit struct {
 	// have been filed afresh, which leaves those of the version before as they were.
 	replaced []replacedArc
 	place    []int32
+	// basis is the one that the version ended with, before any was made a matching.
+	basis *basis
 	// gone marks the slots that the point of the version before has left.
 	gone    map[graph.Vertex]bool
 	changes []FlowChange
@@ -160,6 +162,7 @@ func (c *Core) flowChanges() []FlowChange {
 	if !had && !has {
 		return nil
 	}
+	e.changes = e.changes[:0]
 	overridden := c.overriddenPairs()
 	compareAt := func(v graph.Vertex) {
 		old, now := e.arcBefore(v), c.arcs.at(v)

@@ -71,9 +71,16 @@ func (c *Core) tryMatching() {
 	if !isBasis || c.smallMethod() != Paths {
 		return
 	}
+	if m := c.asMatched(b); m != nil {
+		c.solution = m
+	}
+}
+
+// asMatched returns the matching that a basis holds, or nil if the masses make none.
+func (c *Core) asMatched(b *basis) *matched {
 	unit := c.commonMass()
 	if _, whole := c.slackUnits(unit); !whole {
-		return
+		return nil
 	}
 	span := graph.Span(c.costs)
 	mates, potentials := make([]graph.Vertex, span), make([]int64, span)
@@ -84,9 +91,7 @@ func (c *Core) tryMatching() {
 			mates[child], mates[parent] = parent, child
 		}
 	}
-	if m := c.newMatched(unit, mates, potentials); m != nil {
-		c.solution = m
-	}
+	return c.newMatched(unit, mates, potentials)
 }
 
 // newMatched returns the solution with some mates and potentials, which are by vertex, or

@@ -73,6 +73,7 @@ func (c *Core) solveNext(s *steps) bool {
 	tooNegative := c.belowScale(-c.costs.Discount) || slices.ContainsFunc(s.Costs, func(p PairCost) bool { return c.belowScale(p.Cost) })
 	afresh := first || tooNegative || wasSorted != c.onLine() || c.mostlyGone(s)
 	if !afresh && !ruled && c.solution.update(c, s) {
+		c.edit.basis, _ = c.solution.(*basis)
 		if s.rescaled || c.size() <= fewPoints {
 			c.tryMatching()
 		}
@@ -136,10 +137,10 @@ func (c *Core) SolveNear(potentials []float64, exponent int) Outcome {
 
 func (c *Core) solveFrom(exponent int, start *shortlist.Start) {
 	// The old solution's memory is needed for the next.
-	c.solution = nil
+	c.solution, c.edit.basis = nil, nil
 	c.setExponent(exponent)
 	solved := c.solveBasis(c.costs, exponent, start)
-	c.solution = solved
+	c.solution, c.edit.basis = solved, solved
 	c.outcome.Pivots += solved.solver.Pivots()
 	c.outcome.Method = Shortlist
 	c.outcome.Steps += c.size()

@@ -109,14 +109,8 @@ func (r *rounds) add(c *Core, s solution, exponent int) {
 
 // acceptRefined makes other arcs and potentials than the solution's the answer.
 func (c *Core) acceptRefined(a *arcs, paid payment, potentials []compensated) {
-	var flows []Flow
-	for v, one := range a.all() {
-		if f := (Flow{graph.Join(v, one.other), one.reported(v, &c.scale)}); f.Mass > 0 && !c.isDust(v, one, paid) {
-			flows = append(flows, f)
-		}
-	}
 	c.accept(paid)
-	c.show(flows)
+	c.show(c.flowsOf(a, paid))
 	for v, potential := range potentials {
 		potentials[v] = potential.normal()
 		if !paid.tiered() {

@@ -79,18 +79,39 @@ func (s *Solution) prove(costs Matrix) (mean float64, proved bool) {
 		j := cheapest(row, s.V)
 		s.U[i] = row[j] - s.V[j]
 	}
+	least, tiered := s.leastOfTiers(costs)
 	for _, f := range s.Flows {
 		cost, u := costs.at(f.Source, f.Target), s.U[f.Source]
 		rounding := float64(0x1p-51 * math.Abs(u))
 		excess := cost - s.V[f.Target] - u + rounding
 		// This is false of NaN too.
-		within := excess <= tolerance*(math.Abs(cost)+mean)
+		within := excess <= tolerance*(math.Abs(cost)+mean) && (!tiered || excess <= tolerance*least)
 		if !within {
 			return mean, false
 		}
 	}
 	// Numbers that come near the smallest float lose their precision.
 	return mean, mean > 0x1p-600 || s.paysNothing(costs)
+}
+
+// leastOfTiers returns the least absolute cost paid, other than zero. It reports whether so many
+// lie so far below the greatest that the engine might hold them to a bound of their own.
+func (s *Solution) leastOfTiers(costs Matrix) (least float64, tiered bool) {
+	const gap, share = 0x1p11, 8
+	least, greatest, paying := math.Inf(1), 0.0, 0
+	for _, f := range s.Flows {
+		if size := math.Abs(costs.at(f.Source, f.Target)); size > 0 {
+			least, greatest = min(least, size), max(greatest, size)
+			paying++
+		}
+	}
+	far := 0
+	for i := 0; least*gap <= greatest && i < len(s.Flows); i++ {
+		if size := math.Abs(costs.at(s.Flows[i].Source, s.Flows[i].Target)); size > 0 && size*gap <= greatest {
+			far++
+		}
+	}
+	return least, far > 0 && far*share >= paying
 }
 
 func (s *Solution) paysNothing(costs Matrix) bool {

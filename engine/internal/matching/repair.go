@@ -26,6 +26,34 @@ func (m *Matching) Repair(changes []Change, units [2]int, budget int) (pairs int
 	m.units = units
 	waiting := m.release(changes)
 	m.price(changes)
+	return m.matchAll(waiting, budget)
+}
+
+// Prefer replaces the matching by one as cheap that has the fewest pairs outside an earlier
+// one. It is given all the pairs of points that only one of the two has. Of those, tight lists
+// the earlier one's that have no reduced cost. It reports false, and is then of no use, if that
+// takes more steps than its budget.
+func (m *Matching) Prefer(tight, differing []graph.Pair, budget int) bool {
+	m.begin()
+	var changes []Change
+	for _, pair := range differing {
+		for _, v := range [2]graph.Vertex{pair.Source, pair.Target} {
+			changes = append(changes, Change{Vertex: v, Fresh: true, Massless: m.nodes[v].mate == Massless})
+		}
+	}
+	waiting := m.release(changes)
+	for _, pair := range tight {
+		if source, target := &m.nodes[pair.Source], &m.nodes[pair.Target]; source.mate == free && target.mate == free {
+			m.ship(pair, 1)
+			source.standing, target.standing = pair.Target, pair.Source
+		}
+	}
+	_, done := m.matchAll(waiting, budget)
+	return done
+}
+
+// matchAll augments until no point is free, and no slack has mass to spare or lacks any.
+func (m *Matching) matchAll(waiting [2][]graph.Vertex, budget int) (pairs int, done bool) {
 	for {
 		var starts [2]graph.Vertex
 		for side := range starts {
