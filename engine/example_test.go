@@ -26,8 +26,8 @@ func Example() {
 	}
 	fmt.Println(*result.Cost, instance.Plan().Flows)
 	// Output:
-	// 9 [{a x 0.5 9} {b y 0.5 9}]
-	// 14.5 [{a y 0.5 4} {b x 0.5 25}]
+	// 9 [{a x 0.5 9 false} {b y 0.5 9 false}]
+	// 14.5 [{a y 0.5 4 false} {b x 0.5 25 false}]
 }
 
 // Three drivers and two riders, where one driver cannot take one of them.
@@ -43,7 +43,7 @@ func ExampleNew_dispatch() {
 		log.Fatal(err)
 	}
 	fmt.Println(*instance.Result().Cost, instance.Plan().Flows)
-	// Output: 9 [{cab airport 1 6} {bike station 1 3}]
+	// Output: 9 [{cab airport 1 6 false} {bike station 1 3 false}]
 }
 
 func ExampleVerify() {

@@ -1,17 +1,11 @@
 package engine
 
 import (
-	"errors"
 	"fmt"
-	"math"
-	"slices"
+
+	"github.com/otnode/otnode/engine/internal/certificate"
+	"github.com/otnode/otnode/internal/textbook"
 )
-
-// The verify files and package screen share no arithmetic with the solver, so that
-// a fault in one cannot hide behind the other.
-
-// leeway is the relative error that the certificate check allows.
-const leeway = 1e-9
 
 // Verify checks that a plan and potentials prove each other optimal for a
 // problem, and returns the first fault that it finds. It computes costs
@@ -35,172 +29,66 @@ func Verify(p Problem, plan Plan, potentials Potentials) error {
 	if plan.Version != potentials.Version {
 		return fmt.Errorf("the plan is of version %d and the potentials of version %d", plan.Version, potentials.Version)
 	}
-	held, err := checkHolds(p, plan)
-	if err != nil {
-		return err
-	}
-	p, plan = held.rest(p, plan)
-	c := newCertificate(p)
-	c.blurred = held.blur
-	switch {
-	case c.empty && held.shipped.Sign() > 0:
-		return c.checkNothingLeft(plan)
-	case c.empty && (plan.Cost != nil || len(plan.Flows) > 0):
-		return errors.New("a side has no mass, yet the plan has a cost or flows")
-	case c.empty:
-		return nil
-	case plan.Cost == nil:
-		return errors.New("there is no plan to check: both sides have mass, and potentials cannot prove a problem infeasible")
-	}
-	if err := c.read(plan, potentials); err != nil {
-		return err
-	}
-	for _, check := range []func(Plan) error{c.checkMasses, c.checkCover, c.checkFlows, c.checkPairs} {
-		if err := check(plan); err != nil {
-			return err
-		}
-	}
-	return nil
+	return certificate.Check(p.forCheck(), plan.forCheck(), potentials.forCheck())
 }
 
-// entry is one point of a certificate.
-type entry struct {
-	id string
-	// mass is what the point has, and moved what the plan ships of it.
-	mass, moved, penalty float64
-	potential            potential
-	// covered is set if the point is in Potentials.Cover.
-	covered bool
-}
-
-// left returns the mass that the point keeps, and how much of that can be rounding.
-func (e *entry) left() (left, margin float64) {
-	const underflow = 1e-307
-	return e.mass - e.moved, leeway*e.mass + underflow
-}
-
-type certificate struct {
-	problem Problem
-	mode    MassMode
-	pairCosts
-	quota
-	sides [2][]entry
-	rowOf [2]map[string]int
-	// moved and total are the plan's mass and cost, and blurred is the error that the
-	// costs' blur leaves in total.
-	moved, total, blurred float64
-	// carried is the mass that is moved or pays a penalty. Of the absolute costs that
-	// it pays for a unit, mean is the mean, and reach the greatest. Negative costs
-	// count towards reach even if nothing pays them.
-	carried, mean, reach float64
-	// reference is the cost of which errors may be a share: the mean, or that of the lowest tier.
-	reference float64
-	// undiscounted is the flows at their true costs, if any pair has a discount.
-	flows, undiscounted, penalties part
-}
-
-func newCertificate(p Problem) *certificate {
-	c := &certificate{problem: p, mode: p.Shape().Mass}
+func (p Problem) forCheck() certificate.Problem {
+	shape := p.Shape()
+	out := certificate.Problem{Metric: string(shape.Metric), Mass: string(shape.Mass), MaxCost: p.MaxCost, Ship: p.Ship, SwitchCost: p.SwitchCost}
+	var positions [2][][]float64
 	for side, points := range p.sides() {
-		c.rowOf[side] = make(map[string]int, len(points))
-		c.sides[side] = make([]entry, len(points))
+		out.Sides[side], positions[side] = make([]certificate.Point, len(points)), make([][]float64, len(points))
 		for row, point := range points {
-			c.rowOf[side][point.name(row)] = row
-			c.sides[side][row] = entry{id: point.name(row), mass: valueOr(point.Weight, 1), penalty: valueOr(point.Penalty, valueOr(p.Penalty, 0))}
-		}
-	}
-	c.pairCosts = newPairCosts(p, c.rowOf)
-	c.reach = -c.lowest
-	c.weigh()
-	return c
-}
-
-func (c *certificate) readPotentials(potentials Potentials) error {
-	remainders := valueOr(potentials.Remainders, Remainders{})
-	for side, values := range [2]map[string]float64{potentials.Sources, potentials.Targets} {
-		for row := range c.sides[side] {
-			e := &c.sides[side][row]
-			value, given := values[e.id]
-			if !given || math.IsNaN(value) || math.IsInf(value, 0) {
-				return fmt.Errorf("%s %q has no finite potential", sideNames[side], e.id)
+			positions[side][row] = point.Position
+			out.Sides[side][row] = certificate.Point{
+				ID: point.name(row), Position: point.Position, Tags: point.Tags, Requires: point.Requires,
+				Weight: weightOrOne(point.Weight), Penalty: valueOr(point.Penalty, valueOr(p.Penalty, 0)),
 			}
-			remainder := [2]map[string]float64{remainders.Sources, remainders.Targets}[side][e.id]
-			if math.IsNaN(remainder) || math.Abs(remainder) > 0x1p-52*math.Abs(value) {
-				return fmt.Errorf("%s %q has a remainder of %g, which is more than its potential can have lost", sideNames[side], e.id, remainder)
+		}
+	}
+	switch {
+	case shape.Metric != Matrix:
+		out.Plain, out.Noise = textbook.Costs(out.Metric, positions[0], positions[1])
+	case shape.Sparse:
+		out.Pairs = listForCheck(p.Pairs, func(pair Pair) Pair { return pair })
+	default:
+		out.Plain = func(i, j int) float64 { return float64(p.Costs[i][j]) }
+	}
+	out.Adjustments = listForCheck(p.Adjustments, func(a Adjustment) Pair { return Pair{a.Source, a.Target, a.By} })
+	for _, h := range p.Holds {
+		out.Holds = append(out.Holds, certificate.Hold(h))
+	}
+	return out
+}
+
+func listForCheck[T any](list []T, asPair func(T) Pair) func(yield func(certificate.PairIDs, float64) bool) {
+	return func(yield func(certificate.PairIDs, float64) bool) {
+		for _, item := range list {
+			if pair := asPair(item); !yield(certificate.PairIDs{Source: pair.Source, Target: pair.Target}, float64(pair.Cost)) {
+				return
 			}
-			e.potential = potential{value, remainder}
 		}
 	}
-	return c.readDiscounts(potentials.Discounted, c.rowOf)
 }
 
-func (c *certificate) read(plan Plan, potentials Potentials) error {
-	if err := c.readPotentials(potentials); err != nil {
-		return err
+func (p Plan) forCheck() certificate.Plan {
+	out := certificate.Plan{Cost: p.Cost, Flows: make([]certificate.Flow, len(p.Flows))}
+	for i, f := range p.Flows {
+		out.Flows[i] = certificate.Flow(f)
 	}
-	for _, f := range plan.Flows {
-		i, isSource := c.rowOf[0][f.Source]
-		j, isTarget := c.rowOf[1][f.Target]
-		if !isSource || !isTarget || math.IsNaN(f.Mass) || f.Mass <= 0 || math.IsInf(f.Mass, 1) {
-			return fmt.Errorf("the flow of %g from %q to %q is not a positive mass between two of the points", f.Mass, f.Source, f.Target)
-		}
-		cost, blur := c.truePrice(i, j, true)
-		if math.IsInf(cost, 1) {
-			return fmt.Errorf("the flow from %q to %q uses a forbidden pair", f.Source, f.Target)
-		}
-		c.sides[0][i].moved += f.Mass
-		c.sides[1][j].moved += f.Mass
-		c.moved, c.blurred = c.moved+f.Mass, c.blurred+f.Mass*(blur+c.noise+leeway*c.discount)
-		c.pay(f.Mass, c.discounted(i, j, cost), &c.flows)
-		if c.discount > 0 {
-			c.undiscounted.pay(f.Mass, cost)
-		}
-		c.total += f.Mass * cost
-	}
-	if c.mode == Penalized {
-		c.payPenalties(*plan.Cost)
-	}
-	c.findReference()
-	return c.readCover(potentials.Cover)
+	return out
 }
 
-// pay counts a positive mass at a cost for each unit, in the whole and in a part.
-func (c *certificate) pay(mass, cost float64, in *part) {
-	before, size := c.carried, math.Abs(cost)
-	c.carried += mass
-	c.mean = before/c.carried*c.mean + mass/c.carried*size
-	c.reach = max(c.reach, size)
-	in.pay(mass, cost)
-}
-
-// allowance is how far two potentials may miss a cost. Their rounding counts
-// only up to a size that an optimum could need, or huge ones would prove
-// anything.
-func (c *certificate) allowance(cost float64, u, v potential) float64 {
-	size := min(math.Abs(u.value)+math.Abs(v.value), 0x1p24*c.reach)
-	if c.tiered() {
-		return leeway*c.reference + 0x1p-100*size + c.noise
+func (p Potentials) forCheck() certificate.Potentials {
+	out := certificate.Potentials{Values: [2]map[string]float64{p.Sources, p.Targets}}
+	if p.Remainders != nil {
+		out.Remainders = [2]map[string]float64{p.Remainders.Sources, p.Remainders.Targets}
 	}
-	return leeway*(c.mean+math.Abs(cost)) + 0x1p-50*size + c.noise
-}
-
-func (c *certificate) checkFlows(plan Plan) error {
-	if gap := math.Abs(*plan.Cost - c.total); math.IsNaN(gap) || gap > leeway*c.mean*c.carried+c.blurred {
-		return fmt.Errorf("the plan claims a cost of %v but its flows cost %v", *plan.Cost, c.total)
+	if p.Cover != nil {
+		out.Cover = &[2][]string{p.Cover.Sources, p.Cover.Targets}
 	}
-	// A plan may leave out the costs of all its flows.
-	priced := slices.ContainsFunc(plan.Flows, func(f Flow) bool { return f.Cost != 0 })
-	for _, f := range plan.Flows {
-		i, j := c.rowOf[0][f.Source], c.rowOf[1][f.Target]
-		u, v := c.sides[0][i].potential, c.sides[1][j].potential
-		cost, blur := c.price(i, j, true)
-		if math.Abs(excess(u, v, cost)) > c.allowance(cost, u, v)+blur {
-			return fmt.Errorf("the flow from %q to %q costs %v but its potentials sum to %v", f.Source, f.Target, cost, u.value+v.value)
-		}
-		cost, blur = c.truePrice(i, j, true)
-		if gap := math.Abs(cost - f.Cost); priced && (math.IsNaN(gap) || gap > leeway*(c.reference+math.Abs(cost))+c.noise+blur) {
-			return fmt.Errorf("the flow from %q to %q claims a cost of %v but costs %v", f.Source, f.Target, f.Cost, cost)
-		}
+	for _, pair := range p.Discounted {
+		out.Discounted = append(out.Discounted, certificate.PairIDs(pair))
 	}
-	return nil
+	return out
 }

@@ -1,4 +1,4 @@
-package engine
+package certificate
 
 import (
 	"errors"
@@ -64,7 +64,7 @@ func checkHolds(p Problem, plan Plan) (*heldPart, error) {
 	return part, nil
 }
 
-func (part *heldPart) add(h HeldPair, f Flow) error {
+func (part *heldPart) add(h Hold, f Flow) error {
 	c := part.whole
 	i, j := c.rowOf[0][h.Source], c.rowOf[1][h.Target]
 	var ends []*big.Rat
@@ -104,10 +104,10 @@ func (part *heldPart) rest(p Problem, plan Plan) (Problem, Plan) {
 		return p, plan
 	}
 	p.Holds = nil
-	p.Sources, p.Targets = slices.Clone(p.Sources), slices.Clone(p.Targets)
-	for side, points := range p.sides() {
+	p.Sides = [2][]Point{slices.Clone(p.Sides[0]), slices.Clone(p.Sides[1])}
+	for side, points := range p.Sides {
 		for row, left := range part.left[side] {
-			points[row].Weight = new(nearestFloat(left))
+			points[row].Weight = nearestFloat(left)
 		}
 	}
 	if p.Ship != nil {

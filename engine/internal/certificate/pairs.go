@@ -1,4 +1,4 @@
-package engine
+package certificate
 
 import (
 	"fmt"
@@ -15,9 +15,9 @@ import (
 // more than its tree costs.
 const leastToScreen = 200
 
-var screenGeometries = map[Metric]screen.Geometry{
-	SqEuclidean: screen.Squares, Euclidean: screen.Lengths, Manhattan: screen.Blocks,
-	Cosine: screen.HalfSquares, Haversine: screen.Arcs,
+var screenGeometries = map[string]screen.Geometry{
+	sqEuclidean: screen.Squares, euclidean: screen.Lengths, manhattan: screen.Blocks,
+	cosine: screen.HalfSquares, haversine: screen.Arcs,
 }
 
 // pairTest looks for one kind of fault in every pair. Unless it is adjusted or discounted, a
@@ -78,10 +78,10 @@ func (c *certificate) checkPairs(Plan) error {
 
 // firstFault returns the first source that is in a faulty pair, with its first such target.
 func (c *certificate) firstFault(test pairTest) (i, j int, found bool) {
-	sources, shape := c.testAllPairs, c.problem.Shape()
-	if shape.Sparse {
+	sources := c.testAllPairs
+	if c.pairs != nil {
 		sources = c.pairs.test
-	} else if shape.Metric != Matrix && min(shape.Sources, shape.Targets) >= leastToScreen {
+	} else if c.problem.Metric != matrix && min(len(c.sides[0]), len(c.sides[1])) >= leastToScreen {
 		sources = c.screenPairs
 	}
 	if i = slices.Index(sources(test), true); i < 0 {
@@ -120,11 +120,11 @@ func (l listing) test(test pairTest) []bool {
 
 // screenPairs gives the same answer as testAllPairs, without pricing most pairs.
 func (c *certificate) screenPairs(test pairTest) []bool {
-	metric := c.problem.Shape().Metric
+	metric := c.problem.Metric
 	var sides [2]screen.Side
-	for side, points := range c.problem.sides() {
+	for side, points := range c.problem.Sides {
 		positions := positionsOf(points)
-		if metric == Cosine {
+		if metric == cosine {
 			positions = textbook.Directions(positions)
 		}
 		sides[side] = screen.Side{Count: len(points), Point: func(row int) ([]float64, float64) {

@@ -1,4 +1,4 @@
-package engine
+package certificate
 
 import (
 	"errors"
@@ -24,8 +24,8 @@ type quota struct {
 func (c *certificate) weigh() {
 	var totals [2]float64
 	for side, entries := range c.sides {
-		heaviest := 1.0 // under Normalize, the total could overflow
-		for row := 0; c.mode == Normalize && row < len(entries); row++ {
+		heaviest := 1.0 // under normalize, the total could overflow
+		for row := 0; c.mode == normalize && row < len(entries); row++ {
 			heaviest = max(heaviest, entries[row].mass)
 		}
 		for row := range entries {
@@ -36,9 +36,9 @@ func (c *certificate) weigh() {
 	lighter, ship := min(totals[0], totals[1]), valueOr(c.problem.Ship, math.Inf(1))
 	switch c.empty = lighter == 0; {
 	case c.empty:
-	case c.mode == Maximal || c.mode == Penalized:
+	case c.mode == maximal || c.mode == penalized:
 		c.surplus = [2]bool{true, true}
-	case c.mode == Partial:
+	case c.mode == partial:
 		// Rounding hides which of two amounts is greater when they are this close.
 		const blur = 1e-11
 		c.due, c.anchored = min(lighter, ship), ship > lighter*(1+blur)
@@ -47,7 +47,7 @@ func (c *certificate) weigh() {
 			c.trace = 2 * blur * c.due
 		}
 	default:
-		if c.due = 1; c.mode == Balanced {
+		if c.due = 1; c.mode == balanced {
 			c.due = totals[0]
 		}
 		for side, entries := range c.sides {
@@ -94,7 +94,7 @@ func (c *certificate) checkMasses(Plan) error {
 		}
 		for _, e := range entries {
 			zero := c.allowance(0, e.potential, top)
-			if c.mode == Penalized {
+			if c.mode == penalized {
 				top = potential{value: e.penalty}
 				zero = c.allowance(e.penalty, e.potential, potential{})
 			} else if c.anchored {
@@ -105,7 +105,7 @@ func (c *certificate) checkMasses(Plan) error {
 			case left < -margin || left > margin+c.trace && !c.surplus[side]:
 				return fmt.Errorf("%s %q has mass %g but the plan ships %g", sideNames[side], e.id, e.mass, e.moved)
 			case !c.surplus[side]:
-			case above(e.potential, top) > zero && c.mode == Penalized:
+			case above(e.potential, top) > zero && c.mode == penalized:
 				return fmt.Errorf("%s %q has a potential of %g, above its penalty of %g", sideNames[side], e.id, e.potential.value, top.value)
 			case above(e.potential, top) > zero:
 				return fmt.Errorf("%s %q is on the heavier side but its potential is positive, %g", sideNames[side], e.id, e.potential.value)
@@ -114,20 +114,20 @@ func (c *certificate) checkMasses(Plan) error {
 			}
 		}
 	}
-	if c.mode == Partial && c.surplus == [2]bool{true, true} && math.Abs(c.moved-c.due) > leeway*c.due {
+	if c.mode == partial && c.surplus == [2]bool{true, true} && math.Abs(c.moved-c.due) > leeway*c.due {
 		return fmt.Errorf("the plan ships %g, not the %g that ship asks for", c.moved, c.due)
 	}
 	return nil
 }
 
-func (c *certificate) readCover(cover *Cover) error {
-	if c.mode != Maximal {
+func (c *certificate) readCover(cover *[2][]string) error {
+	if c.mode != maximal {
 		return nil
 	}
 	if cover == nil {
 		return errors.New("the potentials have no cover, which mass maximal needs")
 	}
-	for side, ids := range [2][]string{cover.Sources, cover.Targets} {
+	for side, ids := range cover {
 		for _, id := range ids {
 			row, known := c.rowOf[side][id]
 			if !known {
@@ -142,7 +142,7 @@ func (c *certificate) readCover(cover *Cover) error {
 // checkCover checks that no plan ships more: each unit that is shipped uses up a
 // unit of the cover, and this plan uses it all, once.
 func (c *certificate) checkCover(Plan) error {
-	if c.mode != Maximal {
+	if c.mode != maximal {
 		return nil
 	}
 	var weight float64

@@ -1,11 +1,10 @@
-package engine
+package certificate
 
 import (
 	"fmt"
+	"iter"
 	"math"
 	"slices"
-
-	"github.com/otnode/otnode/internal/textbook"
 )
 
 // pairCosts gives the costs of a valid problem, by the rows of a pair's points.
@@ -44,42 +43,50 @@ func (l listing) find(source, target int, unlisted float64) float64 {
 }
 
 func newPairCosts(p Problem, rowOf [2]map[string]int) pairCosts {
-	t := pairCosts{limit: valueOr(p.MaxCost, math.Inf(1)), adjustments: make(listing, len(p.Sources))}
-	t.adjusted = len(p.Adjustments) > 0
-	t.discounts, t.discount = make(listing, len(p.Sources)), valueOr(p.SwitchCost, 0)
-	t.tags = tagBits(p)
-	t.plain, t.noise = plainCost(p)
-	if p.Metric != Matrix {
+	sources := len(p.Sides[0])
+	t := pairCosts{
+		plain: p.Plain, noise: p.Noise, limit: valueOr(p.MaxCost, math.Inf(1)), tags: tagBits(p),
+		discounts: make(listing, sources), discount: valueOr(p.SwitchCost, 0),
+	}
+	list := func(given iter.Seq2[PairIDs, float64]) listing {
+		l := make(listing, sources)
+		for pair, value := range given {
+			i := rowOf[0][pair.Source]
+			l[i] = append(l[i], listed{rowOf[1][pair.Target], value})
+			t.lowest = min(t.lowest, value)
+		}
+		l.sort()
+		return l
+	}
+	t.adjustments = list(p.Adjustments)
+	t.adjusted = slices.ContainsFunc(t.adjustments, func(row []listed) bool { return len(row) > 0 })
+	switch {
+	case p.Metric != matrix:
 		t.fuzz = leeway
-	}
-	if p.Pairs != nil {
-		pairs := make(listing, len(p.Sources))
-		t.pairs, t.plain = pairs, func(i, j int) float64 { return pairs.find(i, j, math.Inf(1)) }
-	}
-	list := func(l listing, source, target string, value Cost) {
-		i := rowOf[0][source]
-		l[i], t.lowest = append(l[i], listed{rowOf[1][target], float64(value)}), min(t.lowest, float64(value))
-	}
-	for _, pair := range p.Pairs {
-		list(t.pairs, pair.Source, pair.Target, pair.Cost)
-	}
-	for _, a := range p.Adjustments {
-		list(t.adjustments, a.Source, a.Target, a.By)
-	}
-	for _, row := range slices.Concat(t.pairs, t.adjustments) {
-		slices.SortFunc(row, func(a, b listed) int { return a.target - b.target })
-	}
-	for _, row := range p.Costs {
-		for _, cost := range row {
-			t.lowest = min(t.lowest, float64(cost))
+	case p.Pairs != nil:
+		pairs := list(p.Pairs)
+		t.pairs = pairs
+		t.plain = func(i, j int) float64 { return pairs.find(i, j, math.Inf(1)) }
+	default:
+		for i := range sources {
+			for j := range p.Sides[1] {
+				t.lowest = min(t.lowest, t.plain(i, j))
+			}
 		}
 	}
 	t.lowest -= t.discount
 	return t
 }
 
+func (l listing) sort() {
+	for _, row := range l {
+		slices.SortFunc(row, func(a, b listed) int { return a.target - b.target })
+	}
+}
+
 func tagBits(p Problem) (sides [][][2]uint64) {
-	if !p.requiresTags() {
+	requires := func(point Point) bool { return len(point.Requires) > 0 }
+	if !slices.ContainsFunc(p.Sides[0], requires) && !slices.ContainsFunc(p.Sides[1], requires) {
 		return nil
 	}
 	bitOf := map[string]uint64{}
@@ -93,7 +100,7 @@ func tagBits(p Problem) (sides [][][2]uint64) {
 		return set
 	}
 	sides = make([][][2]uint64, 2)
-	for side, points := range p.sides() {
+	for side, points := range p.Sides {
 		for _, point := range points {
 			sides[side] = append(sides[side], [2]uint64{bits(point.Tags), bits(point.Requires)})
 		}
@@ -119,9 +126,7 @@ func (t *pairCosts) readDiscounts(pairs []PairIDs, rowOf [2]map[string]int) erro
 		}
 		t.discounts[i] = append(t.discounts[i], listed{j, t.discount})
 	}
-	for _, row := range t.discounts {
-		slices.SortFunc(row, func(a, b listed) int { return a.target - b.target })
-	}
+	t.discounts.sort()
 	return nil
 }
 
@@ -168,15 +173,6 @@ func (t *pairCosts) truePrice(i, j int, used bool) (cost, blur float64) {
 		blur += roundingOfASum * math.Abs(cost)
 	}
 	return cost, blur
-}
-
-// plainCost returns the textbook cost function of a valid problem, and a bound
-// on the absolute error that its formula adds to the relative one.
-func plainCost(p Problem) (cost func(source, target int) float64, noise float64) {
-	if p.Metric == Matrix {
-		return func(i, j int) float64 { return float64(p.Costs[i][j]) }, 0
-	}
-	return textbook.Costs(string(p.Metric), positionsOf(p.Sources), positionsOf(p.Targets))
 }
 
 func positionsOf(points []Point) [][]float64 {

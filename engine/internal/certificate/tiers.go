@@ -1,4 +1,4 @@
-package engine
+package certificate
 
 import (
 	"math"
@@ -40,7 +40,7 @@ func (p *part) pay(mass, cost float64) {
 // findReference sets the cost of which errors may be a share.
 func (c *certificate) findReference() {
 	lowest := lowestTier(c.penalties.costs)
-	if p := c.problem; p.Metric == Matrix || c.adjusted || valueOr(p.SwitchCost, 0) > 0 {
+	if p := c.problem; p.Metric == matrix || c.adjusted || valueOr(p.SwitchCost, 0) > 0 {
 		lowest = min(lowest, lowestTier(c.flows.costs))
 	}
 	// Each part may be a tier too.
@@ -73,9 +73,9 @@ func lowestTier(costs []float64) float64 {
 // greatestDistance returns a bound on the plain costs of the allowed pairs, or zero if the
 // points have no positions.
 func (c *certificate) greatestDistance() float64 {
-	shape, points := c.problem.Shape(), slices.Concat(c.problem.Sources, c.problem.Targets)
+	points := slices.Concat(c.problem.Sides[:]...)
 	var blocks, squares float64
-	for k := range shape.Dimensions {
+	for k := range points[0].Position {
 		lo, hi := math.Inf(1), math.Inf(-1)
 		for i := range points {
 			lo, hi = min(lo, points[i].Position[k]), max(hi, points[i].Position[k])
@@ -84,8 +84,8 @@ func (c *certificate) greatestDistance() float64 {
 		squares += (hi - lo) * (hi - lo)
 	}
 	const kilometresPerDegree = 111.2
-	bounds := map[Metric]float64{SqEuclidean: squares, Euclidean: blocks, Manhattan: blocks, Cosine: 2, Haversine: kilometresPerDegree * blocks}
-	return min(bounds[shape.Metric], max(c.limit, 0))
+	bounds := map[string]float64{sqEuclidean: squares, euclidean: blocks, manhattan: blocks, cosine: 2, haversine: kilometresPerDegree * blocks}
+	return min(bounds[c.problem.Metric], max(c.limit, 0))
 }
 
 // potential is a number in two parts. The second is far the smaller.
