@@ -3,7 +3,11 @@ package main
 import (
 	"fmt"
 	"math"
+	"os"
 	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
 	"syscall"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
@@ -48,6 +52,31 @@ var ballast []byte
 func collectNear(total int64) error {
 	ballast = make([]byte, min(total/256, 24<<20))
 	runtime.KeepAlive(ballast)
+	if os.Getenv("GOGC") == "" {
+		tuning.Do(tuneCollector)
+	}
 	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(collectable(uint64(total), dataLimit()))), memlimit.WithRatio(0.85))
 	return err
+}
+
+var tuning sync.Once
+
+// tuneCollector sets GOGC after each collection, from now on.
+func tuneCollector() {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/scan/heap:bytes"}, {Name: "/gc/gogc:percent"}}
+	metrics.Read(samples)
+	percent := growthPercent(samples[0].Value.Uint64(), samples[1].Value.Uint64())
+	// Setting it stops the world, so small changes are passed over.
+	if percent/10 != samples[2].Value.Uint64()/10 {
+		debug.SetGCPercent(int(percent))
+	}
+	runtime.AddCleanup(new(*byte), func(struct{}) { tuneCollector() }, struct{}{})
+}
+
+// growthPercent returns how far the heap may grow before the next collection. A collection takes
+// time only for memory that has pointers. Costs and packed records have none, so there is no
+// reason to let them double the heap, as Go does by default.
+func growthPercent(live, withPointers uint64) uint64 {
+	const spare, least, most = 24 << 20, 25, 100
+	return min(max(100*(withPointers+spare)/max(live, 1), least), most)
 }

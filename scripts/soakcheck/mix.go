@@ -140,9 +140,8 @@ func (m *mix) fill(ctx context.Context) error {
 	if err == nil {
 		err = m.fillHistories(ctx)
 	}
-	order := r.Perm(len(growths))
 	for round := 0; round < *rounds && err == nil; round++ {
-		err = m.round(ctx, round, growths[order[round%len(order)]])
+		err = m.round(ctx, round, growths[(int(*seed)+round)%len(growths)])
 	}
 	return err
 }
