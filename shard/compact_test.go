@@ -142,3 +142,16 @@ func TestARestoreIsLoggedAsFailedUnlessItsReplicaWasRemoved(t *testing.T) {
 		}
 	}
 }
+
+func TestALargeSnapshotWaitsForMoreEntries(t *testing.T) {
+	for size, entries := range map[int64]int{0: 100, snapshotUnit: 100, 10 * snapshotUnit: 1000} {
+		b := backlog{maxEntries: 100}
+		b.snapshotSize.Store(size)
+		b.stored(entries - 1)
+		early := b.due()
+		b.stored(1)
+		if early || !b.due() {
+			t.Errorf("a snapshot of %d bytes is not due at exactly %d entries", size, entries)
+		}
+	}
+}
