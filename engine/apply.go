@@ -49,7 +49,7 @@ func (in *Instance) apply(ctx context.Context, b Batch, o Options) (Result, []Ch
 	if b.IfVersion != nil && *b.IfVersion != in.version {
 		return Result{}, nil, refuse(VersionConflict, "if_version is %d but the instance is at version %d; read it again and retry", *b.IfVersion, in.version)
 	}
-	c, refusal := in.stage(b.Updates, stamp(o.Now))
+	c, refusal := in.stage(b, stamp(o.Now))
 	if refusal != nil {
 		return Result{}, nil, refusal
 	}

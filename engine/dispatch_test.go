@@ -127,7 +127,7 @@ func (d *dispatcher) step() []engine.Change {
 	if _, _, expired := d.steady.Expire(engine.Options{Now: m.now}); expired {
 		d.Fatal("a point expired early")
 	}
-	b := throughJSON(d.T, m.batch())
+	b := throughJSON(d.T, m.withRows(m.batch()))
 	var admitted engine.Shape
 	changes := d.version(func(in *engine.Instance, o engine.Options) (engine.Result, []engine.Change) {
 		o.Admit = func(after engine.Shape) error { admitted = after; return nil }

@@ -11,14 +11,14 @@ type fieldSet uint32
 var fieldNames = [...]string{
 	"side", "id", "position", "costs", "weight", "from", "to", "amount", "if_exists",
 	"source", "target", "by", "penalty", "max_cost", "ship", "retain", "threshold",
-	"switch_cost", "lifetime", "tags", "requires", "replace_costs", "seconds",
+	"switch_cost", "lifetime", "tags", "requires", "replace_costs", "seconds", "row",
 }
 
 func (u *Update) given() (set fieldSet) {
 	for i, given := range [len(fieldNames)]bool{
 		u.Side != "", u.ID != "", len(u.Position) > 0, u.Costs != nil, u.Weight != nil, u.From != "", u.To != "", u.Amount != nil, u.IfExists,
 		u.Source != "", u.Target != "", u.By.Given, u.Penalty.Given, u.MaxCost.Given, u.Ship.Given, u.Retain.Given, u.Threshold.Given,
-		u.SwitchCost.Given, u.Lifetime.Given, u.Tags != nil, u.Requires != nil, u.ReplaceCosts, u.Seconds != nil,
+		u.SwitchCost.Given, u.Lifetime.Given, u.Tags != nil, u.Requires != nil, u.ReplaceCosts, u.Seconds != nil, u.Row != nil,
 	} {
 		if given {
 			set |= 1 << i
@@ -26,6 +26,8 @@ func (u *Update) given() (set fieldSet) {
 	}
 	return set
 }
+
+func (u *Update) hasCosts() bool { return u.Costs != nil || u.Row != nil }
 
 func fieldsNamed(names ...string) (set fieldSet) {
 	for _, name := range names {
@@ -39,9 +41,9 @@ func (s fieldSet) first() string { return fieldNames[bits.TrailingZeros32(uint32
 // fields lists, by op, the fields that an update must have and those it may. A
 // missing side has a refusal of its own.
 var fields = map[Op]struct{ required, optional fieldSet }{
-	Move:      {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "replace_costs")},
-	Insert:    {optional: fieldsNamed("side", "id", "position", "costs", "weight", "penalty", "tags", "requires", "lifetime")},
-	Upsert:    {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "weight", "penalty", "tags", "requires", "lifetime", "replace_costs")},
+	Move:      {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "row", "replace_costs")},
+	Insert:    {optional: fieldsNamed("side", "id", "position", "costs", "row", "weight", "penalty", "tags", "requires", "lifetime")},
+	Upsert:    {fieldsNamed("id"), fieldsNamed("side", "position", "costs", "row", "weight", "penalty", "tags", "requires", "lifetime", "replace_costs")},
 	Reweight:  {fieldsNamed("id", "weight"), fieldsNamed("side")},
 	Transfer:  {fieldsNamed("from", "to", "amount"), fieldsNamed("side")},
 	Delete:    {fieldsNamed("id"), fieldsNamed("side")},
@@ -64,6 +66,8 @@ func (u *Update) checkFields() *Error {
 		return refuse(InvalidRequest, "%s needs %q", u.Op, missing.first())
 	case extra != 0:
 		return refuse(InvalidRequest, "%s does not take %q; remove it, or put it in an update of its own", u.Op, extra.first())
+	case u.Costs != nil && u.Row != nil:
+		return refuse(InvalidRequest, `both "costs" and "row" are given; give one of them`)
 	case u.Op == Configure && given == 0:
 		return refuse(InvalidRequest, "configure sets nothing; give max_cost, penalty, ship, switch_cost, retain or threshold")
 	}

@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"math/big"
 	"slices"
@@ -194,4 +195,27 @@ func (m *model) takeExpired() *engine.Expired {
 		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Target, b.Target))
 	})
 	return &engine.Expired{Sources: append([]string{}, e.Sources...), Targets: append([]string{}, e.Targets...), Holds: append([]engine.PairIDs{}, e.Holds...)}
+}
+
+// withRows turns the costs of half the batches into rows.
+func (m *model) withRows(b engine.Batch) engine.Batch {
+	if m.IntN(2) == 0 {
+		return b
+	}
+	for i := range b.Updates {
+		u := &b.Updates[i]
+		if u.Costs == nil {
+			continue
+		}
+		u.Row = new(engine.CostRow)
+		for _, id := range slices.Sorted(maps.Keys(u.Costs)) {
+			if !slices.Contains(b.Partners, id) {
+				b.Partners = append(b.Partners, id)
+			}
+			u.Row.Partners = append(u.Row.Partners, int32(slices.Index(b.Partners, id)))
+			u.Row.Costs = append(u.Row.Costs, u.Costs[id])
+		}
+		u.Costs = nil
+	}
+	return b
 }

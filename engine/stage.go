@@ -30,6 +30,11 @@ type change struct {
 	// inserted point goes by the reference of its draft. adjusts is set if any is an adjustment.
 	costs   []core.PairCost
 	adjusts bool
+	// partners is the batch's. found remembers, by side and place, what each stands for.
+	// That holds until a point of the side is deleted, which removals counts.
+	partners []string
+	found    [2][]partner
+	removals [2]int
 	// fresh counts, by side, the IDs that the batch has tried for points with none.
 	fresh [2]uint64
 	// arrived counts the inserted points by side, and vacated lists the slots that are left
@@ -86,11 +91,13 @@ func (in *Instance) newChange(now moment) *change {
 	}
 }
 
-func (in *Instance) stage(updates []Update, now moment) (*change, *Error) {
+func (in *Instance) stage(b Batch, now moment) (*change, *Error) {
+	updates := b.Updates
 	if len(updates) == 0 {
 		return nil, refuse(InvalidRequest, "updates is empty; give at least one update")
 	}
 	c := in.newChange(now)
+	c.prepareCosts(b)
 	c.drafts = make([]*draft, 0, len(updates))
 	// A large batch is mostly about one side.
 	first, _ := updates[0].Side.index()
@@ -186,7 +193,7 @@ func (c *change) add(u *Update) *Error {
 
 // carry gives a point what an update carries, and a new point its defaults.
 func (c *change) carry(d *draft, u *Update, isNew bool) (err *Error) {
-	if isNew || u.Op == Move || len(u.Position) > 0 || u.Costs != nil || u.ReplaceCosts {
+	if isNew || u.Op == Move || len(u.Position) > 0 || u.hasCosts() || u.ReplaceCosts {
 		err = c.move(d, u)
 	}
 	if err == nil && (isNew || u.Weight != nil) {
@@ -273,6 +280,7 @@ func (c *change) remove(d *draft) {
 	c.setTimer(keyOf(d.side, d.id), nil)
 	c.weigh(d, mass.Zero)
 	d.deleted = true
+	c.removals[d.side]++
 	c.counts[d.side]--
 }
 
@@ -281,11 +289,11 @@ func (c *change) move(d *draft, u *Update) *Error {
 		c.shape.Dimensions = len(u.Position)
 	}
 	switch matrix := c.shape.Metric == Matrix; {
-	case !matrix && u.Costs != nil:
+	case !matrix && u.hasCosts():
 		return refuse(InvalidRequest, "costs is given with metric %q; give a position in its place", c.shape.Metric)
-	case u.ReplaceCosts && (!matrix || u.Costs == nil):
+	case u.ReplaceCosts && (!matrix || !u.hasCosts()):
 		return refuse(InvalidRequest, `replace_costs needs "costs", under metric "matrix"`)
-	case matrix && u.Costs == nil && u.Op == Move && len(u.Position) == 0:
+	case matrix && !u.hasCosts() && u.Op == Move && len(u.Position) == 0:
 		return refuse(InvalidRequest, `move needs "costs" under metric "matrix"`)
 	}
 	if err := c.shape.checkPosition(u.Position); err != nil {

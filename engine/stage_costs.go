@@ -15,32 +15,96 @@ import (
 // span is a range of change.costs.
 type span struct{ from, to int }
 
-// setCosts takes a point's costs in no fixed order, since no two are of the same pair.
-func (c *change) setCosts(d *draft, u *Update) *Error {
+// partner is what an ID in Batch.Partners was found to stand for.
+type partner struct {
+	reference graph.Vertex
+	// removals is one more than its side had by then, and zero until the ID is found.
+	removals int
+}
+
+func (c *change) prepareCosts(b Batch) {
+	count := 0
+	for i := range b.Updates {
+		count += len(b.Updates[i].Costs)
+		if row := b.Updates[i].Row; row != nil {
+			count += len(row.Costs)
+		}
+	}
+	c.costs = make([]core.PairCost, 0, count)
+	c.partners = b.Partners
+}
+
+func (c *change) setCosts(d *draft, u *Update) (err *Error) {
 	first := len(c.costs)
 	if u.ReplaceCosts {
 		d.replaced, d.replacedAt = true, first
 	}
-	c.costs = slices.Grow(c.costs, len(u.Costs))
-	own := d.reference()
+	if u.Row != nil {
+		err = c.setRow(d, u)
+	}
+	// The order does not matter, since no two costs are of the same pair.
 	for id, cost := range u.Costs {
 		other, exists := c.refer(d.side.Other(), id)
 		if !exists && !u.IfExists || c.shape.checkCost(cost) != nil {
 			return c.firstFault(d.side.Other(), u)
 		}
-		if !exists {
-			continue
+		if exists {
+			c.setCost(d, other, cost)
 		}
-		pair := graph.Pair{Source: own, Target: other}
-		if d.side == graph.Targets {
-			pair = graph.Pair{Source: other, Target: own}
-		}
-		c.costs = append(c.costs, core.PairCost{Pair: pair, Cost: float64(cost)})
 	}
 	if len(c.costs) > first {
 		d.wrote = append(d.wrote, span{first, len(c.costs)})
 	}
+	return err
+}
+
+func (c *change) setCost(d *draft, other graph.Vertex, cost Cost) {
+	pair := graph.Pair{Source: d.reference(), Target: other}
+	if d.side == graph.Targets {
+		pair.Source, pair.Target = pair.Target, pair.Source
+	}
+	c.costs = append(c.costs, core.PairCost{Pair: pair, Cost: float64(cost)})
+}
+
+func (c *change) setRow(d *draft, u *Update) *Error {
+	side, row := d.side.Other(), u.Row
+	if len(row.Partners) != len(row.Costs) {
+		return refuse(DimensionMismatch, "row has %d partners and %d costs; give a cost for each", len(row.Partners), len(row.Costs))
+	}
+	for k, place := range row.Partners {
+		if place < 0 || int(place) >= len(c.partners) {
+			return refuse(InvalidRequest, "row.partners[%d] is %d, and the batch has %d partners; give a place among those, from 0", k, place, len(c.partners))
+		}
+		other, exists := c.referToPartner(side, place)
+		err := c.shape.checkCost(row.Costs[k])
+		if !exists && !u.IfExists {
+			err = unknownID(side, c.partners[place])
+		}
+		if err != nil {
+			return err.at("costs[%.60q]", c.partners[place])
+		}
+		if exists {
+			c.setCost(d, other, row.Costs[k])
+		}
+	}
 	return nil
+}
+
+// referToPartner is refer for one of the batch's partners. It looks each up once, unless the
+// batch then deletes a point of that side.
+func (c *change) referToPartner(side graph.Side, place int32) (reference graph.Vertex, exists bool) {
+	if c.found[side] == nil {
+		c.found[side] = make([]partner, len(c.partners))
+	}
+	p := &c.found[side][place]
+	if p.removals != 1+c.removals[side] {
+		reference, exists = c.refer(side, c.partners[place])
+		if !exists {
+			return 0, false
+		}
+		*p = partner{reference, 1 + c.removals[side]}
+	}
+	return p.reference, true
 }
 
 // refer returns the reference of the point that has an ID at this stage of the batch.

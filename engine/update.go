@@ -31,11 +31,13 @@ type Update struct {
 	Position Position `json:"position,omitempty"`
 	// Costs maps IDs on the other side to costs, under the Matrix metric. Move
 	// changes only the pairs it names; Insert forbids those it leaves out.
-	Costs  map[string]Cost `json:"costs,omitzero"`
-	Weight *float64        `json:"weight,omitempty"`
-	From   string          `json:"from,omitempty"`
-	To     string          `json:"to,omitempty"`
-	Amount *float64        `json:"amount,omitempty"`
+	Costs map[string]Cost `json:"costs,omitzero"`
+	// Row may take the place of Costs. It is far quicker where a batch has many costs.
+	Row    *CostRow `json:"row,omitempty"`
+	Weight *float64 `json:"weight,omitempty"`
+	From   string   `json:"from,omitempty"`
+	To     string   `json:"to,omitempty"`
+	Amount *float64 `json:"amount,omitempty"`
 	// IfExists skips the update if a point that it names is gone, or the hold that it
 	// releases: see Result.Skipped. A point that is gone is left out of Costs.
 	IfExists bool   `json:"if_exists,omitzero"`
@@ -63,6 +65,13 @@ type Update struct {
 	Seconds *float64 `json:"seconds,omitempty"`
 }
 
+// CostRow gives the costs of one point. Each partner is a place in Batch.Partners, and has the
+// cost at its own place in Costs. Of two costs for one partner, the later counts.
+type CostRow struct {
+	Partners []int32 `json:"partners,omitempty"`
+	Costs    []Cost  `json:"costs,omitempty"`
+}
+
 // Setting is a field that can be left out, be null, or have a value. The zero
 // value is left out.
 type Setting[T any] struct {
@@ -77,4 +86,6 @@ type Batch struct {
 	// IfVersion, when set, refuses the batch unless the instance is at that
 	// version.
 	IfVersion *uint64 `json:"if_version,omitempty"`
+	// Partners lists the IDs that the updates' rows refer to.
+	Partners []string `json:"partners,omitempty"`
 }

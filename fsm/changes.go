@@ -21,18 +21,32 @@ const changeBytesPerPoint, minChangeBytes = 256, 1 << 20
 // or resetBytesPerPoint. It is charged for their text afterwards.
 const changeSwell, resetBytesPerPoint = 6, 128
 
-// changeLog holds the changes of the latest versions, numbered by version. It decides nothing, so
+// changeLog holds the changes and expiries of the latest versions, numbered by version. It decides nothing, so
 // replicas may differ in how much of it they have.
 type changeLog struct{ packed.Queue }
 
 // add records the version after the last, or starts again after a gap.
-func (l *changeLog) add(version uint64, changes []engine.Change, shape engine.Shape) {
-	if version != l.Next() {
-		l.Queue = packed.StartingAt(version)
+func (l *changeLog) add(e wire.Event, shape engine.Shape) {
+	if e.Version != l.Next() {
+		l.Queue = packed.StartingAt(e.Version)
 	}
-	l.Add(func(w *codec.Writer) { codec.WriteList(w, changes, w.Change) })
+	l.push(e.Changes, e.Expired)
 	l.KeepLast(historyLength)
 	l.Shrink(max(minChangeBytes, changeBytesPerPoint*(shape.Sources+shape.Targets)))
+}
+
+func (l *changeLog) push(changes []engine.Change, expired *engine.Expired) {
+	l.Add(func(w *codec.Writer) {
+		codec.WriteList(w, changes, w.Change)
+		w.Expired(expired)
+	})
+}
+
+// readEvent adds a record of the log to its result.
+func readEvent(r *codec.Reader, result engine.Result) wire.Event {
+	e := wire.Event{Result: result, Changes: readChanges(r)}
+	e.Expired = r.Expired()
+	return e
 }
 
 func readChanges(r *codec.Reader) []engine.Change { return codec.ReadList(r, r.Change) }
@@ -52,7 +66,7 @@ func (l *changeLog) events(ctx context.Context, results []engine.Result) (events
 		if err := claim.Raise(ctx, int64(bytes)*changeSwell); err != nil {
 			return nil, err
 		}
-		events = append(events, wire.Event{Result: results[len(events)], Changes: readChanges(r)})
+		events = append(events, readEvent(r, results[len(events)]))
 		if len(events) == len(results) {
 			break
 		}
@@ -78,7 +92,7 @@ func (l *changeLog) save(w *codec.StreamWriter) {
 
 func loadChangeLog(s *codec.Stream) (l changeLog) {
 	if s.Format >= release.Format3 {
-		return changeLog{packed.Load(s, func(_ uint64, r *codec.Reader) { readChanges(r) })}
+		return changeLog{packed.Load(s, func(_ uint64, r *codec.Reader) { readEvent(r, engine.Result{}) })}
 	}
 	last := codec.Next(s, (*codec.Reader).Uint)
 	if !codec.Next(s, (*codec.Reader).Bool) {
@@ -90,8 +104,7 @@ func loadChangeLog(s *codec.Stream) (l changeLog) {
 	}
 	l.Queue = packed.StartingAt(last + 1 - count)
 	for l.Next() <= last && s.Err() == nil {
-		changes := codec.Next(s, readChanges)
-		l.Add(func(w *codec.Writer) { codec.WriteList(w, changes, w.Change) })
+		l.push(codec.Next(s, readChanges), nil)
 	}
 	return l
 }

@@ -30,14 +30,6 @@ func begin(kind uint64, format int) *codec.Writer {
 	return w
 }
 
-// firstOrSecond returns the first format, unless the second is needed.
-func firstOrSecond(needsSecond bool) int {
-	if needsSecond {
-		return release.Format2
-	}
-	return release.Format1
-}
-
 func open(data []byte) (kind uint64, r *codec.Reader, err error) {
 	r = codec.NewReader(data)
 	r.Format = r.Uint()
@@ -50,7 +42,8 @@ func open(data []byte) (kind uint64, r *codec.Reader, err error) {
 // CreateEntry encodes the entry that gives an instance its problem. Applied
 // again, it changes nothing.
 func CreateEntry(p engine.Problem) []byte {
-	w := begin(kindCreate, firstOrSecond(codec.ProblemFeature(p) != ""))
+	format, _ := codec.ProblemNeeds(p)
+	w := begin(kindCreate, format)
 	w.Problem(p)
 	return w.Data
 }
@@ -79,7 +72,11 @@ func RestoreEntry(image []byte) []byte {
 func UpdateEntry(b engine.Batch, key string, now time.Time, limits engine.Limits, room Room) []byte {
 	var batch codec.Writer
 	batch.Batch(b)
-	w := begin(kindUpdate, firstOrSecond(codec.BatchFeature(b) != "" || room.Pairs > 0))
+	format, _ := codec.BatchNeeds(b)
+	if room.Pairs > 0 {
+		format = max(format, release.Format2)
+	}
+	w := begin(kindUpdate, format)
 	return keyedEntry(w, ticket(batch.Data, key, now.Unix()), batch.Data, limits, room)
 }
 
@@ -139,10 +136,13 @@ type update struct {
 	batch  engine.Batch
 	// rows is nil unless the entry is of kindRows.
 	rows []byte
+	// format is that of the entry.
+	format uint64
 }
 
 func readUpdate(kind uint64, r *codec.Reader) (update, error) {
 	u := update{
+		format: r.Format,
 		ticket: idempotency.ReadTicket(r),
 		limits: engine.Limits{Points: r.Size(), Dimensions: r.Size(), Updates: r.Size(), IDBytes: r.Size()},
 		room:   Room{Sources: r.Size(), Targets: r.Size(), Dimensions: r.Size(), Points: r.Size(), Epoch: r.Uint()},

@@ -210,7 +210,7 @@ func (m *Machine) create(r *codec.Reader, monitor *drift.Monitor, now time.Time)
 	if !now.IsZero() {
 		instance.StartClock(now)
 	}
-	return Outcome{Result: m.record(version{result: instance.Result()}, now)}, nil
+	return Outcome{Result: m.record(version{result: instance.Result()}, now).Result}, nil
 }
 
 func (m *Machine) restore(image io.Reader) (Outcome, error) {
@@ -234,24 +234,31 @@ type version struct {
 	listed  bool
 }
 
-// record publishes a version, and returns its result with the time.
-func (m *Machine) record(v version, now time.Time) engine.Result {
+// record publishes a version, and returns it with the time.
+func (m *Machine) record(v version, now time.Time) wire.Event {
 	v.result.Time = now
+	if m.format < release.Format3 {
+		// No snapshot could hold these, and replicas must give the same answers.
+		v.result.Skipped, v.result.Expired = nil, nil
+	}
 	if m.monitor != nil {
 		v.result.Above = m.monitor.Drift(v.result)
 	}
 	v.result.Blocked = bounded(v.result.Blocked)
 	shape, nextExpiry := m.instance.Shape(), nextExpiry(m.instance)
+	// What was skipped is for the batch's sender, and what has expired goes with the changes.
+	event, plain := wire.Event{Result: v.result, Changes: v.changes}, v.result
+	plain.Skipped, plain.Expired = nil, nil
 	m.publish(func() {
 		m.shape, m.nextExpiry = shape, nextExpiry
-		m.history.add(v.result)
+		m.history.add(plain)
 		if v.listed {
-			m.changes.add(v.result.Version, v.changes, shape)
+			m.changes.add(event, shape)
 		} else {
 			m.changes = changeLog{}
 		}
 	})
-	return v.result
+	return event
 }
 
 // latest is the result of the present version, or zero before the first. The caller holds mu or access.

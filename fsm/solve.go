@@ -48,7 +48,7 @@ func (m *Machine) resolve(r *codec.Reader, now time.Time) (Outcome, error) {
 	}
 	result, err := fair.Run(m.ctx, func() (engine.Result, error) { return m.instance.Resolve(), nil })
 	if err == nil {
-		result = m.record(version{result: result}, now)
+		result = m.record(version{result: result}, now).Result
 	}
 	return Outcome{Result: result}, err
 }

@@ -38,9 +38,11 @@ func (m *Machine) update(kind uint64, r *codec.Reader, t timing) (Outcome, error
 	case needs != nil:
 		return Outcome{Needs: needs}, nil
 	case err == nil:
-		out.Result = m.record(v, t.now)
+		event := m.record(v, t.now)
+		out.Result = event.Result
+		out.Result.Expired = nil
 		if t.changes {
-			out.Event = &wire.Event{Result: out.Result, Changes: v.changes}
+			out.Event = &event
 		}
 	case errors.As(err, &out.Refusal):
 		out.Refusal = shortened(out.Refusal)
@@ -97,10 +99,23 @@ func (m *Machine) tryBatch(solve solveFunc, u update, options engine.Options) (v
 			return errOutgrown
 		}
 	}
+	err = cmp.Or(err, u.checkFormat())
 	if err == nil {
 		v, err = solve(m.instance, u.batch, options)
 	}
 	return v, needs, err
+}
+
+// checkFormat refuses an update that an older node has passed on without knowing it. The older
+// replicas refuse it, and all must decide alike.
+func (u update) checkFormat() error {
+	if u.format >= release.Format3 {
+		return nil
+	}
+	if format, feature := codec.BatchNeeds(u.batch); format >= release.Format3 {
+		return wire.Errorf(engine.InvalidRequest, "%s came through a node of an earlier release; upgrade every node first", feature)
+	}
+	return nil
 }
 
 // Quote returns what an UpdateEntry would give, with the present version and its time. It leaves

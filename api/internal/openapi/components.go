@@ -22,7 +22,7 @@ var special = map[reflect.Type]*jsonschema.Schema{
 	reflect.TypeFor[engine.Metric]():   oneOf(engine.SqEuclidean, engine.Euclidean, engine.Manhattan, engine.Cosine, engine.Haversine, engine.Matrix),
 	reflect.TypeFor[engine.MassMode](): oneOf(engine.Normalize, engine.Balanced, engine.Partial, engine.Maximal, engine.Penalized),
 	reflect.TypeFor[engine.Side]():     oneOf(engine.Source, engine.Target),
-	reflect.TypeFor[engine.Op]():       oneOf(engine.Move, engine.Insert, engine.Reweight, engine.Transfer, engine.Delete, engine.Upsert, engine.Adjust, engine.Configure),
+	reflect.TypeFor[engine.Op]():       oneOf(engine.Move, engine.Insert, engine.Reweight, engine.Transfer, engine.Delete, engine.Upsert, engine.Adjust, engine.Configure, engine.Hold, engine.Release),
 	reflect.TypeFor[wire.Role]():       oneOf(wire.RoleRead, wire.RoleWrite),
 	reflect.TypeFor[time.Time]():       {Type: "string", Format: "date-time"},
 	reflect.TypeFor[[]byte]():          {Type: "string", ContentEncoding: "base64"},

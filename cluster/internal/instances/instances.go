@@ -14,6 +14,7 @@ import (
 	"github.com/otnode/otnode/cluster/internal/replica"
 	"github.com/otnode/otnode/cluster/internal/router"
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/net/peer"
@@ -154,7 +155,7 @@ func (s *Service) Describe(ctx context.Context, name catalog.Name, stale bool) (
 
 func (s *Service) Events(ctx context.Context, id string, after uint64, changes, stale bool) ([]wire.Event, error) {
 	if changes {
-		if err := s.allow(ctx, "changes"); err != nil {
+		if err := s.allow(ctx, release.Format2, "changes"); err != nil {
 			return nil, err
 		}
 		// Until an upgrade has aligned the replicas, only the leader knows which plan a version has.

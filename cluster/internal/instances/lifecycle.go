@@ -36,7 +36,8 @@ func (s *Service) Create(ctx context.Context, name catalog.Name, problem engine.
 	if err := problem.Validate(); err != nil {
 		return engine.Result{}, err
 	}
-	if err := s.allow(ctx, codec.ProblemFeature(problem)); err != nil {
+	format, feature := codec.ProblemNeeds(problem)
+	if err := s.allow(ctx, format, feature); err != nil {
 		return engine.Result{}, err
 	}
 	if err := s.allowSize(ctx, engine.Shape{}, problem.Shape()); err != nil {

@@ -26,10 +26,11 @@ func (s *Service) Update(ctx context.Context, name catalog.Name, batch engine.Ba
 	if err := (engine.Limits{Updates: s.Limits.Updates, IDBytes: s.Limits.IDBytes}).CheckBatch(engine.Shape{}, batch); err != nil {
 		return wire.Event{}, err
 	}
+	format, feature := needs(batch, options)
 	return s.write(ctx, name, key, write{
 		updates: len(batch.Updates),
 		options: options,
-		allow:   func(ctx context.Context) error { return s.allow(ctx, featureOf(batch, options)) },
+		allow:   func(ctx context.Context) error { return s.allow(ctx, format, feature) },
 		ticket:  func() idempotency.Ticket { return fsm.Ticket(batch, key) },
 		entry: func(key string, now time.Time, room fsm.Room) []byte {
 			if s.Catalog.Format() >= release.Format3 {
@@ -134,18 +135,18 @@ func (s *Service) tryWrite(unlimited context.Context, name catalog.Name, key str
 	}
 }
 
-// allow refuses a feature of format 2 until the cluster uses that. An empty feature is none.
-func (s *Service) allow(ctx context.Context, feature string) error {
+// allow refuses a feature until the cluster uses its format. An empty feature is none.
+func (s *Service) allow(ctx context.Context, format int, feature string) error {
 	if feature == "" {
 		return nil
 	}
-	return s.Require(ctx, release.Format2, feature)
+	return s.Require(ctx, format, feature)
 }
 
 // allowSize refuses a size that a node of an earlier release could not hold, until the
 // cluster has none.
 func (s *Service) allowSize(ctx context.Context, reserved, next engine.Shape) error {
-	if err := s.allow(ctx, s.sizeFeature(reserved, next)); err != nil {
+	if err := s.allow(ctx, release.Format2, s.sizeFeature(reserved, next)); err != nil {
 		return err
 	}
 	least := catalog.Exactly(next)
@@ -170,12 +171,15 @@ func (s *Service) sizeFeature(reserved, next engine.Shape) string {
 	return "a side of over 100,000 points"
 }
 
-func featureOf(batch engine.Batch, options wire.UpdateOptions) string {
+// needs is codec.BatchNeeds for a batch with its options.
+func needs(batch engine.Batch, options wire.UpdateOptions) (format int, feature string) {
+	format, feature = codec.BatchNeeds(batch)
 	switch {
+	case format > release.Format2:
 	case options.DryRun:
-		return "dry_run"
+		return release.Format2, "dry_run"
 	case options.Changes:
-		return "changes"
+		return release.Format2, "changes"
 	}
-	return codec.BatchFeature(batch)
+	return format, feature
 }

@@ -25,8 +25,8 @@ func firstUsed(features ...feature) string {
 	return ""
 }
 
-// ProblemFeature names something in a problem that needs format 2, or is empty.
-func ProblemFeature(p engine.Problem) string {
+// problemFeature names something in a problem that needs format 2, or is empty.
+func problemFeature(p engine.Problem) string {
 	penalties := p.Penalty != nil
 	for _, points := range [][]engine.Point{p.Sources, p.Targets} {
 		for i := range points {
@@ -41,8 +41,8 @@ func ProblemFeature(p engine.Problem) string {
 	)
 }
 
-// BatchFeature names something in a batch that needs format 2, or is empty.
-func BatchFeature(b engine.Batch) string {
+// batchFeature names something in a batch that needs format 2, or is empty.
+func batchFeature(b engine.Batch) string {
 	for i := range b.Updates {
 		u := &b.Updates[i]
 		if u.Op == engine.Upsert || u.Op == engine.Adjust || u.Op == engine.Configure {
@@ -129,6 +129,9 @@ func (w *Writer) resultAdditions(result engine.Result) {
 	})
 	writeOptional(w, result.Above, func(above bool) { w.Bool(above) })
 	w.Time(result.Time)
+	if w.Format >= release.Format3 {
+		writeOptional(w, result.Skipped, w.skipped)
+	}
 }
 
 func (r *Reader) resultAdditions(result *engine.Result) {
@@ -137,6 +140,9 @@ func (r *Reader) resultAdditions(result *engine.Result) {
 		return engine.Blocked{Side: engine.Side(r.Text()), IDs: ReadList(r, r.Text)}
 	})
 	result.Above, result.Time = readOptional(r, r.Bool), r.Time()
+	if r.Format >= release.Format3 {
+		result.Skipped = readOptional(r, r.skipped)
+	}
 }
 
 func (w *Writer) retain(retain engine.Retain) {

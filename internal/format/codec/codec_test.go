@@ -64,7 +64,7 @@ func TestEncodingsCoverEveryField(t *testing.T) {
 	for _, c := range []struct {
 		value  any
 		fields int
-	}{{engine.Problem{}, 14}, {engine.Point{}, 4}, {engine.Batch{}, 2}, {engine.Update{}, 18}, {engine.Result{}, 8}, {engine.Error{}, 3}} {
+	}{{engine.Problem{}, 16}, {engine.Point{}, 7}, {engine.HeldPair{}, 4}, {engine.Batch{}, 3}, {engine.Update{}, 25}, {engine.Result{}, 10}, {engine.Error{}, 3}} {
 		if got := reflect.TypeOf(c.value).NumField(); got != c.fields {
 			t.Errorf("%T has %d fields and %d are encoded; encode the rest, under a new format version", c.value, got, c.fields)
 		}

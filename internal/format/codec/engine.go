@@ -12,7 +12,7 @@ import (
 // the bytes identifies a request. They keep nil apart from empty and from zero,
 // because the engine gives those different meanings.
 
-// Problem writes a problem, which must come last. It takes format 2 if it has a ProblemFeature.
+// Problem writes a problem, which must come last. ProblemNeeds gives its format.
 func (w *Writer) Problem(p engine.Problem) {
 	w.Text(string(p.Metric))
 	w.Text(string(p.Mass))
@@ -22,8 +22,12 @@ func (w *Writer) Problem(p engine.Problem) {
 	WriteList(w, p.Costs, func(row []engine.Cost) {
 		WriteList(w, row, func(c engine.Cost) { w.Float(float64(c)) })
 	})
-	if ProblemFeature(p) != "" {
+	format, _ := ProblemNeeds(p)
+	if format >= release.Format2 {
 		w.problemAdditions(p)
+	}
+	if format >= release.Format3 {
+		w.problemDispatch(p)
 	}
 }
 
@@ -42,6 +46,9 @@ func (r *Reader) Problem() engine.Problem {
 	if r.hasAdditions() {
 		r.problemAdditions(&p)
 	}
+	if r.hasDispatch() {
+		r.problemDispatch(&p)
+	}
 	return p
 }
 
@@ -55,14 +62,18 @@ func (r *Reader) point() engine.Point {
 	return engine.Point{ID: r.Text(), Position: r.position(), Weight: r.OptionalFloat()}
 }
 
-// Batch writes a batch, which must come last. It takes format 2 if it has a BatchFeature.
+// Batch writes a batch, which must come last. BatchNeeds gives its format.
 func (w *Writer) Batch(b engine.Batch) {
 	WriteList(w, b.Updates, w.update)
 	writeOptional(w, b.IfVersion, w.Uint)
-	if BatchFeature(b) != "" {
+	format, _ := BatchNeeds(b)
+	if format >= release.Format2 {
 		for i := range b.Updates {
 			w.updateAdditions(&b.Updates[i])
 		}
+	}
+	if format >= release.Format3 {
+		w.batchDispatch(b)
 	}
 }
 
@@ -73,6 +84,9 @@ func (r *Reader) Batch() engine.Batch {
 		for i := range b.Updates {
 			r.updateAdditions(&b.Updates[i])
 		}
+	}
+	if r.hasDispatch() {
+		r.batchDispatch(&b)
 	}
 	return b
 }

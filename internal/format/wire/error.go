@@ -123,6 +123,7 @@ func Details(err error) *Error {
 
 var statuses = map[engine.Code]int{
 	engine.VersionConflict: http.StatusConflict,
+	engine.HoldConflict:    http.StatusConflict,
 	engine.LimitExceeded:   http.StatusRequestEntityTooLarge,
 	NotFound:               http.StatusNotFound,
 	AlreadyExists:          http.StatusConflict,

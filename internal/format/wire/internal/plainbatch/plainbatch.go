@@ -34,6 +34,8 @@ func Parse(data []byte, expected int, pacer pace.Pacer) (engine.Batch, bool) {
 			version, err := strconv.ParseUint(string(r.numeral()), 10, 64)
 			r.require(err == nil)
 			b.IfVersion = &version
+		case string(name) == "partners" && b.Partners == nil:
+			b.Partners = r.texts()
 		default:
 			r.require(false)
 		}
@@ -61,12 +63,12 @@ func (r *reader) require(ok bool) {
 }
 
 func (r *reader) update() (u engine.Update) {
-	var seen uint16
+	var seen uint32
 	for more := r.open('{', '}'); more; more = r.next('}') {
-		var field uint16
+		var field uint32
 		switch string(r.name()) {
 		case "op":
-			field, u.Op = 1<<0, word(r.text(), engine.Move, engine.Upsert, engine.Insert, engine.Delete, engine.Reweight, engine.Transfer, engine.Adjust)
+			field, u.Op = 1<<0, word(r.text(), engine.Move, engine.Upsert, engine.Insert, engine.Delete, engine.Reweight, engine.Transfer, engine.Adjust, engine.Hold, engine.Release)
 		case "side":
 			field, u.Side = 1<<1, word(r.text(), engine.Source, engine.Target)
 		case "id":
@@ -91,6 +93,20 @@ func (r *reader) update() (u engine.Update) {
 			field, u.Target = 1<<11, string(r.text())
 		case "by":
 			field, u.By = 1<<12, r.setting()
+		case "lifetime":
+			field, u.Lifetime = 1<<13, r.setting()
+		case "seconds":
+			field, u.Seconds = 1<<14, new(r.number())
+		case "tags":
+			field, u.Tags = 1<<15, r.texts()
+		case "requires":
+			field, u.Requires = 1<<16, r.texts()
+		case "replace_costs":
+			field, u.ReplaceCosts = 1<<17, r.truth()
+		case "row":
+			// It is empty in a binary body, whose arrays fill it.
+			field, u.Row = 1<<18, new(engine.CostRow)
+			r.require(!r.open('{', '}'))
 		}
 		r.require(field&^seen != 0)
 		seen |= field
@@ -104,6 +120,14 @@ func word[T ~string](text []byte, usual ...T) T {
 		return usual[i]
 	}
 	return T(text)
+}
+
+func (r *reader) texts() []string {
+	list := []string{}
+	for more := r.open('[', ']'); more; more = r.next(']') {
+		list = append(list, string(r.text()))
+	}
+	return list
 }
 
 func (r *reader) position() engine.Position {
