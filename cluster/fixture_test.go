@@ -130,9 +130,22 @@ var tiedSpecimens = []specimen{
 	},
 }
 
+// heldSpecimens use what format 3 has added.
+var heldSpecimens = []specimen{
+	{
+		// a is held with x beyond max_cost. Only c has the tag that y requires, and is 5 from it.
+		named("held"),
+		`{"metric": "euclidean", "mass": "maximal", "max_cost": 10, "switch_cost": 1, "holds": [{"source": "a", "target": "x", "seconds": 1e9}],
+		  "sources": [{"id": "a", "position": [1]}, {"id": "b", "position": [0]}, {"id": "c", "position": [5], "tags": ["van"], "lifetime": 1e9}],
+		  "targets": [{"id": "x", "position": [0]}, {"id": "y", "position": [0], "requires": ["van"]}]}`,
+		batchOf(`{"op": "move", "side": "source", "id": "a", "position": [%d]}, {"op": "release", "source": "b", "target": "y", "if_exists": true}`),
+		func(v float64) float64 { return v + 5 }, 3,
+	},
+}
+
 // specimensOf returns those in the fixture of a format, which has all that the one before has.
 func specimensOf(format int) []specimen {
-	return slices.Concat([][]specimen{specimens, dispatchSpecimens, tiedSpecimens}[:format]...)
+	return slices.Concat([][]specimen{specimens, dispatchSpecimens, slices.Concat(tiedSpecimens, heldSpecimens)}[:format]...)
 }
 
 func parsed[T any](text string) (value T) {
