@@ -90,6 +90,8 @@ def test_a_bad_matrix_in_a_stack_is_named() -> None:
 def test_many_histograms() -> None:
     histograms = random.dirichlet(np.ones(30), 3).T
     assert otnode.emd2(A, histograms, M) == close(ot.emd2(A, histograms, M))
+    logged = otnode.emd2(A, histograms, M, log=True)
+    assert [cost for cost, _ in logged] == close(ot.emd2(A, histograms, M))
 
 
 def test_unequal_totals() -> None:

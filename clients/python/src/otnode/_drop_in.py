@@ -17,8 +17,12 @@ _POT_IMBALANCE = 1.5e-6
 _SHRINK = 2.0 ** -328
 
 
-def _read(name: str, M: Any, a: Any = None, b: Any = None) -> tuple[Stack, list[Labels]]:
-    """Return the problems of a matrix or of a stack of them, and any labels of their points."""
+def _read(name: str, M: Any, a: Any = None, b: Any = None,
+          repeats: int | None = None) -> tuple[Stack, list[Labels]]:
+    """Return the problems of a matrix or of a stack of them, and any labels of their points.
+
+    `repeats` makes a stack of one dense matrix, which is sent only once.
+    """
     if is_sparse(M) or is_pandas(M):
         problem = Problem(None, None, a, b, costs=M)
         return stack_of_one(problem), [problem.number_rows()]
@@ -29,6 +33,8 @@ def _read(name: str, M: Any, a: Any = None, b: Any = None) -> tuple[Stack, list[
         raise ValueError(f"{name} has shape {costs.shape}, and must be a matrix with a row per "
                          "source and a column per target, or a stack of such")
     *depth, n, m = costs.shape
+    if repeats is not None:
+        depth = [repeats]
     arrays = {"costs": costs, "source_weights": _weights("a", a, depth, n),
               "target_weights": _weights("b", b, depth, m)}
     shapes = np.empty((depth[0] if depth else 1, 3), np.int32)
@@ -38,7 +44,7 @@ def _read(name: str, M: Any, a: Any = None, b: Any = None) -> tuple[Stack, list[
 
 def _size(stack: Stack) -> tuple[int, int]:
     """Return the rows and columns of each matrix, even in a stack of none."""
-    n, m = stack.shapes[0, :2] if stack.single else stack.arrays["costs"].shape[1:]
+    n, m = stack.shapes[0, :2] if stack.single else stack.arrays["costs"].shape[-2:]
     return int(n), int(m)
 
 
@@ -100,12 +106,12 @@ def _mean(values: Floats, weights: Floats | None) -> Any:
 
 
 def _transport(a: Any, b: Any, M: Any, *, plan: bool, potentials: bool, center_dual: bool,
-               check_marginals: bool) -> dict[str, Any]:
+               check_marginals: bool, repeats: int | None = None) -> dict[str, Any]:
     """Return all that POT's `log` can hold, less what is not asked for."""
     tensors = any(map(is_tensor, (a, b, M)))
     # The plan and the potentials are the gradients.
     plan, potentials = plan or tensors, potentials or tensors
-    stack, labels = _read("M", M, a, b)
+    stack, labels = _read("M", M, a, b, repeats)
     _balance(stack, check_marginals)
     found = stack.solve(plan=plan, potentials=potentials, labels=labels)
     log = {"cost": float(found["costs"][0]) if stack.single else found["costs"],
@@ -146,11 +152,14 @@ def emd2(a: Any, b: Any, M: Any, processes: int = 1, numItermax: int = 100000, l
     Given PyTorch tensors, return one that is differentiable in `a`, `b` and `M`.
     Arguments are as for `emd`. `processes` has no effect.
     """
+    logged = bool(log or return_matrix)
     if _axes(b) == 2 and _axes(M) == 2:
         columns = b.T if is_tensor(b) else floats("b", b).T
+        if isinstance(M, np.ndarray) and _axes(a) < 2 and not logged:
+            return list(_transport(a, columns, M, plan=False, potentials=False, center_dual=False,
+                                   check_marginals=check_marginals, repeats=len(columns))["cost"])
         return [emd2(a, column, M, log=log, return_matrix=return_matrix, center_dual=center_dual,
                      check_marginals=check_marginals) for column in columns]
-    logged = bool(log or return_matrix)
     found = _transport(a, b, M, plan=bool(return_matrix), potentials=logged,
                        center_dual=center_dual, check_marginals=check_marginals)
     if not return_matrix:
