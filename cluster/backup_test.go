@@ -3,6 +3,7 @@ package cluster
 import (
 	"bytes"
 	"math/rand/v2"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -67,6 +68,37 @@ func TestALargeImageGoesBetweenNodesInPieces(t *testing.T) {
 		if got := must(n.Describe(t.Context(), named("x"), false)).Replicas[0].Digest; got != digest {
 			t.Fatalf("the digest %s was restored as %s", digest, got)
 		}
+	}
+}
+
+// heapWatcher takes a backup, and notes the live heap once the first mebibyte has come.
+type heapWatcher struct{ taken, heap int64 }
+
+func liveHeap() int64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
+}
+
+func (w *heapWatcher) Write(p []byte) (int, error) {
+	w.taken += int64(len(p))
+	if w.heap == 0 && w.taken > 1<<20 {
+		w.heap = liveHeap()
+	}
+	return len(p), nil
+}
+
+// It measures the whole process, so it is not parallel.
+func TestABackupHoldsNoImageInMemory(t *testing.T) {
+	n := one(t)
+	want(t, n.create("x", rows(1500)), "")
+	liveHeap() // pools keep their buffers through one collection
+	before := liveHeap()
+	var out heapWatcher
+	want(t, n.Backup(t.Context(), &out, "", false), "")
+	if held := out.heap - before; out.heap == 0 || held > out.taken/2 {
+		t.Errorf("a backup of %d bytes held %d", out.taken, held)
 	}
 }
 

@@ -1,5 +1,5 @@
 // Scalebench measures three otnode nodes on loopback with many small instances:
-// disk use under endless updates, the cost of sleeping instances, the time to wake
+// the cost of sleeping instances, the time to wake
 // one, and elections while hundreds are written to, beside a long solve too.
 //
 // An instance has 20+20 points in the plane. The nodes have their default settings
@@ -24,26 +24,25 @@ import (
 var (
 	instances = flag.Int("instances", 10_000, "instances in all")
 	awake     = flag.Int("awake", 300, "instances that are woken, and then written to once a second each")
-	updates   = flag.Int("updates", 100_000, "updates to one instance, while its disk use is watched")
 	large     = flag.Int("large", 3000, "points a side, in 256 dimensions, of the instance that is created beside the writes")
 	window    = flag.Duration("time", 15*time.Second, "length of each measurement of a steady state")
-	only      = flag.String("stages", "disk,create,sleep,wake,steady", "the stages to run; the last three need create")
+	only      = flag.String("stages", "create,sleep,wake,steady", "the stages to run; the last three need create")
 	otnode    = flag.String("otnode", "", "otnode executable (default: build one)")
 )
 
 var stages = map[string]func(*bench, context.Context) error{
-	"disk": (*bench).endless, "create": (*bench).fill, "sleep": (*bench).rest, "wake": (*bench).wake, "steady": (*bench).steady,
+	"create": (*bench).fill, "sleep": (*bench).rest, "wake": (*bench).wake, "steady": (*bench).steady,
 }
 
 func main() {
 	flag.Parse()
-	if *awake < 1 || *instances < *awake || *updates < 1 || *large < 1 || *window <= 0 || flag.NArg() > 0 {
+	if *awake < 1 || *instances < *awake || *large < 1 || *window <= 0 || flag.NArg() > 0 {
 		fmt.Fprintln(os.Stderr, "scalebench: every flag must be positive, -awake at most -instances, and there are no arguments")
 		os.Exit(2)
 	}
 	for _, name := range strings.Split(*only, ",") {
 		if stages[name] == nil {
-			fmt.Fprintf(os.Stderr, "scalebench: there is no stage %q; use disk, create, sleep, wake or steady\n", name)
+			fmt.Fprintf(os.Stderr, "scalebench: there is no stage %q; use create, sleep, wake or steady\n", name)
 			os.Exit(2)
 		}
 	}

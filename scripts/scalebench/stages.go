@@ -67,29 +67,6 @@ func latencies(times []time.Duration) string {
 	return fmt.Sprintf("p50 %s, p99 %s, worst %s", display.Seconds(l.P50), display.Seconds(l.P99), display.Seconds(slices.Max(times).Seconds()))
 }
 
-func (b *bench) endless(ctx context.Context) error {
-	const name, rounds = "endless", 8
-	fmt.Printf("disk, MiB on the fullest node: empty %.1f;", b.disk())
-	if _, err := b.clients[0].Create(ctx, name, problem(points, 2)); err != nil {
-		return err
-	}
-	for round := 1; round <= rounds; round++ {
-		if err := each(ctx, *updates/rounds, 64, func(ctx context.Context, _ int) error {
-			_, err := b.update(ctx, name)
-			return err
-		}); err != nil {
-			return err
-		}
-		fmt.Printf(" %d updates %.1f;", *updates/rounds*round, b.disk())
-	}
-	if err := b.clients[0].Delete(ctx, name); err != nil {
-		return err
-	}
-	err := wait(ctx, 2*time.Second)
-	fmt.Printf(" deleted %.1f\n", b.disk())
-	return err
-}
-
 func (b *bench) fill(ctx context.Context) error {
 	use, err := b.measure(ctx, func() error {
 		return each(ctx, *instances, 32, func(ctx context.Context, i int) error {
