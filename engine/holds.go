@@ -81,7 +81,7 @@ func (out *parsed) addHold(p Problem, shape Shape, given HeldPair) *Error {
 	plain, adjustment := math.Inf(1), 0.0
 	switch {
 	case shape.Metric != Matrix:
-		plain = shape.kind().Distance(out.points[graph.Sources][i].Position, out.points[graph.Targets][j].Position)
+		plain = shape.kind().Distance(p.Sources[i-1].Position, p.Targets[j-1].Position)
 	case !shape.Sparse:
 		plain = float64(p.Costs[i-1][j-1])
 	case out.given.Pairs != nil:

@@ -2,11 +2,11 @@ package engine
 
 import (
 	"context"
-	"slices"
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/hold"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/internal/tags"
 	"github.com/otnode/otnode/engine/internal/timer"
@@ -60,14 +60,15 @@ func NewContext(ctx context.Context, p Problem) (*Instance, error) {
 		points: parsed.labels, settings: p.settings(), version: 1, holds: parsed.holds, timers: parsed.timers, tags: parsed.tags,
 	}
 	in.extended = shape.Sparse || shape.Pairs > 0 || in.mode.optional() || !in.settings.empty() || in.format() == 3
-	for _, points := range parsed.points {
-		for slot := range points {
-			points[slot].Position = slices.Clone(points[slot].Position)
+	for side, points := range p.sides() {
+		for row, point := range points {
+			parsed.points[side][1+row].Position = kernel.NewPosition(point.Position)
 		}
 	}
 	return in.load(ctx, func(pacer pace.Pacer) error {
 		in.loadCore(parsed.points, parsed.given, pacer)
 		in.core.Solve()
+		in.core.Prepare()
 		return nil
 	})
 }
@@ -114,7 +115,7 @@ func (in *Instance) Problem() Problem {
 			v := graph.At(side, slot)
 			p, id := in.core.Point(v), in.label(v).id
 			sides[side][row] = Point{
-				ID: id, Position: slices.Clone(p.Position), Weight: new(in.holds.Whole(side, id, p.Weight).Float()),
+				ID: id, Position: p.Position.Floats(nil), Weight: new(in.holds.Whole(side, id, p.Weight).Float()),
 				Penalty: copyOf(p.Penalty), Lifetime: in.timers.Seconds(keyOf(side, id)),
 				Tags: in.tags.List(p.Tags.Has), Requires: in.tags.List(p.Tags.Needs),
 			}

@@ -85,7 +85,7 @@ func (out *parsed) addSide(side graph.Side, points []Point, shape Shape) *Error 
 		if err != nil {
 			return err.at("%ss[%d] (%.60q)", sideNames[side], row, id)
 		}
-		point := core.Point{Position: given.Position, Weight: mass.Exactly(weight), Penalty: copyOf(given.Penalty), Tags: bits, Present: true}
+		point := core.Point{Weight: mass.Exactly(weight), Penalty: copyOf(given.Penalty), Tags: bits, Present: true}
 		labels.put(1+row, label{id: id, arrival: labels.arrive()})
 		out.points[side] = append(out.points[side], point)
 		out.totals[side].Add(point.Weight)

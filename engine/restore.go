@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/hold"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/internal/sched/pace"
 )
@@ -68,10 +69,15 @@ type restoring struct {
 	state  core.State
 	// usable is set if the state is of a kind that this release knows.
 	usable bool
+	// narrow is set if positions have widths, and position holds the last that was read.
+	narrow   bool
+	position []float64
 }
 
 func (r *restoring) read() error {
-	if r.src.String() != snapshotMagic {
+	magic := r.src.String()
+	r.narrow = magic == narrowMagic
+	if magic != snapshotMagic && !r.narrow {
 		return errors.New("it is not an engine's")
 	}
 	format := r.src.Uint()
@@ -151,7 +157,7 @@ func (r *restoring) readSide(side graph.Side, shape Shape) error {
 	for slot := 1; slot <= slots; slot++ {
 		l, p := r.readSlot()
 		if p.Present {
-			if err := cmp.Or(shape.checkPosition(p.Position), shape.checkWeight("weight", p.Weight.Float()), shape.checkPenalty(p.Penalty)); err != nil {
+			if err := cmp.Or(shape.checkPosition(r.position), shape.checkWeight("weight", p.Weight.Float()), shape.checkPenalty(p.Penalty)); err != nil {
 				return err
 			}
 			if _, taken := labels.slotOf[l.id]; taken {
@@ -172,7 +178,9 @@ func (r *restoring) readSlot() (label, core.Point) {
 	l.arrival = r.src.Uint()
 	p := core.Point{Present: true}
 	p.Weight = readWeight(r.src)
-	p.Position = r.src.Floats(r.in.dims)
+	r.position = graph.Extend(r.position, r.in.dims, 0)
+	r.src.Position(r.position, r.narrow)
+	p.Position = kernel.NewPosition(r.position)
 	if r.in.extended {
 		p.Penalty = r.src.OptionalFloat()
 		l.named = readMoment(r.src)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/internal/parallel"
@@ -94,9 +95,9 @@ func newShuffler(p Problem, seed int64) (*shuffler, *Error) {
 	}
 	var weights [2][]float64
 	for side, points := range parsed.points {
-		for _, point := range points {
+		for slot, point := range points {
 			if weight := point.Weight.Float(); weight > 0 {
-				s.positions = append(s.positions, point.Position)
+				s.positions = append(s.positions, p.sides()[side][slot-1].Position)
 				weights[side] = append(weights[side], weight)
 			}
 		}
@@ -216,7 +217,7 @@ func (s *shuffler) solve(table *metric.Table, k int) (*core.Core, [2][]int) {
 	for side := range graph.Side(2) {
 		p.Points[side] = append(make([]core.Point, 0, 1+len(members[side])), core.Vacant)
 		for slot, i := range members[side] {
-			p.Points[side] = append(p.Points[side], core.Point{Position: s.positions[i], Weight: weights[i], Present: true})
+			p.Points[side] = append(p.Points[side], core.Point{Position: kernel.NewPosition(s.positions[i]), Weight: weights[i], Present: true})
 			if s.guide != nil {
 				guess[graph.At(side, slot+1)] = s.guide[i]
 			}

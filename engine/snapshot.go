@@ -19,6 +19,8 @@ import (
 const (
 	snapshotMagic  = "otengine"
 	snapshotFormat = 3
+	// narrowMagic starts a snapshot of any format in which each position has a width.
+	narrowMagic = "otnarrow"
 )
 
 // format returns the first format that can hold the instance.
@@ -34,9 +36,16 @@ func (in *Instance) format() uint64 {
 
 // WriteSnapshot writes all that Restore needs. That is the points and the
 // basis; only under Matrix does it include the costs.
-func (in *Instance) WriteSnapshot(w io.Writer) error {
+func (in *Instance) WriteSnapshot(w io.Writer) error { return in.writeSnapshot(w, snapshotMagic) }
+
+// WriteNarrowSnapshot is WriteSnapshot, but writes a position whose coordinates are all
+// float32, or all bytes, at that width. Releases that lack this method cannot restore it.
+func (in *Instance) WriteNarrowSnapshot(w io.Writer) error { return in.writeSnapshot(w, narrowMagic) }
+
+func (in *Instance) writeSnapshot(w io.Writer, magic string) error {
 	out := codec.NewWriter(w)
-	out.String(snapshotMagic)
+	out.Narrow = magic == narrowMagic
+	out.String(magic)
 	out.Uint(in.format())
 	in.writeProblem(out)
 	in.writeBasis(out)
@@ -85,7 +94,7 @@ func (in *Instance) writeKind(out *codec.Writer) {
 func (in *Instance) writePoint(out *codec.Writer, v graph.Vertex) {
 	p := in.core.Point(v)
 	writeWeight(out, p.Weight)
-	out.Floats(p.Position...)
+	out.Position(p.Position)
 	if in.extended {
 		out.OptionalFloats(p.Penalty)
 		out.Uint(uint64(in.label(v).named))

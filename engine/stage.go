@@ -9,6 +9,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/hold"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/tags"
 	"github.com/otnode/otnode/engine/internal/timer"
@@ -299,7 +300,7 @@ func (c *change) move(d *draft, u *Update) *Error {
 	if err := c.shape.checkPosition(u.Position); err != nil {
 		return err
 	}
-	d.Position = slices.Clone(u.Position)
+	d.Position = kernel.NewPosition(u.Position)
 	d.moved, d.repriced = true, true
 	if err := c.setCosts(d, u); err != nil {
 		return err

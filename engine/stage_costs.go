@@ -152,7 +152,7 @@ func (c *change) pairCost(source, target *draft) (plain, adjustment float64) {
 	standing := !source.inserted && !target.inserted
 	switch {
 	case c.shape.Metric != Matrix:
-		plain = c.shape.kind().Distance(source.Position, target.Position)
+		plain = c.shape.kind().Distance(source.Position.Floats(nil), target.Position.Floats(nil))
 	case standing && !source.replaced && !target.replaced:
 		plain = table.PlainCost(pair)
 	default:

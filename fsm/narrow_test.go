@@ -1,6 +1,7 @@
 package fsm
 
 import (
+	"bytes"
 	"math/rand/v2"
 	"reflect"
 	"testing"
@@ -8,7 +9,7 @@ import (
 	"github.com/otnode/otnode/engine"
 )
 
-func TestPositionsAreLoggedAtTheirWidth(t *testing.T) {
+func TestPositionsAreLoggedAndSnapshottedAtTheirWidth(t *testing.T) {
 	const dims = 200
 	r := rand.New(rand.NewPCG(1, 2))
 	for width, coordinate := range map[int]func() float64{
@@ -34,7 +35,11 @@ func TestPositionsAreLoggedAtTheirWidth(t *testing.T) {
 		if out := apply(m, 1, UpdateEntry(move, "key", epoch, engine.Limits{}, space)); out.Result.Version != 2 {
 			t.Errorf("at a width of %d, the retry gave %+v", width, out)
 		}
-		got := m.instance.Problem()
+		var image bytes.Buffer
+		if err := m.state().writeInstance(&image); err != nil || image.Len() > 2*dims*width+200 {
+			t.Errorf("at a width of %d, the snapshot has %d bytes: %v", width, image.Len(), err)
+		}
+		got := restored(t, m).instance.Problem()
 		if !reflect.DeepEqual(got.Sources[0].Position, positions[2]) || !reflect.DeepEqual(got.Targets[0].Position, positions[1]) {
 			t.Errorf("at a width of %d, the positions changed", width)
 		}

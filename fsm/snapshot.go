@@ -56,7 +56,7 @@ func (m *Machine) StreamSnapshot() (_ raft.FSMSnapshot, err error) {
 	defer m.access.Release(1)
 	defer recoverInto(&err)
 	var copied bytes.Buffer
-	if err := m.paced(&copied, s.instance.WriteSnapshot); err != nil {
+	if err := m.paced(&copied, s.writeInstance); err != nil {
 		return nil, err
 	}
 	write := func(out io.Writer) error {
@@ -137,7 +137,7 @@ func (m *Machine) write(out io.Writer, s state) error {
 	if err := s.writeHeader(out); err != nil || s.instance == nil {
 		return err
 	}
-	return m.paced(out, s.instance.WriteSnapshot)
+	return m.paced(out, s.writeInstance)
 }
 
 // Restore implements raft.FSM. On error the machine is as it was. On success

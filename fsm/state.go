@@ -95,3 +95,11 @@ func readState(ctx context.Context, source io.Reader, spoolDir string) (state, e
 	last.Shipped, last.Blocked = result.Shipped, bounded(result.Blocked)
 	return s, nil
 }
+
+// writeInstance writes what follows the header.
+func (s state) writeInstance(out io.Writer) error {
+	if s.format >= release.Format3 {
+		return s.instance.WriteNarrowSnapshot(out)
+	}
+	return s.instance.WriteSnapshot(out)
+}

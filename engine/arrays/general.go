@@ -9,6 +9,7 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/internal/sched/pace"
@@ -81,7 +82,7 @@ func (s Points) bySlot() []core.Point {
 	points := make([]core.Point, 1+s.Count)
 	points[0] = core.Vacant
 	for row := range s.Count {
-		points[1+row] = core.Point{Position: s.position(row), Weight: mass.Exactly(s.weight(row)), Present: true}
+		points[1+row] = core.Point{Position: kernel.NewPosition(s.position(row)), Weight: mass.Exactly(s.weight(row)), Present: true}
 	}
 	for row := range s.Penalties {
 		points[1+row].Penalty = &s.Penalties[row]

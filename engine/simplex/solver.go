@@ -17,6 +17,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/near"
 	"github.com/otnode/otnode/engine/internal/pricing"
 	"github.com/otnode/otnode/engine/internal/shortlist"
+	"github.com/otnode/otnode/engine/internal/tiles"
 	"github.com/otnode/otnode/engine/solist"
 )
 
@@ -107,6 +108,10 @@ func (s *Solver) dualFeasible() bool {
 	if s.widestPotential() > primalRange {
 		return false
 	}
+	if s.problem.Near != nil && tiles.Of(s.problem.Costs) != nil {
+		potentials := s.potentials
+		return s.list().(*near.Ring).NewGraph().Feasible(s.basis.Ring(), potentials)
+	}
 	if s.problem.Near != nil {
 		return pricing.Feasible(s.problem.Costs, s.problem.Scale, s.basis.Ring(), s.potentials)
 	}
@@ -143,6 +148,13 @@ func (s *Solver) list() reducedCosts {
 	}
 	s.potentials = nil
 	return s.reduced
+}
+
+// Prepare builds what the first pivot would.
+func (s *Solver) Prepare() {
+	if ring, isRing := s.list().(*near.Ring); isRing {
+		ring.NewGraph().CatchUp()
+	}
 }
 
 // Basis returns the basis, for reading.

@@ -6,6 +6,7 @@ import (
 	"hash/crc32"
 	"io"
 
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/internal/format/field"
 )
 
@@ -17,6 +18,9 @@ type Writer struct {
 	buf field.Writer
 	sum uint32
 	err error
+	// Narrow makes Position write the width of the coordinates, and each at that width.
+	Narrow      bool
+	coordinates []float64
 }
 
 // NewWriter starts a record.
@@ -35,6 +39,16 @@ func (w *Writer) String(s string) { w.fields().Text(s) }
 func (w *Writer) Floats(xs ...float64) {
 	for _, x := range xs {
 		w.fields().Float(x)
+	}
+}
+
+// Position writes coordinates, without their count.
+func (w *Writer) Position(p kernel.Position) {
+	w.coordinates = p.Floats(w.coordinates)
+	if w.Narrow && p.Dims() > 0 {
+		w.fields().Narrow(w.coordinates)
+	} else {
+		w.Floats(w.coordinates...)
 	}
 }
 

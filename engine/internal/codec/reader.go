@@ -122,6 +122,17 @@ func (r *Reader) OptionalFloat() *float64 {
 	return r.fields.OptionalFloat()
 }
 
+// Position fills xs with what Writer.Position wrote.
+func (r *Reader) Position(xs []float64, narrow bool) {
+	width := 8
+	if narrow && len(xs) > 0 {
+		width = r.Below(9)
+	}
+	if !r.Has(width*len(xs)) || !field.Widen(xs, r.fields.Raw(width*len(xs)), width) {
+		r.fields.Fail()
+	}
+}
+
 // Floats reads n numbers. It returns nil for none.
 func (r *Reader) Floats(n int) []float64 {
 	if !r.Has(8 * n) {

@@ -12,6 +12,7 @@ import (
 	"math/big"
 
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/internal/sched/pace"
@@ -19,8 +20,7 @@ import (
 
 // Point is the content of a slot.
 type Point struct {
-	// Position is never changed in place.
-	Position []float64
+	Position kernel.Position
 	Weight   mass.Decimal
 	// Penalty is the point's own, or nil.
 	Penalty *float64
@@ -157,6 +157,19 @@ func (c *Core) firstVersion(solve func()) Outcome {
 	c.conclude()
 	c.edit = edit{}
 	return c.outcome
+}
+
+// Prepare makes now the pass over screened costs that the first small update would need.
+func (c *Core) Prepare() {
+	if c.costs.Screen() == nil {
+		return
+	}
+	switch s := c.solution.(type) {
+	case *matched:
+		s.matching.NewGraph().CatchUp()
+	case *basis:
+		s.solver.Prepare()
+	}
 }
 
 // SetPacer changes what governs later work.

@@ -46,7 +46,7 @@ func (c *Core) buildCosts(given Given) {
 	}
 	if c.hasPositions() {
 		for _, v := range points {
-			c.costs.Place(v, c.Point(v).Position)
+			c.costs.Share(v, c.Point(v).Position)
 		}
 		c.costs.Refresh(points[:c.counts[graph.Sources]])
 	}
@@ -162,7 +162,7 @@ func (c *Core) place(updates []*Update, costs []PairCost) {
 			c.costs.ForgetCosts(v)
 		}
 		if u.Moved && c.hasPositions() {
-			c.costs.Place(v, u.Point.Position)
+			c.costs.Share(v, u.Point.Position)
 			moved = append(moved, v)
 		}
 		c.costs.SetTags(v, u.Point.Tags)

@@ -137,7 +137,7 @@ func (g gap) isExceededBy(change *Change, discount float64) bool {
 		}
 		return math.Abs(p.Cost) > g.cost
 	}
-	outside := func(u Update) bool { return g.within != nil && !g.within.holds(u.Point.Position) }
+	outside := func(u Update) bool { return g.within != nil && !g.within.holds(u.Point.Position.Floats(nil)) }
 	return slices.ContainsFunc(change.Costs, exceeds) || slices.ContainsFunc(change.Updates, outside)
 }
 

@@ -72,7 +72,7 @@ func (l *line) sortSide(side graph.Side, points []Point) {
 	order := make([]stop, 0, len(points))
 	for slot := range points {
 		if v := graph.At(side, slot); points[slot].Present {
-			l.at[v] = points[slot].Position[0]
+			l.at[v] = points[slot].Position.First()
 			if l.masses[v].Sign() > 0 {
 				order = append(order, stop{l.at[v], v})
 			}
@@ -131,7 +131,7 @@ func (l *line) update(c *Core, s *steps) bool {
 		if c.edit.dryRun {
 			c.edit.onUndo(func() { l.move(v, from) })
 		}
-		c.outcome.Steps += l.move(v, u.Point.Position[0])
+		c.outcome.Steps += l.move(v, u.Point.Position.First())
 		if c.outcome.Steps > c.size() {
 			return false
 		}

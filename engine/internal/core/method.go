@@ -162,7 +162,7 @@ func (c *Core) smallMethod() Method {
 	switch {
 	case c.forced.Method != "":
 		return c.forced.Method
-	case c.kind.Stored(c.dims):
+	case c.kind.Stored(c.dims) && c.costs.Screen() == nil:
 		return ListPivots
 	}
 	return Paths

@@ -120,6 +120,9 @@ func (c *Core) resumeMatching(s State, check bool) (solution, bool) {
 	if m == nil || !check {
 		return m, m != nil
 	}
+	if c.costs.Screen() != nil {
+		return m, m.matching.Tight() && m.matching.NewGraph().Feasible(c.vertices(), s.MatePotentials)
+	}
 	return m, m.matching.Tight() && pricing.Feasible(c.costs, math.Ldexp(1, c.exponent), c.vertices(), s.MatePotentials)
 }
 

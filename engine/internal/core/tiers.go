@@ -97,8 +97,9 @@ func (c *Core) tierFloor(a *arcs) float64 {
 type box struct{ lo, hi []float64 }
 
 func (c *Core) boundingBox() (b box) {
+	var position []float64
 	for _, v := range c.vertices()[2:] {
-		position := c.Point(v).Position
+		position = c.Point(v).Position.Floats(position)
 		if b.lo == nil {
 			b = box{slices.Clone(position), slices.Clone(position)}
 		}

@@ -44,6 +44,12 @@ func narrow[T coordinate](coordinates []float64) Position {
 // Dims returns the number of coordinates.
 func (p Position) Dims() int { return int(p.dims) }
 
+// First returns the coordinate of a position that has only one.
+func (p Position) First() float64 {
+	var x [1]float64
+	return p.Floats(x[:])[0]
+}
+
 // Floats returns the coordinates in buffer, or in a new slice if that is too short.
 func (p Position) Floats(buffer []float64) []float64 {
 	n := p.Dims()

@@ -44,6 +44,8 @@ type Matching struct {
 
 	searches [2]search
 	meeting  meeting
+	// group is working memory.
+	group []graph.Vertex
 	// work counts the steps of the repair in hand.
 	work int
 	// overflowed is set once a potential is beyond Widest.

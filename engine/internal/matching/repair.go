@@ -83,8 +83,15 @@ func (m *Matching) begin() {
 	m.overflowed = false
 	m.nodes = graph.Extend(m.nodes, graph.Span(m.costs), node{mate: Vacant, standing: Vacant})
 	if m.near == nil || m.near.Crowded() {
-		m.near = near.New(m.costs, m.scale, m.points(), m.potential)
+		m.NewGraph()
 	}
+}
+
+// NewGraph starts the graph of near pairs afresh, and returns it.
+func (m *Matching) NewGraph() *near.Graph {
+	m.near = nil // its memory is needed
+	m.near = near.New(m.costs, m.scale, m.points(), m.potential)
+	return m.near
 }
 
 // release takes the changed points from their mates. It returns the points that may be
@@ -122,8 +129,15 @@ func (m *Matching) release(changes []Change) (waiting [2][]graph.Vertex) {
 // price gives each point with new costs the highest potential that they allow.
 func (m *Matching) price(changes []Change) {
 	m.near.CatchUp()
+	var joining [2][]graph.Vertex
 	for _, c := range changes {
-		if v := c.Vertex; c.Repriced {
+		if c.Repriced {
+			joining[c.Vertex.Side()] = append(joining[c.Vertex.Side()], c.Vertex)
+		}
+	}
+	for _, points := range joining {
+		m.near.Expect(points)
+		for _, v := range points {
 			slack := graph.At(v.Side().Other(), 0)
 			m.setPotential(v, m.near.Join(v, m.cost(v, slack)-m.potential(slack)))
 		}

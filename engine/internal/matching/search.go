@@ -283,15 +283,40 @@ func (m *Matching) lookFurther(s *search, v graph.Vertex, at int64) {
 	bound := at - l.cost + m.potential(v)
 	var pairs []near.Pair
 	if l.state == settled && bound == m.near.Cover(v) {
-		l.state = raised
-		m.near.Raise(v, bound)
+		group := m.withNext(s, v, settled)
+		m.near.RaiseGroup(group)
+		for _, w := range group {
+			m.nodes[w].labels[s.side].state = raised
+		}
+	}
+	if bound < m.near.Cover(v) {
 		pairs, bound = m.near.Pairs(v), m.near.Cover(v)
 	} else {
 		m.hideSettled(s)
+		if !m.near.Expects(v) {
+			m.near.ExpectBeyond(m.withNext(s, v, raised))
+		}
 		pairs, bound = m.near.Beyond(v, bound)
 	}
 	m.relaxPairs(s, v, pairs)
 	m.queueMargin(s, v, bound)
+}
+
+// withNext returns v, and under screened costs some more points in a state whose margins are
+// about to end. The more a search has settled, the more of them it is likely to need.
+func (m *Matching) withNext(s *search, v graph.Vertex, in state) []graph.Vertex {
+	m.group = append(m.group[:0], v)
+	if !m.near.Screened() {
+		return m.group
+	}
+	size := near.Group * min(1+len(s.settled)/1024, 8)
+	// The top of a heap is roughly in order.
+	for _, e := range s.queue[:min(len(s.queue), 16*size)] {
+		if len(m.group) < size && e.novelty == marginEnds && m.nodes[e.vertex].labels[s.side].state == in {
+			m.group = append(m.group, e.vertex)
+		}
+	}
+	return m.group
 }
 
 func (m *Matching) hideSettled(s *search) {

@@ -46,6 +46,16 @@ func (t *Table) Place(v graph.Vertex, position []float64) {
 	}
 }
 
+// Share is Place, but keeps no copy of the coordinates where it can do without.
+func (t *Table) Share(v graph.Vertex, p kernel.Position) {
+	if t.dims > graph.MaxDims && t.kind != Cosine {
+		t.hold(v, p)
+		return
+	}
+	var few graph.Location
+	t.Place(v, p.Floats(few[:]))
+}
+
 // hold gives v a position, above graph.MaxDims dimensions.
 func (t *Table) hold(v graph.Vertex, p kernel.Position) {
 	t.positions[v.Side()][v.Slot()] = p

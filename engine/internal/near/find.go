@@ -4,6 +4,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/pricing"
+	"github.com/otnode/otnode/engine/internal/tiles"
 )
 
 // A finder holds the covers of one side's points, and answers one question: which pairs
@@ -25,11 +26,15 @@ func (g *Graph) newFinder(side graph.Side, points []graph.Vertex) finder {
 	case pricing.Indexable(g.costs, g.scale):
 		return pricing.NewIndex(g.costs, g.scale, points, g.Cover)
 	}
-	lines := &lineFinder{costs: g.costs, scale: g.scale, side: side}
-	for _, v := range points {
-		lines.Add(v, g.Cover(v))
+	lines := lineFinder{costs: g.costs, scale: g.scale, side: side}
+	var f finder = &lines
+	if screen := tiles.Of(g.costs); screen != nil {
+		f = &screenFinder{lineFinder: lines, screen: screen}
 	}
-	return lines
+	for _, v := range points {
+		f.Add(v, g.Cover(v))
+	}
+	return f
 }
 
 // search is the query in hand. It keeps every pair whose value is at most level, and

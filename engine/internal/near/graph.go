@@ -18,6 +18,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/parallel"
+	"github.com/otnode/otnode/engine/internal/tiles"
 )
 
 // Pair is a pair of points, as one of its ends sees it.
@@ -67,7 +68,8 @@ type point struct {
 }
 
 // New returns the graph of some points, under potentials that leave no reduced cost
-// negative. Every margin starts at zero, so no pair is near yet, and none is read.
+// negative. Every margin starts at zero, so no pair is near yet, and none is read. Only
+// screened costs take a pass over all pairs, and CatchUp must then follow.
 func New(costs graph.Costs, scale float64, points []graph.Vertex, potential func(graph.Vertex) int64) *Graph {
 	g := &Graph{costs: costs, scale: scale, potential: potential, points: make([]point, graph.Span(costs))}
 	g.search.Offer = g.search.offer
@@ -82,6 +84,9 @@ func New(costs graph.Costs, scale float64, points []graph.Vertex, potential func
 			g.finders[side] = g.newFinder(graph.Side(side), bySide[side])
 		}
 	})
+	if g.Screened() && len(bySide[graph.Sources]) > 0 {
+		g.fill(bySide[graph.Sources], bySide[graph.Targets])
+	}
 	return g
 }
 
@@ -94,7 +99,14 @@ func (g *Graph) Cover(v graph.Vertex) int64 { return g.points[v].cover }
 
 // Crowded reports whether the lists have outgrown their memory, as ties can make them.
 // The owner should then start a new graph.
-func (g *Graph) Crowded() bool { return g.listed > mostPairs*len(g.points) }
+func (g *Graph) Crowded() bool {
+	// A table that has started or stopped screening needs other finders.
+	f, screened := g.finders[graph.Sources].(*screenFinder)
+	if screen := tiles.Of(g.costs); screened != (screen != nil) || screened && f.screen != screen {
+		return true
+	}
+	return g.listed > mostPairs*len(g.points)
+}
 
 // Drop takes out a point that leaves, or whose costs change. It reads no cost.
 func (g *Graph) Drop(v graph.Vertex) {
@@ -145,6 +157,9 @@ func (g *Graph) CatchUp() {
 			g.setCover(v, potential+p.width)
 		}
 	}
+	if g.Screened() {
+		g.catchUpInGroups()
+	}
 	for _, v := range g.touched {
 		p := &g.points[v]
 		switch {
@@ -192,7 +207,11 @@ func (g *Graph) Raise(v graph.Vertex, level int64) {
 // relist is Raise, but for telling the finder.
 func (g *Graph) relist(v graph.Vertex, level int64) {
 	p := &g.points[v]
-	found, cover := g.find(v, level-1, raisedBy, false)
+	more := raisedBy
+	if g.Screened() {
+		more = raisedOnScreen
+	}
+	found, cover := g.find(v, level-1, more, false)
 	// Pairs that have stopped being near go first, so that none is listed twice.
 	had := len(p.pairs)
 	p.pairs = slices.DeleteFunc(p.pairs, func(pair Pair) bool {

@@ -220,17 +220,23 @@ func (r *Ring) tighten() {
 
 // catchUp makes the graph ready for reading.
 func (r *Ring) catchUp() {
-	if r.near != nil && !r.near.Crowded() {
-		r.near.CatchUp()
-		return
+	if r.near == nil || r.near.Crowded() {
+		r.NewGraph()
 	}
+	r.near.CatchUp()
+}
+
+// NewGraph starts the graph of near pairs afresh, and returns it.
+func (r *Ring) NewGraph() *Graph {
 	var points []graph.Vertex
 	for v := graph.At(graph.Sources, 1); int(v) < len(r.vertices); v++ {
 		if r.vertices[v].next != graph.None {
 			points = append(points, v)
 		}
 	}
+	r.near = nil // its memory is needed
 	r.near = New(r.costs, r.scale, points, func(v graph.Vertex) int64 { return r.vertices[v].potential })
+	return r.near
 }
 
 // crossing is a pair across the cut. Its inner end is in the smaller ring.
@@ -346,24 +352,35 @@ func (r *Ring) couldBeat(v graph.Vertex, bound int64, best *crossing) bool {
 // for most. It is not where the whole ring must shift a long way, and raising further
 // would list the pairs inside the ring.
 func (r *Ring) readUnlisted(side graph.Side, best *crossing) {
-	for _, v := range r.doubtful {
+	for i, v := range r.doubtful {
+		r.expectFrom(i, best, false)
 		if r.couldBeat(v, r.near.Cover(v), best) {
 			r.near.Raise(v, r.near.Cover(v))
 			r.read(v, r.near.Pairs(v), best)
 		}
 	}
+	r.doubtful = slices.DeleteFunc(r.doubtful, func(v graph.Vertex) bool { return !r.couldBeat(v, r.near.Cover(v), best) })
+	if len(r.doubtful) == 0 {
+		return
+	}
+	r.hide(side.Other())
 	defer r.near.ShowAll()
-	hidden := false
-	for _, v := range r.doubtful {
+	for i, v := range r.doubtful {
+		r.expectFrom(i, best, true)
 		for bound := r.near.Cover(v); r.couldBeat(v, bound, best); {
-			if !hidden {
-				r.hide(side.Other())
-				hidden = true
-			}
 			var pairs []Pair
 			pairs, bound = r.near.Beyond(v, bound)
 			r.read(v, pairs, best)
 		}
+	}
+}
+
+// expectFrom tells the graph of the next run of doubtful points, if one starts at i.
+func (r *Ring) expectFrom(i int, best *crossing, beyond bool) {
+	const run = 8 * Group
+	if i%run == 0 && r.near.Screened() {
+		points := slices.Clone(r.doubtful[i:min(i+run, len(r.doubtful))])
+		r.near.expect(slices.DeleteFunc(points, func(v graph.Vertex) bool { return !r.couldBeat(v, r.near.Cover(v), best) }), beyond)
 	}
 }
 

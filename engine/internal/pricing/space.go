@@ -167,14 +167,25 @@ func (s *Space) Refine(side graph.Side, coarse *Space, potentials []int64) []int
 // Feasible reports whether no pair of some vertices, which include the slacks,
 // has a negative reduced cost. The potentials are indexed by vertex.
 func Feasible(costs graph.Costs, scale float64, vertices []graph.Vertex, potentials []int64) bool {
+	s := spaceOf(costs, scale, vertices)
+	return s.Violated(graph.Sources, s.BySlot(potentials), 0).Len() == 0
+}
+
+// FeasibleOffScreen is Feasible for the pairs that a screen does not find: those with a
+// slack, and those that saturate.
+func FeasibleOffScreen(costs graph.Costs, scale float64, vertices []graph.Vertex, potentials []int64) bool {
+	s := spaceOf(costs, scale, vertices)
+	return s.violated(graph.Sources, s.BySlot(potentials), 0, s.scan(graph.Sources, nil, nil, nil, 0)).Len() == 0
+}
+
+func spaceOf(costs graph.Costs, scale float64, vertices []graph.Vertex) *Space {
 	var points [2][]graph.Vertex
 	for _, v := range vertices {
 		if v.Slot() != 0 {
 			points[v.Side()] = append(points[v.Side()], v)
 		}
 	}
-	s := New(costs, scale, points)
-	return s.Violated(graph.Sources, s.BySlot(potentials), 0).Len() == 0
+	return New(costs, scale, points)
 }
 
 // BySlot returns potentials that are indexed by vertex as a search takes them.

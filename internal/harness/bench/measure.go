@@ -55,7 +55,7 @@ func (r *runner) measure(ctx context.Context, j job) (Report, error) {
 	}
 	var snapshot bytes.Buffer
 	if len(j.kinds) > 1 {
-		if err := instance.WriteSnapshot(&snapshot); err != nil {
+		if err := instance.WriteNarrowSnapshot(&snapshot); err != nil {
 			return Report{}, err
 		}
 	}
