@@ -189,6 +189,18 @@ const (
 	solveOverhead = 256
 )
 
+// screenOverhead returns how many more points would take as long as a solve's passes over
+// screened costs do, with the pass that fills a new graph of near pairs.
+func (c *Core) screenOverhead() int {
+	if c.costs.Screen() == nil {
+		return 0
+	}
+	// Sifting a pair is like so many more coordinates, and true costs are like more pairs.
+	const siftedDims, pairsPerPoint, productsPerPoint = 64, 4096, 400_000
+	pairs := c.counts[graph.Sources]*c.counts[graph.Targets] + pairsPerPoint*c.size()
+	return pairs / productsPerPoint * (c.dims + siftedDims)
+}
+
 // listAllowance returns how many pivots through the list some steps may take before a
 // shortlist takes over. It is zero unless the list is expected to be the faster.
 func (c *Core) listAllowance(s *steps) int {
@@ -207,7 +219,7 @@ func (c *Core) listAllowance(s *steps) int {
 // nearAllowance is listAllowance for near pivots, in vertices read.
 func (c *Core) nearAllowance(s *steps) int {
 	points := float64(c.size())
-	solve := cutStepsPerPoint * (c.size() + solveOverhead)
+	solve := cutStepsPerPoint * (c.size() + solveOverhead + c.screenOverhead())
 	// In the plane, an arc cuts off about points^(5/8) vertices on average. Mass that
 	// crosses the plan takes about √points pivots, on arcs that cut off a tenth of all.
 	root := math.Sqrt(points)
@@ -222,7 +234,7 @@ func (c *Core) nearAllowance(s *steps) int {
 func (c *Core) pathAllowance(s *steps) int {
 	// A path ends at the nearest free point, so each is the shorter for the others.
 	const stepsPerChange = 64
-	solve := pathStepsPerPoint * (c.size() + solveOverhead)
+	solve := pathStepsPerPoint * (c.size() + solveOverhead + c.screenOverhead())
 	if stepsPerChange*(s.named-s.discounted) > solve {
 		return 0
 	}
