@@ -118,8 +118,8 @@ def table_cases() -> list[Case]:
         Case("64 dimensions, halved", vectors, given(vectors, times=0.5)),
         Case("64 dimensions, half zeroed", vectors, given(vectors, times=np.arange(64) % 2)),
         Case("64 dimensions, all zero", vectors, given(vectors, times=0))]
-    unchanged = [Case("None, " + make.__name__, make)
-                 for make in (mixed, gaussian, lognormal, counts, categories)]
+    makers: list[Maker] = [mixed, gaussian, lognormal, counts, categories]
+    unchanged = [Case("None, " + make.__name__, make) for make in makers]
     unequal = [case._replace(sizes=(600, 120))
                for case in (unchanged[0], price, cash, reversal, shrunk)]
     return unchanged + changes + unequal

@@ -135,6 +135,8 @@ func TestWhatAColumnIsTakenFor(t *testing.T) {
 		{"label", "number", cycle(3.0, 1.0, 2.0)},
 		{"rooms", "category", cycle(1.0, 2.0, "3+")},
 		{"size", "number", func(row int) any { return cycle("?", random.Float64(), random.Float64())(row) }},
+		{"size", "number", func(row int) any { return cycle("?", fmt.Sprint(random.Float64()), "1.5")(row) }},
+		{"grade", "category", cycle("1", "2", "3")},
 		{"time", "category", cycle("Lunch", "Dinner")},
 		{"time", "number", number},
 		{"year", "times", func(row int) any { return float64(1990 + row/4) }},

@@ -46,9 +46,16 @@ func asNumber(cell any) (float64, bool) {
 	} else if ok {
 		return 0, true
 	}
+	// A DataFrame holds a whole column as text if one cell is, and databases quote their decimals.
+	if text, ok := cell.(string); ok && numeral.MatchString(text) {
+		x, err := strconv.ParseFloat(text, 64)
+		return x, err == nil
+	}
 	x, ok := cell.(float64)
 	return x, ok
 }
+
+var numeral = regexp.MustCompile(`^[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?$`)
 
 func asTruth(cell any) (truth, ok bool) {
 	if text, isText := cell.(string); isText {
@@ -78,9 +85,10 @@ func (r reading) label(cell any) (string, bool) {
 
 // census counts the cells of a column by what they hold.
 type census struct {
-	filled, truths, numbers, texts, dates int
-	distinctNumbers                       map[float64]bool
-	distinctTexts                         map[string]bool
+	// A number in quotes counts among the numbers, and in quoted.
+	filled, truths, numbers, quoted, texts, dates int
+	distinctNumbers                               map[float64]bool
+	distinctTexts                                 map[string]bool
 	// vectors counts them by length.
 	vectors map[int]int
 }
@@ -100,10 +108,15 @@ func countCells(cells []any) census {
 			c.truths++
 			continue
 		}
-		switch v := cell.(type) {
-		case float64:
+		if x, ok := asNumber(cell); ok {
 			c.numbers++
-			c.distinctNumbers[v] = true
+			c.distinctNumbers[x] = true
+			if _, isText := cell.(string); isText {
+				c.quoted++
+			}
+			continue
+		}
+		switch v := cell.(type) {
 		case []float64:
 			c.vectors[len(v)]++
 		case string:
@@ -144,9 +157,9 @@ func readingOf(column Column, cells []any) (r reading, ignored string) {
 		r.Kind = wire.VectorColumn
 		r.Width = commonest(c.vectors)
 		r.Untidy = c.vectors[r.Width] < c.filled
-	case c.truths > 0 && c.truths+c.numbers == c.filled && onlyZeroAndOne:
+	case c.truths > 0 && c.truths+c.numbers-c.quoted == c.filled && onlyZeroAndOne:
 		r.Kind = wire.CategoryColumn
-	case c.texts == 0 || measured:
+	case c.texts+c.quoted == 0 || measured:
 		r.Untidy = c.texts+vectors > 0
 	case column.Use != Chosen && 2*c.dates > c.filled:
 		return r, "times"
@@ -197,7 +210,7 @@ func labelsRows(r reading, rows []Row, cells []any) string {
 		return ""
 	case idName.MatchString(name):
 		return "IDs"
-	case timeName.MatchString(name) && r.Width == 1 && r.Kind == wire.NumberColumn:
+	case timeName.MatchString(name) && r.Kind == wire.NumberColumn:
 		return "times"
 	case r.Kind != wire.NumberColumn:
 		return ""
@@ -207,7 +220,7 @@ func labelsRows(r reading, rows []Row, cells []any) string {
 	var values []float64
 	steps, counting, falling := 0, 0, 0
 	for i, cell := range cells {
-		x, ok := cell.(float64)
+		x, ok := asNumber(cell)
 		if !ok {
 			continue
 		}
@@ -215,7 +228,7 @@ func labelsRows(r reading, rows []Row, cells []any) string {
 		if i == 0 || rows[i].Number <= rows[i-1].Number {
 			continue // the first row of a table
 		}
-		before, ok := cells[i-1].(float64)
+		before, ok := asNumber(cells[i-1])
 		if !ok {
 			continue
 		}
@@ -233,11 +246,11 @@ func labelsRows(r reading, rows []Row, cells []any) string {
 	slices.Sort(values)
 	low, high := values[0], values[len(values)-1]
 	whole := !slices.ContainsFunc(values, func(x float64) bool { return x != math.Trunc(x) })
-	allDiffer := len(slices.Compact(values)) == len(cells)
+	unique := len(slices.Compact(values)) == len(cells)
 	switch {
 	case isUnixTime(low, high), periodName.MatchString(name) && falling == 0:
 		return "times"
-	case whole && counting == steps, whole && allDiffer && serialName.MatchString(name):
+	case whole && counting == steps, whole && unique && serialName.MatchString(name):
 		return "IDs"
 	}
 	return ""

@@ -55,7 +55,10 @@ function show({version, drift, columns, joint, ignored, rows, window, level}) {
   write("verdict-note", [...notes, `Version ${number(version, 16)}.`].join(" "));
 }
 
-/** A share is never rounded to nothing, or to all. @param {number} share */
+/**
+ * A share is never rounded to nothing, or to all.
+ * @param {number} share
+ */
 function percent(share) {
   if (share > 0 && share < 0.005) return "<1%";
   if (share < 1 && share >= 0.995) return ">99%";
