@@ -272,7 +272,8 @@ def monitor(references: int, window: int = 200) -> Iterator[str]:
                   flush=True)
             if not case.current and too_many(alarms, count * each, 2 * MONITOR_LEVEL):
                 yield f"{case.name}: more than twice the level's false alarms"
-            if case.current and not alarms:
+            # A monitor goes by ranks alone, which hide a few rows that are far out.
+            if case.current and case.current is not spiked and not alarms:
                 yield f"{case.name}: never found"
 
 

@@ -112,11 +112,11 @@ func (b *bins) score(counts []float64, rows int) {
 // labelBins gives a bin to each of the commonest labels, the commonest first. Rare labels
 // share the last bin, where a flood of new ones shows although each comes only once.
 func labelBins(counts map[string]int, rows int) bins {
-	const mostLabels, rarestShare = 100, 400
+	const mostLabels, fewestRows, rarestShare = 100, 3, 400
 	labels := slices.SortedFunc(maps.Keys(counts), func(a, b string) int {
 		return cmp.Or(counts[b]-counts[a], cmp.Compare(a, b))
 	})
-	labels = slices.DeleteFunc(labels, func(label string) bool { return counts[label] < max(2, rows/rarestShare) })
+	labels = slices.DeleteFunc(labels, func(label string) bool { return counts[label] < max(fewestRows, rows/rarestShare) })
 	return bins{Labels: labels[:min(len(labels), mostLabels)]}
 }
 

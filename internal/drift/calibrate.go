@@ -74,11 +74,11 @@ func Learn(ctx context.Context, request wire.NewMonitor, limits engine.Limits, h
 	}
 	learned.Scorer = fitScorer(e, trials)
 	highest, sums := learned.Scorer.scoreTrials(trials)
-	// Each of the three statistics gets a third of the level.
-	share := settings.Level / 3
-	learned.Limits.Column = upperQuantile(highest, share) + tie
-	learned.Limits.Sum = upperQuantile(sums, share) + tie
-	learned.Limits.Cost, err = c.costLimit(ctx, problem, share)
+	// The highest score has to watch every column, so it gets most of the level.
+	fifth := settings.Level / 5
+	learned.Limits.Column = upperQuantile(highest, 3*fifth) + tie
+	learned.Limits.Sum = upperQuantile(sums, fifth) + tie
+	learned.Limits.Cost, err = c.costLimit(ctx, problem, fifth)
 	if err != nil {
 		return nil, problem, err
 	}
@@ -162,7 +162,7 @@ func (c *calibrator) draw(random *rand.Rand) [][]uint8 {
 // addStrays adds cells that the reference may have missed by chance: empty ones, categories
 // that it lacks, and numbers beyond its range. Each is given as often as it would be drawn if
 // the held-out rows had one more like it.
-func (c *calibrator) addStrays(window tally, random *rand.Rand) {
+func (c *calibrator) addStrays(window, reference tally, random *rand.Rand) {
 	strays := func() (count float64) {
 		for random.IntN(len(c.heldOut)+c.settings.Window) < c.settings.Window {
 			count++
@@ -173,17 +173,23 @@ func (c *calibrator) addStrays(window tally, random *rand.Rand) {
 		c.counts(window, first)[emptyBin] += strays()
 		for k := 1; k < len(f.Bins); k++ {
 			counts := c.counts(window, first+k)
-			bin := len(counts) - 1
-			if f.Kind != wire.CategoryColumn && random.IntN(2) == 0 {
-				bin = 1
+			last := len(counts) - 1
+			if f.Kind != wire.CategoryColumn {
+				ends := [2]int{1, last}
+				counts[ends[random.IntN(2)]] += strays()
+				continue
 			}
-			counts[bin] += strays()
+			for bin, held := range c.counts(reference, first+k) {
+				if bin == last || bin != emptyBin && held == 0 {
+					counts[bin] += strays()
+				}
+			}
 		}
 	})
 }
 
-// trials is enough windows that ten exceed a limit, down to a level of 0.0003.
-func (c *calibrator) trials() int { return int(min(max(3000, 30/c.settings.Level), MaxPermutations)) }
+// trials is enough windows that eight exceed the sum's limit, down to a level of 0.0004.
+func (c *calibrator) trials() int { return int(min(max(2000, 40/c.settings.Level), MaxPermutations)) }
 
 func (c *calibrator) distanceTrials(ctx context.Context, reference tally) ([][]float64, error) {
 	trials := make([][]float64, c.trials())
@@ -198,10 +204,39 @@ func (c *calibrator) distanceTrials(ctx context.Context, reference tally) ([][]f
 		for _, codes := range c.draw(random) {
 			c.add(window, codes, 1)
 		}
-		c.addStrays(window, random)
+		c.addStrays(window, reference, random)
 		trials[k] = c.distances(reference, window)
 	}
+	c.widenCategories(trials, reference)
 	return trials, nil
+}
+
+// widenCategories corrects the trials' distances of categories. Drawn windows take the held-out
+// counts for the truth, so where those are small they stay closer than a new window does. The mean
+// of a new window's chi-squared is known, as its degrees of freedom, and the trials are scaled to it.
+func (c *calibrator) widenCategories(trials [][]float64, reference tally) {
+	c.each(func(_ int, f *feature, first int) {
+		if f.Kind != wire.CategoryColumn {
+			return
+		}
+		k := first + 1
+		counts := c.counts(reference, k)
+		freedom := len(f.Bins[1].Labels)
+		if counts[len(counts)-1] == 0 {
+			freedom-- // there may be no other category
+		}
+		squares := 0.0
+		for _, distances := range trials {
+			squares += float64(distances[k] * distances[k])
+		}
+		wanted := float64(freedom * len(trials))
+		if squares == 0 || squares >= wanted {
+			return
+		}
+		for _, distances := range trials {
+			distances[k] *= math.Sqrt(wanted / squares)
+		}
+	})
 }
 
 // costLimit returns the cost that about the given share of undrifted windows exceed. Each

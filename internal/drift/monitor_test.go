@@ -33,6 +33,42 @@ func TestAMonitorKeepsToItsLevel(t *testing.T) {
 	}
 }
 
+// Each label is in few rows, so a new window strays further than one drawn from the reference.
+func TestDrawnWindowsOfRareCategoriesStrayAsFarAsNewOnes(t *testing.T) {
+	const references, windows, window, level = 10, 200, 200, 0.01
+	random, alarms := rand.New(rand.NewPCG(1, 2)), 0.0
+	shop := func() any { return "s" + strconv.Itoa(random.IntN(150)) }
+	for range references {
+		rows := make([]wire.Row, 5*window)
+		for i := range rows {
+			rows[i] = wire.Row{"shop": shop()}
+		}
+		p, _ := newPool(table(rows), nil)
+		e := learnBins(p, indices(window), window)
+		c := calibrator{encoding: e, settings: wire.MonitorSettings{Window: window, Level: 0.05}, heldOut: e.encodePool(p)[window:]}
+		reference := e.tallyOf(c.heldOut)
+		trials, _ := c.distanceTrials(t.Context(), reference)
+		var drawn []float64
+		for _, distances := range trials {
+			drawn = append(drawn, distances[1])
+		}
+		limit := upperQuantile(drawn, level)
+		for range windows {
+			fresh := e.newTally()
+			for range window {
+				codes, _ := e.features[0].encode(nil, shop())
+				e.add(fresh, codes, 1)
+			}
+			if e.distances(reference, fresh)[1] > limit {
+				alarms++
+			}
+		}
+	}
+	if alarms > 2*level*references*windows {
+		t.Errorf("%v of %d new windows pass the limit", alarms, references*windows)
+	}
+}
+
 func TestAMonitorFindsEachChangeAndRecovers(t *testing.T) {
 	random := rand.New(rand.NewPCG(3, 4))
 	m := watch(t, draw(random, 1200, nil), wire.MonitorSettings{Window: 200})
@@ -68,7 +104,7 @@ func TestAMonitorIsTheSameOnEveryProcessor(t *testing.T) {
 	verdict := m.Verdict(m.give(t, rows[300:]))
 	m.Limits.Cost = portable(m.Limits.Cost) // its last digits are the engine's to choose
 	got := fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, m.model, m.scores, verdict.Columns, m.instance.Problem().Targets[0].Position)))
-	if want := "2a9216728b5e5a17"; got[:16] != want {
+	if want := "2627d3fd53a29b31"; got[:16] != want {
 		t.Errorf("got %s, want %s", got[:16], want)
 	}
 }
