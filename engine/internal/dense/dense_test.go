@@ -33,7 +33,7 @@ func TestEveryProcessorSolvesOrdinaryProblemsAlike(t *testing.T) {
 		}
 		fmt.Fprintln(hash, assigned, even, weighted)
 	}
-	if got := hash.Sum32(); got != 0x28d1fbaf {
+	if got := hash.Sum32(); got != 0x80d7d674 {
 		t.Errorf("the answers hash to %#x", got)
 	}
 }

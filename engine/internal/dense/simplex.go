@@ -29,8 +29,8 @@ type simplex struct {
 	left []int64
 	// closed lists the nodes that have none left, in order.
 	closed []int32
-	// barred is NaN for a closed column, and zero for the others.
-	barred []float64
+	// prices has a guess at each column's potential, or NaN once the column is closed.
+	prices []float64
 }
 
 // solve takes the masses of the rows and then of the columns, which are positive.
@@ -57,23 +57,22 @@ func (s *simplex) solve(costs Matrix, masses []int64) bool {
 	return true
 }
 
-// startGreedily makes a first plan, in which each row in turn fills the cheapest columns that have
+// startGreedily makes a first plan, in which each row in turn fills the best columns that have
 // room. Each shipment closes one of its ends, which becomes the child of the other.
 func (s *simplex) startGreedily(masses []int64) {
 	n, m := s.costs.Rows, s.costs.Columns
 	s.reset(n, m)
 	s.left = append(s.left[:0], masses...)
 	s.closed = s.closed[:0]
-	s.barred = resize(s.barred, m)
-	clear(s.barred)
+	s.guessPrices(masses)
 	open := m
 	for source := 0; source < n; {
-		column := cheapest(s.costs.row(source), s.barred)
+		column := cheapest(s.costs.row(source), s.prices)
 		child, parent := source, n+column
 		// On a tie the column closes, so that an arc with no flow points to the root.
 		if s.left[source] >= s.left[n+column] && open > 1 {
 			child, parent = parent, child
-			s.barred[column] = math.NaN()
+			s.prices[column] = math.NaN()
 			open--
 		} else {
 			source++
@@ -83,6 +82,35 @@ func (s *simplex) startGreedily(masses []int64) {
 		s.closed = append(s.closed, int32(child))
 	}
 	s.arrange(s.closed)
+}
+
+// guessPrices takes a few steps of subgradient ascent: each row picks its best column, and a column
+// that is offered too little becomes more attractive. That saves up to a third of the pivots.
+func (s *simplex) guessPrices(masses []int64) {
+	// The steps are shares of what a row gains by its best column over an arbitrary one.
+	const rounds, firstStep, decay = 12, 0.1, 0.8
+	n, m := s.costs.Rows, s.costs.Columns
+	s.prices = resize(s.prices, m)
+	clear(s.prices)
+	gain := 0.0
+	for i := range n {
+		row := s.costs.row(i)
+		gain += row[(i+m/2)%m] - row[cheapest(row, s.prices)]
+	}
+	step := firstStep * gain / float64(n)
+	// A column's shortage is counted in mean masses, and one that all rows pick moves only so far.
+	const mostExcess = 3
+	unit, short := float64(m)/(1<<massBits), s.left[n:]
+	for range rounds {
+		for i := range n {
+			short[cheapest(s.costs.row(i), s.prices)] -= masses[i]
+		}
+		for j := range s.prices {
+			s.prices[j] += float64(step * max(float64(short[j])*unit, -mostExcess))
+		}
+		copy(short, masses[n:])
+		step *= decay
+	}
 }
 
 // arc returns the row and column of the arc above a node.
