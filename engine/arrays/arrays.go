@@ -56,7 +56,7 @@ type Flow = dense.Flow
 type Solution struct {
 	Status engine.Status
 	// Cost, Flows and the potentials are set if Status is engine.Optimal. The flows are in the
-	// order of their sources, and then of their targets.
+	// order of their sources, and then of their targets. The potentials lack any engine.Remainders.
 	Cost                               float64
 	Flows                              []Flow
 	SourcePotentials, TargetPotentials []float64

@@ -141,16 +141,17 @@ func TestSolveAgreesWithTheEngineAndPassesItsCertificate(t *testing.T) {
 			t.Fatalf("trial %d: the cost is %v, want %v", trial, found.Cost, *want.Cost)
 		}
 		plan, potentials := certificate(found)
-		potentials.Cover = in.Potentials().Cover
+		if _, isDense := p.solveDense(); isDense {
+			byDense++
+		} else {
+			potentials.Cover, potentials.Remainders = in.Potentials().Cover, in.Potentials().Remainders
+		}
 		// Some numbers are too small for the check, which then doubts the engine too.
 		if err := engine.Verify(named, plan, potentials); err != nil && engine.Verify(named, in.Plan(), in.Potentials()) == nil {
 			t.Fatalf("trial %d: %v", trial, err)
 		}
 		if !slices.IsSortedFunc(found.Flows, func(a, b Flow) int { return (a.Source-b.Source)*p.Targets.Count + a.Target - b.Target }) {
 			t.Fatalf("trial %d: the flows are out of order: %v", trial, found.Flows)
-		}
-		if _, ok := p.solveDense(); ok {
-			byDense++
 		}
 	}
 	if byDense < *trials/8 {
