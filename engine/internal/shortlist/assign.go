@@ -92,13 +92,29 @@ func newMatching(l *level, forest []pricing.Arc) *matching {
 		search:      newSearch(slots),
 	}
 	for _, arc := range forest {
-		source, target := arc.Ends[graph.Sources], arc.Ends[graph.Targets]
-		if m.isFree(graph.Sources, source) && m.isFree(graph.Targets, target) && l.reducedCost(arc) == 0 {
-			m.mates[graph.Sources][source] = target
-			m.mates[graph.Targets][target] = source
+		m.matchIfTight(arc)
+	}
+	// A greedy pass does most of what a first phase would, and reads memory in order.
+	for source := range l.list.ends() {
+		to, cost := l.list.arcs(source)
+		for i := 0; i < len(to) && m.isFree(graph.Sources, source); i++ {
+			if m.matchIfTight(newArc(source, to[i], cost[i])) {
+				l.pivots++
+			}
 		}
 	}
 	return m
+}
+
+// matchIfTight matches the ends of an arc, if both are free and its reduced cost is zero.
+func (m *matching) matchIfTight(arc pricing.Arc) bool {
+	source, target := arc.Ends[graph.Sources], arc.Ends[graph.Targets]
+	if m.reducedCost(arc) != 0 || !m.isFree(graph.Sources, source) || !m.isFree(graph.Targets, target) {
+		return false
+	}
+	m.mates[graph.Sources][source] = target
+	m.mates[graph.Targets][target] = source
+	return true
 }
 
 // points returns the number of points on each side.

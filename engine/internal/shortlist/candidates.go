@@ -11,6 +11,9 @@ const (
 	// arcsPerPoint is how many arcs a point puts on the shortlist at a time. Fewer
 	// take more rounds of pricing, and more make each scan of the list longer.
 	arcsPerPoint = 8
+	// sparseArcsPerPoint takes its place under sparse costs, where no coarser level guides
+	// the potentials, and so they move further.
+	sparseArcsPerPoint = 13
 	// crowdedArcsPerPoint is the mean at which the simplex halves its list.
 	crowdedArcsPerPoint = 12
 	// A side that is lopsided times smaller than the other finds too few arcs in a
@@ -53,7 +56,13 @@ func (l *level) makeList(first graph.Side, firstArcs pricing.Arcs) {
 }
 
 // arcsEach returns how many arcs a point of a side lists at a time.
-func (l *level) arcsEach(side graph.Side) int { return min(arcsPerPoint, 2+l.slots[side.Other()]/4) }
+func (l *level) arcsEach(side graph.Side) int {
+	most := arcsPerPoint
+	if l.space.Sparse() {
+		most = sparseArcsPerPoint
+	}
+	return min(most, 2+l.slots[side.Other()]/4)
+}
 
 // typicalGap returns the median reduced cost at which a point's list ends. It
 // samples the last point of each piece.

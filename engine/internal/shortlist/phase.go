@@ -18,6 +18,8 @@ type search struct {
 	touched, reached []int32
 	// served marks the roots that have found a partner.
 	served []bool
+	// doublings counts how often the size of a phase has been doubled: see phaseSize.
+	doublings int
 }
 
 type label struct {
@@ -33,6 +35,11 @@ const (
 	maxDistance = maxReach / 64
 	// reachedPerCheckpoint is how often a search yields to the pacer.
 	reachedPerCheckpoint = 256
+	// leastPhase is the first size of a phase, in units of √(roots·points). In a random
+	// graph, that is about where the balls round the two sides' roots begin to meet.
+	leastPhase = 2
+	// A phase did well if it served over one root in fruitfulShare.
+	fruitfulShare = 4
 )
 
 func newSearch(slots int) search {
@@ -42,11 +49,19 @@ func newSearch(slots int) search {
 }
 
 // phase augments the matching along one path in each tree of a search that finds a
-// free partner. The trees share no point, so neither do the paths. It reports whether
-// there was any.
+// free partner. The trees share no point, so neither do the paths. It reports false if
+// the shortlist leads to no free partner at all.
+//
+// A search that reaches its limit makes all of its trees tight, with a partner or not.
+// The next one, from the other side, then has only to touch them. So the two work as a
+// search from both ends does.
 func (m *matching) phase(side graph.Side, roots []int32) bool {
-	ends, within := m.findPaths(side, roots)
-	if len(ends) > 0 {
+	limit := m.phaseSize(len(roots))
+	ends, within := m.findPaths(side, roots, limit)
+	if len(m.reached) == limit {
+		within = limit
+	}
+	if within > 0 {
 		m.makeTight(side, roots, m.reached[:within])
 	}
 	for _, end := range ends {
@@ -57,19 +72,37 @@ func (m *matching) phase(side graph.Side, roots []int32) bool {
 		m.labels[slot].value = unlabelled
 	}
 	m.searched += len(m.reached)
-	return len(ends) > 0
+	m.adaptPhaseSize(len(roots), len(ends))
+	return within > 0
 }
 
-// findPaths runs Dijkstra's algorithm from all roots at once. It returns the nearest
-// free point in each root's tree, and how many points it reached up to the last of those.
-func (m *matching) findPaths(side graph.Side, roots []int32) (ends []int32, within int) {
+// phaseSize returns how many points a phase from so many roots may reach.
+func (m *matching) phaseSize(roots int) int {
+	size := leastPhase * math.Sqrt(float64(roots)*float64(m.points()))
+	return int(min(math.Ldexp(size, m.doublings), float64(m.points()+1)))
+}
+
+// adaptPhaseSize doubles the size after a phase that served few of its roots, and halves
+// it after any other.
+func (m *matching) adaptPhaseSize(roots, served int) {
+	if fruitfulShare*served > roots {
+		m.doublings = max(0, m.doublings-1)
+	} else {
+		m.doublings++
+	}
+}
+
+// findPaths runs Dijkstra's algorithm from all roots at once, until it has reached all
+// free points or so many in all. It returns the nearest free point in each root's tree,
+// and how many points it reached up to the last of those.
+func (m *matching) findPaths(side graph.Side, roots []int32, limit int) (ends []int32, within int) {
 	mates := m.mates[side.Other()]
 	m.queue.reset()
 	m.touched, m.reached = m.touched[:0], m.reached[:0]
 	for _, root := range roots {
 		m.relax(side, root, root)
 	}
-	for freeLeft := len(roots); freeLeft > 0; {
+	for freeLeft := len(roots); freeLeft > 0 && len(m.reached) < limit; {
 		slot, ok := m.queue.pop()
 		if !ok || m.queue.now > maxDistance {
 			break
