@@ -131,6 +131,7 @@ linters:
             - github.com/otnode/otnode/internal/net/pki
             - github.com/otnode/otnode/internal/sched
             - github.com/otnode/otnode/internal/sketch
+            - github.com/otnode/otnode/internal/spool
         api:
           list-mode: lax
           files: ["${base-path}/api/**", "!$test"]

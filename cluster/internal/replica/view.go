@@ -104,13 +104,14 @@ func take(ctx context.Context, in *engine.Instance, q Query) (finish func() any,
 // tenant's share of the cores.
 func Render(ctx context.Context, machine *fsm.Machine, tenant string, q Query) (data []byte, shape engine.Shape, result engine.Result, err error) {
 	finish := func() any { return result }
-	if q.View == Cost {
+	switch q.View {
+	case Cost:
 		shape, result, err = machine.Current()
-	} else if q.View == Drift {
+	case Drift:
 		var verdict wire.Verdict
 		verdict, result, err = machine.Verdict(ctx)
 		finish = func() any { return verdict }
-	} else {
+	default:
 		err = machine.Read(ctx, func(in *engine.Instance) (err error) {
 			result = in.Result()
 			finish, err = take(ctx, in, q)
