@@ -329,7 +329,7 @@ func readBoth(fs vfs.FS) error {
 	names := []string{"log", "table"}
 	d := s.current()
 	compact := func() error { return d.Compact([]byte("a"), []byte("z"), false) }
-	if err := cmp.Or(s.Sweep(names), s.write(d, compact)); err != nil {
+	if err := cmp.Or(s.write(d, compact), s.Sweep(names)); err != nil {
 		return err
 	}
 	for _, name := range names {
