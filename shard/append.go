@@ -22,6 +22,8 @@ func (t *transport) sendAppend(to raft.ServerID, args *raft.AppendEntriesRequest
 	if request == nil {
 		return send(t, appendMethod, to, args, reply)
 	}
+	t.store.sharedAppends.Add(1)
+	defer t.store.sharedAppends.Add(-1)
 	var answer []byte
 	if err := t.call(to, callTimeout, func(ctx context.Context) (err error) {
 		answer, err = sharedAppendMethod.Call(ctx, t.network, peer.ID(to), request)
@@ -52,13 +54,19 @@ func (s *Store) serveSharedAppend(ctx context.Context, request []byte) ([]byte, 
 	return w.Data, err
 }
 
-// encodeAppend returns nil for a request that is too large to share a message.
-func encodeAppend(group string, args *raft.AppendEntriesRequest) []byte {
+// appendSize bounds the size of a request's encoding, without its group.
+func appendSize(args *raft.AppendEntriesRequest) int {
 	const numbers = 64 // room for the varints of a request, or of an entry
-	size := numbers + len(group) + len(args.ID)
+	size := numbers + len(args.ID)
 	for _, entry := range args.Entries {
 		size += numbers/2 + len(entry.Extensions) + len(entry.Data)
 	}
+	return size
+}
+
+// encodeAppend returns nil for a request that is too large to share a message.
+func encodeAppend(group string, args *raft.AppendEntriesRequest) []byte {
+	size := len(group) + appendSize(args)
 	if size > peer.MaxShared {
 		return nil
 	}

@@ -85,6 +85,8 @@ type Store struct {
 	// leaving is set once this node is to lead no more.
 	leaving                            atomic.Bool
 	elections, wakes, sleeps, installs atomic.Uint64
+	// sharedAppends counts the small appends that wait for their answers.
+	sharedAppends atomic.Int64
 
 	// changing orders a group's Create and Remove, which wait for the disk, and
 	// closing keeps both apart from Close.

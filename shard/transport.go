@@ -41,6 +41,11 @@ const (
 	// appendBytes bounds one request. A follower answers no heartbeat while it
 	// writes one.
 	appendBytes = 1 << 20
+	// A node is busy while busyAppends of its small requests wait for answers. A spare follower then
+	// rests for restFor after a request of up to restEntries: see restIfSpare.
+	busyAppends = 8
+	restEntries = 32
+	restFor     = 150 * time.Millisecond
 )
 
 // transport is one group's view of the node's links, as a raft.Transport. A
@@ -61,7 +66,7 @@ type transport struct {
 	peerLoading atomic.Pointer[time.Time]
 
 	mu        sync.Mutex
-	followers map[raft.ServerID]follower
+	followers map[raft.ServerID]*follower
 	endorsed  endorsement
 }
 
@@ -85,22 +90,26 @@ type follower struct {
 func newTransport(ctx context.Context, group string, store *Store) *transport {
 	return &transport{
 		ctx: ctx, group: group, store: store, network: store.config.Network, inbox: make(chan raft.RPC),
-		followers: map[raft.ServerID]follower{},
+		followers: map[raft.ServerID]*follower{},
 	}
 }
 
 func (t *transport) follower(id raft.ServerID) follower {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	return t.followers[id]
+	if f := t.followers[id]; f != nil {
+		return *f
+	}
+	return follower{}
 }
 
 func (t *transport) note(id raft.ServerID, change func(*follower)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	f := t.followers[id]
-	change(&f)
-	t.followers[id] = f
+	if t.followers[id] == nil {
+		t.followers[id] = new(follower)
+	}
+	change(t.followers[id])
 }
 
 func (t *transport) Consumer() <-chan raft.RPC { return t.inbox }
@@ -125,9 +134,7 @@ func (t *transport) AppendEntriesPipeline(raft.ServerID, raft.ServerAddress) (ra
 func send[Args, Reply any](t *transport, method peer.Method[addressed[Args], Reply], to raft.ServerID, args *Args, reply *Reply) error {
 	timeout := callTimeout
 	if request, ok := any(args).(*raft.AppendEntriesRequest); ok {
-		for _, entry := range request.Entries {
-			timeout += time.Duration(len(entry.Data)) * time.Second / slowestRate
-		}
+		timeout += time.Duration(appendSize(request)) * time.Second / slowestRate
 	}
 	return t.call(to, timeout, func(ctx context.Context) (err error) {
 		*reply, err = method.Call(ctx, t.network, peer.ID(to), addressed[Args]{t.group, args})
@@ -217,9 +224,23 @@ func (t *transport) AppendEntries(to raft.ServerID, _ raft.ServerAddress, args *
 			}
 		})
 		if len(rest) == 0 {
+			t.restIfSpare(args)
 			return t.log.await(syncing)
 		}
 		part.PrevLogEntry, part.PrevLogTerm = part.Entries[n-1].Index, part.Entries[n-1].Term
+	}
+}
+
+// restIfSpare holds up the next request to a follower whose answer has come after the commit, while
+// many groups keep this node busy. That follower then gets several entries in one request, for little
+// more than the cost of one. It rests no more once a commit has had to wait for it.
+func (t *transport) restIfSpare(answered *raft.AppendEntriesRequest) {
+	count, r := len(answered.Entries), t.raft.Load()
+	// Many entries or large ones may be those of a follower that is catching up.
+	few := 0 < count && count <= restEntries && appendSize(answered) <= peer.MaxShared
+	busy := t.store.sharedAppends.Load() >= busyAppends && t.group != t.store.config.Sleep.Never
+	if few && busy && r != nil && r.CommitIndex() >= answered.Entries[count-1].Index {
+		wait.Pause(t.ctx, restFor)
 	}
 }
 
