@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"fmt"
+	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
@@ -40,9 +41,13 @@ func link(ctx context.Context, binary, dir string) error {
 	defer cluster.Close()
 	problem := engine.Problem{Targets: []engine.Point{{Position: make(engine.Position, dimensions)}}}
 	var batch engine.Batch
+	random := rand.New(rand.NewPCG(1, 2))
 	for i := range sources {
 		position := make(engine.Position, dimensions)
-		position[i] = 1
+		// Round numbers would travel in fewer bytes.
+		for d := range position {
+			position[d] = random.Float64()
+		}
 		problem.Sources = append(problem.Sources, engine.Point{Position: position})
 		batch.Updates = append(batch.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: fmt.Sprint(i), Position: position})
 	}
