@@ -250,39 +250,7 @@ func (r *restoring) readBasis() {
 	if r.in.extended {
 		s.Shipped = src.Float()
 	}
-	s.Pivots = src.Below(math.MaxInt)
-	s.Exponent = src.Int()
-	sources, targets := len(r.points[graph.Sources]), len(r.points[graph.Targets])
-	span := 2 * max(sources, targets)
-	vertices := make([]graph.Vertex, src.Count(1))
-	for i := range vertices {
-		vertices[i] = graph.Vertex(src.Below(span))
-	}
-	numbers := src.Floats(src.Count(8))
-	for range src.Count(10) {
-		pair := graph.Pair{Source: graph.At(graph.Sources, src.Below(sources)), Target: graph.At(graph.Targets, src.Below(targets))}
-		s.Flows = append(s.Flows, core.Flow{Pair: pair, Mass: src.Float()})
-	}
-
-	r.usable = status >= 0
-	if len(vertices) == span && vertices[graph.Root] == matesMark && len(numbers) >= span {
-		s.Mates = vertices
-		s.MatePotentials = make([]int64, span)
-		for v, potential := range numbers[:span] {
-			r.usable = r.usable && math.Abs(potential) <= core.WidestPotential
-			s.MatePotentials[v] = int64(potential)
-		}
-		numbers = numbers[span:]
-	} else {
-		// A tour has three elements for each arc, and one more.
-		s.Walk = vertices[:len(vertices)-len(vertices)%3/2]
-	}
-	if len(numbers) == 2*span {
-		numbers, s.Remainders = numbers[:span], numbers[span:]
-	}
-	if len(numbers) == span {
-		s.Potentials = numbers
-	}
+	r.usable = s.ReadSolution(src, len(r.points[graph.Sources]), len(r.points[graph.Targets])) && status >= 0
 }
 
 func (r *restoring) readDiscounts() error {

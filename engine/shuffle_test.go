@@ -51,17 +51,17 @@ func TestShuffledCostsAreThoseOfTheirProblems(t *testing.T) {
 		if other, _ := ShuffledCosts(t.Context(), p, 12, 8, 0); slices.Equal(costs, other) {
 			t.Errorf("%v: another seed gives the same costs", c)
 		}
-		s, _ := newShuffler(p, 7)
-		if (s.series == 2) != c.both {
-			t.Errorf("%v: there are %d series", c, s.series)
+		s, _, _ := newShuffler(p, 7)
+		if (s.Series == 2) != c.both {
+			t.Errorf("%v: there are %d series", c, s.Series)
 		}
 		var series [2][]float64
-		for k := range s.series * len(costs) {
-			members, weights := s.deal(k)
+		for k := range s.Series * len(costs) {
+			members, weights := s.Deal(k)
 			var sides [2][]Point
 			for side := range sides {
 				for _, i := range members[side] {
-					sides[side] = append(sides[side], Point{Position: s.positions[i], Weight: new(weights[i].Float())})
+					sides[side] = append(sides[side], Point{Position: s.Positions[i], Weight: new(weights[i].Float())})
 				}
 			}
 			dealt := Problem{Metric: c.metric, Sources: sides[0], Targets: sides[1]}
@@ -72,12 +72,12 @@ func TestShuffledCostsAreThoseOfTheirProblems(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			series[k%s.series] = append(series[k%s.series], *in.Result().Cost)
+			series[k%s.Series] = append(series[k%s.Series], *in.Result().Cost)
 		}
 		slices.Sort(series[0])
 		slices.Sort(series[1])
 		for rank, cost := range costs {
-			if want := max(series[0][rank], series[s.series-1][rank]); math.Abs(cost-want) > 2e-9*want {
+			if want := max(series[0][rank], series[s.Series-1][rank]); math.Abs(cost-want) > 2e-9*want {
 				t.Errorf("%v: the cost of rank %d is %v, want %v", c, rank, cost, want)
 			}
 		}

@@ -173,17 +173,7 @@ func (in *Instance) writeProblem(out *codec.Writer) {
 	in.writeCosts(out, slots)
 }
 
-// matesMark starts a list of mates, where an Euler tour starts with graph.Root.
-const matesMark = 1
-
-// writeBasis writes the solution as a list of vertices and a list of numbers, and then any
-// flows that are not its own. The vertices are a basis's Euler tour, or a matching's mates.
-// The numbers are a matching's potentials, and then those that go with the flows.
-//
-// A release of format 2 must solve the problem again where it would misread the solution. It
-// finds no tour in the mates, nor in a tour that ends with the root once more.
-//
-// From format 3, the discounted pairs follow.
+// writeBasis writes the result, the solution and, from format 3, the discounted pairs.
 func (in *Instance) writeBasis(out *codec.Writer) {
 	s := in.core.State()
 	out.String(string(statuses[s.Status]))
@@ -191,32 +181,8 @@ func (in *Instance) writeBasis(out *codec.Writer) {
 	if in.extended {
 		out.Floats(s.Shipped)
 	}
-	out.Uint(uint64(s.Pivots))
-	out.Int(s.Exponent)
-	vertices := s.Walk
-	if s.Mates != nil {
-		vertices = s.Mates
-		vertices[graph.Root] = matesMark
-	} else if s.Novel {
-		vertices = append(vertices, graph.Root)
-	}
-	out.Uint(uint64(len(vertices)))
-	for _, v := range vertices {
-		out.Uint(uint64(v))
-	}
-	out.Uint(uint64(len(s.MatePotentials) + len(s.Potentials) + len(s.Remainders)))
-	for _, potential := range s.MatePotentials {
-		out.Floats(float64(potential))
-	}
-	out.Floats(s.Potentials...)
-	out.Floats(s.Remainders...)
 	in.sortFlows(s.Flows)
-	out.Uint(uint64(len(s.Flows)))
-	for _, f := range s.Flows {
-		out.Uint(uint64(f.Source.Slot()))
-		out.Uint(uint64(f.Target.Slot()))
-		out.Floats(f.Mass)
-	}
+	s.WriteSolution(out)
 	for slot := 1; in.format() >= 3 && slot < len(in.points[graph.Sources].slots); slot++ {
 		row := in.core.Costs().Discounts(graph.At(graph.Sources, slot))
 		out.Uint(uint64(len(row)))

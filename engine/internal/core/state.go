@@ -6,7 +6,6 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
-	"github.com/otnode/otnode/engine/internal/matching"
 	"github.com/otnode/otnode/engine/internal/pricing"
 	"github.com/otnode/otnode/engine/simplex"
 )
@@ -19,7 +18,7 @@ type State struct {
 	Pivots        int
 	Exponent      int
 	// A basis has an Euler tour, and a matching has mates and their potentials, which are
-	// within matching.Widest. Points on a line need neither.
+	// small enough for floats to hold exactly. Points on a line need neither.
 	Walk           []graph.Vertex
 	Mates          []graph.Vertex
 	MatePotentials []int64
@@ -30,9 +29,6 @@ type State struct {
 	// Novel is set if a release that knows nothing of tiers would misread the solution.
 	Novel bool
 }
-
-// WidestPotential bounds State.MatePotentials, which floats therefore hold exactly.
-const WidestPotential = matching.Widest
 
 // State returns the state of the latest version.
 func (c *Core) State() State { return c.state(len(c.overrides) > 0 || c.refined != nil) }
