@@ -12,7 +12,7 @@ import (
 )
 
 // A batchMaker returns a batch that changes a whole side of an instance, or both.
-type batchMaker func(instance *engine.Instance, random *rand.Rand) []engine.Update
+type batchMaker func(instance *engine.Instance, random *rand.Rand) engine.Batch
 
 // besideFresh times a run of batches, each beside a fresh solve of the problem that it
 // leaves. A batch that leaves nothing is timed beside the solve of what it deleted.
@@ -26,7 +26,7 @@ func (r *runner) besideFresh(ctx context.Context, p engine.Problem, next batchMa
 	}
 	share := 1 / float64(r.Updates)
 	for range r.Updates {
-		batch := engine.Batch{Updates: next(instance, random)}
+		batch := next(instance, random)
 		startPhase(ctx, Whole, row.Sources, "batch")
 		start := time.Now()
 		result, err := instance.Apply(batch)
@@ -59,7 +59,7 @@ func (r *runner) besideFresh(ctx context.Context, p engine.Problem, next batchMa
 
 // flow is a step of a gradient flow: each source moves a tenth of the way to the mean
 // of its partners.
-func flow(instance *engine.Instance, _ *rand.Rand) []engine.Update {
+func flow(instance *engine.Instance, _ *rand.Rand) engine.Batch {
 	p := instance.Problem()
 	targets := map[string]engine.Position{}
 	for _, target := range p.Targets {
@@ -80,43 +80,45 @@ func flow(instance *engine.Instance, _ *rand.Rand) []engine.Update {
 }
 
 // slide moves every source by a tenth along each axis.
-func slide(instance *engine.Instance, _ *rand.Rand) []engine.Update {
+func slide(instance *engine.Instance, _ *rand.Rand) engine.Batch {
 	return moveSources(instance.Problem(), func(engine.Point, int) float64 { return 0.1 })
 }
 
-func moveSources(p engine.Problem, by func(source engine.Point, axis int) float64) (updates []engine.Update) {
+func moveSources(p engine.Problem, by func(source engine.Point, axis int) float64) (b engine.Batch) {
 	for _, source := range p.Sources {
 		position := slices.Clone(source.Position)
 		for axis := range position {
 			position[axis] += by(source, axis)
 		}
-		updates = append(updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: source.ID, Position: position})
+		b.Updates = append(b.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: source.ID, Position: position})
 	}
-	return updates
+	return b
 }
 
-func deleteAll(instance *engine.Instance, _ *rand.Rand) (updates []engine.Update) {
+func deleteAll(instance *engine.Instance, _ *rand.Rand) (b engine.Batch) {
 	p := instance.Problem()
 	for _, source := range p.Sources {
-		updates = append(updates, engine.Update{Op: engine.Delete, Side: engine.Source, ID: source.ID})
+		b.Updates = append(b.Updates, engine.Update{Op: engine.Delete, Side: engine.Source, ID: source.ID})
 	}
 	for _, target := range p.Targets {
-		updates = append(updates, engine.Update{Op: engine.Delete, Side: engine.Target, ID: target.ID})
+		b.Updates = append(b.Updates, engine.Update{Op: engine.Delete, Side: engine.Target, ID: target.ID})
 	}
-	return updates
+	return b
 }
 
 // newRows gives every source of a matrix new random costs.
-func newRows(instance *engine.Instance, random *rand.Rand) (updates []engine.Update) {
+func newRows(instance *engine.Instance, random *rand.Rand) (b engine.Batch) {
 	p := instance.Problem()
-	for _, source := range p.Sources {
-		costs := make(map[string]engine.Cost, len(p.Targets))
-		for _, target := range p.Targets {
-			costs[target.ID] = engine.Cost(random.Float64())
-		}
-		updates = append(updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: source.ID, Costs: costs})
+	var all []int32
+	for i, target := range p.Targets {
+		b.Partners = append(b.Partners, target.ID)
+		all = append(all, int32(i))
 	}
-	return updates
+	for _, source := range p.Sources {
+		row := &engine.CostRow{Partners: all, Costs: randomCosts(len(all), random)}
+		b.Updates = append(b.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: source.ID, Row: row})
+	}
+	return b
 }
 
 // randomMatrix returns an assignment problem with uniform costs.
@@ -126,9 +128,15 @@ func randomMatrix(size int, seed uint64) engine.Problem {
 	costs := make([][]engine.Cost, size)
 	for i := range size {
 		points[i].ID = strconv.Itoa(i)
-		for range size {
-			costs[i] = append(costs[i], engine.Cost(random.Float64()))
-		}
+		costs[i] = randomCosts(size, random)
 	}
 	return engine.Problem{Metric: engine.Matrix, Sources: points, Targets: points, Costs: costs}
+}
+
+func randomCosts(count int, random *rand.Rand) []engine.Cost {
+	costs := make([]engine.Cost, count)
+	for i := range costs {
+		costs[i] = engine.Cost(random.Float64())
+	}
+	return costs
 }
