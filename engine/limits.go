@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math"
 
+	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/solist"
 )
@@ -120,19 +121,28 @@ func (l Limits) checkGrowth(now, next Shape) *Error {
 
 // Memory estimates the bytes that an instance of this shape holds, with room for
 // a solve. After inserts and deletes, a side may keep room for up to two fifths
-// more points.
+// more points. A coordinate counts 8 bytes, though float32 and bytes are kept in less.
 func (s Shape) Memory() int64 {
 	// A point has an ID, a weight, a mass, an arc and a place in the tour. While it is
-	// solved, it also has some arcs on the shortlist.
+	// solved, it also has some arcs on the shortlist, and at other times some near pairs.
 	// A listed pair is held at both its ends.
 	const perPoint, perPointSolving, perPair = 520, 680, 40
 	s.Sources, s.Targets = max(s.Sources, 0), max(s.Targets, 0)
 	points := s.Sources + s.Targets
-	solving := float64(float64(points) * perPointSolving)
-	if !s.Sparse {
-		solving += solist.Memory(points)
+	kind := s.kind()
+	own := float64(perPair*float64(max(s.Pairs, 0))) + float64(float64(points)*float64(perPoint+perPointSolving+8*s.Dimensions))
+	bytes := own + metric.Memory(kind, s.Dimensions, s.Sources, s.Targets)
+	if kind.Stored(s.Dimensions) {
+		bytes += solist.Memory(points)
 	}
-	bytes := metric.Memory(s.kind(), s.Dimensions, s.Sources, s.Targets) + solving + float64(perPair*float64(max(s.Pairs, 0))) +
-		float64(float64(points)*float64(perPoint+8*s.Dimensions))
+	if kind.Stored(s.Dimensions) && kind != metric.Matrix {
+		screened := own + metric.ScreenedMemory(kind, s.Dimensions, points)
+		if kind == metric.SqEuclidean && s.Dimensions >= core.ListedDims {
+			screened += solist.Memory(min(points, core.ListedPoints))
+		}
+		// A reservation must cover every smaller shape, which may store its costs. Those take
+		// less than twice as much again for their points and their list.
+		bytes = max(screened, min(bytes, 3*metric.MostStored(s.Dimensions)))
+	}
 	return int64(min(bytes, math.MaxInt64/2))
 }

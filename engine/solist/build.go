@@ -123,6 +123,7 @@ func (l *List) allocate() {
 // fill computes every cell, from near pairs if there is credit for that. The sources'
 // strips cover them all.
 func (l *List) fill(credit int) {
+	l.near = nil // its memory is needed
 	l.near = l.findNear(credit)
 	for k := 1; k < len(l.tiers); k++ {
 		t := &l.tiers[k]

@@ -15,7 +15,7 @@ func (l *List) marginOf(k int, item int32, side graph.Side) int64 {
 	if v := graph.Vertex(item); k > 0 {
 		margin = t.margins[item][side]
 	} else if v.Side() == side {
-		margin = *l.near.cover(v)
+		margin = l.near.cover(v)
 	}
 	return margin - side.Sign()*t.offset[item]
 }
@@ -54,12 +54,15 @@ func (l *List) proves(least int64, with [2]graph.Vertex) bool {
 	if margins[graph.Targets] < margins[side] {
 		side = graph.Targets
 	}
-	if margins[side] >= 0 && l.small(with[side.Other()]) {
+	if margins[side] >= 0 && l.small(with[side.Other()]) && margins[side.Other()] < covered/2 {
 		side = side.Other()
 	}
 	item := groups[side]
 	for k := top; k > 0; k-- {
 		item, _ = l.tightest(k, item, side)
+	}
+	if graph.Vertex(item).Slot() == 0 {
+		return true // that side of the ring has only its slack, all of whose pairs are in the cells
 	}
 	l.raise(graph.Vertex(item))
 	return false
@@ -72,8 +75,8 @@ func (l *List) drift() int64 {
 	drifts := make([]int64, 0, samples)
 	for i := range samples {
 		side := graph.Side(i % 2)
-		if v := graph.At(side, (2*i+1)*l.costs.Slots(side)/(2*samples)); *l.near.cover(v) != uncovered {
-			drifts = append(drifts, side.Sign()*(*l.near.cover(v)-l.Potential(v)-l.near.width/2))
+		if v := graph.At(side, (2*i+1)*l.costs.Slots(side)/(2*samples)); l.near.Has(v) {
+			drifts = append(drifts, side.Sign()*(l.near.cover(v)-l.Potential(v)-l.near.width/2))
 		}
 	}
 	if slices.Sort(drifts); len(drifts) == 0 {

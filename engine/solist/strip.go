@@ -51,10 +51,7 @@ func (l *List) rebuild(k int, g int32, side graph.Side, s *scratch) {
 		gather(strip, below.foldCells(side, s), below.parent, below.offset, 1, side.Sign())
 	case l.near != nil:
 		for _, x := range s.members {
-			for _, p := range l.near.lists[x] {
-				h := below.parent[p.other]
-				strip[h] = min(strip[h], p.cost+side.Sign()*(below.offset[p.other]-below.offset[x]))
-			}
+			l.foldNear(strip, graph.Vertex(x), s)
 		}
 	case len(s.members) > 0:
 		gather(strip, l.foldCosts(side, s), below.parent[other:], below.offset[other:], 2, side.Sign())

@@ -57,6 +57,9 @@ func (b *basis) update(c *Core, s *steps) bool {
 	default:
 		work = c.nearAllowance(s)
 	}
+	if pivots == 0 && b.near == nil && c.takesPaths() {
+		return b.updateByPaths(c, s)
+	}
 	if pivots == 0 || work == 0 || (method == ListPivots) != (c.smallMethod() == ListPivots) {
 		return false
 	}

@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math"
 	"math/big"
+	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/matching"
@@ -76,6 +77,25 @@ func (c *Core) tryMatching() {
 	}
 }
 
+// updateByPaths takes a basis through steps that are too many for the list, as a matching.
+// That works if they only give new costs to points that it has, all of one mass.
+func (b *basis) updateByPaths(c *Core, s *steps) bool {
+	b.solver.Grow()
+	keeps := func(v graph.Vertex) bool {
+		return b.solver.Basis().Size(v) > 0 && b.solver.Mass(v).Cmp(c.massOf(v)) == 0
+	}
+	changesMass := func(u Update) bool { return !u.Point.Present || !keeps(u.Vertex) }
+	if s.rescaled || slices.ContainsFunc(s.Updates, changesMass) || !keeps(graph.Root) || !keeps(graph.At(graph.Targets, 0)) {
+		return false
+	}
+	m := c.asMatched(b)
+	if m == nil || c.pathAllowance(s) == 0 {
+		return false
+	}
+	m.matching.NewGraph()
+	return m.update(c, s)
+}
+
 // asMatched returns the matching that a basis holds, or nil if the masses make none.
 func (c *Core) asMatched(b *basis) *matched {
 	unit := c.commonMass()
@@ -117,13 +137,13 @@ func (c *Core) newMatched(unit *big.Int, mates []graph.Vertex, potentials []int6
 }
 
 func (m *matched) update(c *Core, s *steps) bool {
-	next := &matched{matching: m.matching, unit: m.unitAfter(c, s), span: graph.Span(c.costs), filed: !s.rescaled}
+	next := &matched{matching: m.matching, unit: m.unitAfter(c, s), span: graph.Span(c.costs), filed: m.filed && !s.rescaled}
 	units, whole := c.slackUnits(next.unit)
 	budget := c.pathAllowance(s)
 	if c.forced.Pivots != nil {
 		budget = *c.forced.Pivots
 	}
-	if !whole || budget == 0 || c.smallMethod() != Paths {
+	if !whole || budget == 0 || !c.takesPaths() {
 		return false
 	}
 	changes := s.forMatching()

@@ -8,6 +8,7 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/internal/shortlist"
 	"github.com/otnode/otnode/engine/simplex"
 )
@@ -162,10 +163,25 @@ func (c *Core) smallMethod() Method {
 	switch {
 	case c.forced.Method != "":
 		return c.forced.Method
-	case c.kind.Stored(c.dims) && c.costs.Screen() == nil:
+	case c.kind.Stored(c.dims) && c.costs.Screen() == nil, c.isAsInThePaper():
 		return ListPivots
 	}
 	return Paths
+}
+
+// The paper's experiments have at least ListedDims dimensions, and at most ListedPoints slots.
+const ListedDims, ListedPoints = 768, 41_000
+
+// isAsInThePaper reports whether screened costs are like those of the paper's experiments,
+// for which the list stays the method until a batch is too large for it.
+func (c *Core) isAsInThePaper() bool {
+	slots := len(c.points[graph.Sources]) + len(c.points[graph.Targets])
+	return c.kind == metric.SqEuclidean && c.dims >= ListedDims && slots <= ListedPoints && !c.mode.Optional() && c.rules.MaxCost == nil
+}
+
+// takesPaths reports whether a matching may be kept.
+func (c *Core) takesPaths() bool {
+	return c.smallMethod() == Paths || c.forced.Method == "" && c.costs.Screen() != nil
 }
 
 // The work that the methods take, from the benchmark's times. Each method has its own unit.

@@ -35,7 +35,7 @@ func (k Kind) Stored(dims int) bool { return k == Matrix || dims > graph.MaxDims
 // Screened reports whether a table with so many slots is too large to keep its costs
 // in memory. It computes them when they are asked for, and has a screen.
 func (k Kind) Screened(dims, sources, targets int) bool {
-	return k != Matrix && k.Stored(dims) && storedBytes(dims, sources, targets) > mostStored(dims)
+	return k != Matrix && k.Stored(dims) && storedBytes(dims, sources, targets) > MostStored(dims)
 }
 
 // storedBytes is the memory of the panels and the stored costs, without room to grow.
@@ -44,8 +44,8 @@ func storedBytes(dims, sources, targets int) float64 {
 	return float64(16*float64(n*m)) + float64(8*float64(dims)*(n+m))
 }
 
-// mostStored bounds storedBytes. The fewer the dimensions, the sooner a screen is the faster.
-func mostStored(dims int) float64 { return min(96, float64(dims)) * (1 << 20) }
+// MostStored bounds the bytes of panels and costs that a table stores. The fewer the dimensions, the sooner a screen is the faster.
+func MostStored(dims int) float64 { return min(96, float64(dims)) * (1 << 20) }
 
 // Table holds the costs between the slots of two sides. Changes must not run
 // beside any other call.
@@ -97,25 +97,28 @@ func New(kind Kind, dims, sources, targets int) *Table {
 	return t
 }
 
-// Memory estimates the bytes of a new table, and of the search for its cheap pairs. It
-// never falls as the table grows, so it is too high for one that is only just screened.
-// It leaves out the positions that the table shares with its owner.
+// Memory estimates the bytes of a new table, were it not screened. It leaves out the
+// positions that the table shares with its owner.
 func Memory(kind Kind, dims, sources, targets int) float64 {
 	n, m := firstRoom(sources), firstRoom(targets)
-	points := float64(n + m)
-	switch {
-	case kind == Matrix:
-		return storedBytes(0, n+8, m+8)
-	case !kind.Stored(dims):
-		return float64(8 * float64(points*float64(dims)))
+	if !kind.Stored(dims) {
+		return float64(8 * float64(float64(n+m)*float64(dims)))
 	}
-	// A screened point has a byte for each coordinate, and some pairs in reserve.
-	const perPoint, spare = 520, 1.25
-	bytes := max(min(storedBytes(dims, n+8, m+8), spare*mostStored(dims)), float64(points*float64(dims+perPoint)))
-	if kind == Cosine {
-		bytes += float64(8 * float64(points*float64(dims)))
+	return storedBytes(dims, n+8, m+8) + directionBytes(kind, dims, n+m)
+}
+
+// ScreenedMemory is Memory for a screened table. Each point has a byte for each
+// coordinate, and some pairs in reserve or in the graph of near pairs.
+func ScreenedMemory(kind Kind, dims, points int) float64 {
+	const perPoint = 480
+	return float64(float64(points)*float64(dims+perPoint)) + directionBytes(kind, dims, points)
+}
+
+func directionBytes(kind Kind, dims, points int) float64 {
+	if kind != Cosine {
+		return 0
 	}
-	return bytes
+	return float64(8 * float64(float64(points)*float64(dims)))
 }
 
 func firstRoom(slots int) int { return wholePanels(slots + slots/64 + 8) }

@@ -209,10 +209,7 @@ func (g *Graph) fill(sources, targets []graph.Vertex) {
 	}
 	for row, v := range sources {
 		p := &g.points[v]
-		for _, pair := range p.pairs {
-			other := &g.points[pair.Other]
-			other.pairs = append(other.pairs, Pair{v, pair.Cost})
-		}
+		g.mirror(v)
 		g.listed += 2 * len(p.pairs)
 		p.width = gaps[row] - margin
 		g.setCover(v, p.cover+p.width)
