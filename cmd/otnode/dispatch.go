@@ -71,7 +71,7 @@ func solveBatch(in *engine.Instance, batch engine.Batch, limits engine.Limits, c
 	if err := (engine.Limits{Updates: limits.Updates, IDBytes: limits.IDBytes}).CheckBatch(shape, batch); err != nil {
 		return client.Event{}, err
 	}
-	admit := func(next engine.Shape) error { return limits.CheckGrowth(shape, next) }
+	admit := func(next engine.Shape) error { return wire.NameBudget(limits.CheckGrowth(shape, next), "--max-memory") }
 	result, changed, err := in.ApplyWith(batch, engine.Options{Changes: changes, Admit: admit})
 	if changes && changed == nil {
 		changed = []engine.Change{}

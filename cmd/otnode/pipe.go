@@ -3,9 +3,11 @@ package main
 import (
 	"context"
 	"errors"
+	"math"
 	"os"
 	"strconv"
 
+	"github.com/dustin/go-humanize"
 	"github.com/urfave/cli/v2"
 
 	"github.com/otnode/otnode/internal/cli/cmdline"
@@ -35,6 +37,13 @@ func pipeCommand() *cli.Command {
 			}()
 			// Where the size of the memory is unknown, there is no limit.
 			budget, _ := defaultMemoryBudget()
+			if given := os.Getenv(pipe.BudgetVariable); given != "" {
+				bytes, err := humanize.ParseBytes(given)
+				if err != nil || bytes > math.MaxInt64 {
+					return cmdline.Usagef("%s is %q; give a size such as 8GiB, or 0 for no limit", pipe.BudgetVariable, given)
+				}
+				budget = int64(bytes)
+			}
 			if total, err := machineMemory(); err == nil {
 				if err := collectNear(total); err != nil {
 					return err

@@ -62,7 +62,7 @@ func runSolve(c *cli.Context) error {
 		return refusal
 	}
 	if err := limits.CheckProblem(problem); err != nil {
-		return err
+		return wire.NameBudget(err, "--max-memory")
 	}
 	meter := progress.Start(c.App.ErrWriter, "")
 	solving := pace.With(c.Context, meter.Solving(float64(len(problem.Sources))*float64(len(problem.Targets))))

@@ -106,7 +106,7 @@ func Serve(ctx context.Context, in io.Reader, shared *os.File, out io.Writer, me
 		if err != nil {
 			value, numbers = nil, nil
 		}
-		if err := writeMessage(answers, answer{value, wire.Refusal(err)}, numbers); err != nil {
+		if err := writeMessage(answers, answer{value, wire.Refusal(wire.NameBudget(err, BudgetVariable))}, numbers); err != nil {
 			return err
 		}
 		if s.garbage > releaseBytes {
@@ -115,6 +115,9 @@ func Serve(ctx context.Context, in io.Reader, shared *os.File, out io.Writer, me
 		s.garbage = 0
 	}
 }
+
+// BudgetVariable names the environment variable that sets the memory budget.
+const BudgetVariable = "OTNODE_MAX_MEMORY"
 
 func (s *session) handle(ctx context.Context, document []byte, numbers bulk) (any, bulk, error) {
 	var r request
@@ -153,7 +156,7 @@ func (s *session) handle(ctx context.Context, document []byte, numbers bulk) (an
 
 func (s *session) fits(bytes int64) error {
 	if budget := s.limits.Memory; budget > 0 && bytes > budget {
-		return wire.Errorf(engine.LimitExceeded, "the input takes %d MiB and the budget is %d MiB; use fewer points", bytes>>20, budget>>20)
+		return wire.Errorf(engine.LimitExceeded, "the input takes %d MiB and the budget is %d MiB; use fewer points, or raise the budget", bytes>>20, budget>>20)
 	}
 	return nil
 }
