@@ -140,9 +140,11 @@ func (s Shape) Memory() int64 {
 		if kind == metric.SqEuclidean && s.Dimensions >= core.ListedDims {
 			screened += solist.Memory(min(points, core.ListedPoints))
 		}
-		// A reservation must cover every smaller shape, which may store its costs. Those take
-		// less than twice as much again for their points and their list.
-		bytes = max(screened, min(bytes, 3*metric.MostStored(s.Dimensions)))
+		// A reservation must cover every smaller shape, which may store its costs. So the estimate
+		// keeps room for the most that can be stored, until the screen needs more.
+		const listAndSpare = 1.25
+		most := metric.MostStored(s.Dimensions)
+		bytes = max(screened, min(bytes, min(own, 2*most)+float64(listAndSpare*most)))
 	}
 	return int64(min(bytes, math.MaxInt64/2))
 }

@@ -134,7 +134,7 @@ func TestScreenedInstancesAgreeOnAnyProcessorAndAfterARestore(t *testing.T) {
 
 // The list gives way to augmenting paths at the first large batch.
 func TestThePapersSizesGoThroughTheList(t *testing.T) {
-	const size, dims = 2200, 768
+	const size, dims = 5300, 768
 	r, cloud := rand.New(rand.NewPCG(1, 4)), graphtest.Clouds()[0]
 	// Only a few coordinates vary, so that the screen leaves little to compute.
 	draw := func() engine.Position { return append(cloud.Draw(r, 12), make([]float64, dims-12)...) }

@@ -76,7 +76,7 @@ func (l *List) drift() int64 {
 	for i := range samples {
 		side := graph.Side(i % 2)
 		if v := graph.At(side, (2*i+1)*l.costs.Slots(side)/(2*samples)); l.near.Has(v) {
-			drifts = append(drifts, side.Sign()*(l.near.cover(v)-l.Potential(v)-l.near.width/2))
+			drifts = append(drifts, side.Sign()*(l.near.start[v]-l.Potential(v)))
 		}
 	}
 	if slices.Sort(drifts); len(drifts) == 0 {

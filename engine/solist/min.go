@@ -1,9 +1,6 @@
 package solist
 
-import (
-	"github.com/otnode/otnode/engine/internal/graph"
-	"github.com/otnode/otnode/engine/internal/kernel"
-)
+import "github.com/otnode/otnode/engine/internal/graph"
 
 // A cell with no pair in it holds about infinite: offsets are added to it, but
 // never bring it down to finite.
@@ -77,8 +74,8 @@ func (l *List) descend(k int, g, h int32) (int32, int32) {
 					return x, y
 				}
 			} else if graph.Vertex(y).Side() == graph.Targets {
-				cost := l.costs.Cost(graph.Pair{Source: graph.Vertex(x), Target: graph.Vertex(y)})
-				if kernel.Quantize(cost, l.scale)-below.offset[x]+below.offset[y] == want {
+				cost, isNear := l.cost(graph.Pair{Source: graph.Vertex(x), Target: graph.Vertex(y)})
+				if isNear && cost-below.offset[x]+below.offset[y] == want {
 					return x, y
 				}
 			}

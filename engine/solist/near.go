@@ -19,8 +19,8 @@ type nearPairs struct {
 	// ceilings bounds the covers that count, by side. The two add up to a saturated cost,
 	// so the margins hold for those pairs too, which are never listed.
 	ceilings [2]int64
-	// width is the sum of two margins at the start.
-	width int64
+	// start holds the potentials that the graph began with, by vertex.
+	start []int64
 	// credit counts the lines that were spared, less those that were read. If the
 	// potentials move so far that it runs out, the list goes back to whole lines.
 	credit int
@@ -57,13 +57,13 @@ func (l *List) findNear(credit int) *nearPairs {
 	n := &nearPairs{Graph: near.New(l.costs, l.scale, points, l.Potential), credit: credit}
 	n.ceilings[graph.Sources] = highest[graph.Sources] + room/2
 	n.ceilings[graph.Targets] = kernel.Ceiling - n.ceilings[graph.Sources]
-	if !n.Screened() {
-		n.Widen(points, typicalNear)
-	}
-	if n.Crowded() {
+	if !n.Screened() && !n.Widen(points, typicalNear) {
 		return nil
 	}
-	n.width = 2 * max(1, n.cover(points[len(points)/2])-l.Potential(points[len(points)/2]))
+	n.start = make([]int64, len(l.tiers[0].parent))
+	for _, v := range points {
+		n.start[v] = l.Potential(v)
+	}
 	return n
 }
 
@@ -99,6 +99,21 @@ func (l *List) foldNear(strip []int64, v graph.Vertex, s *scratch) {
 			lower(p.Other, p.Cost)
 		}
 	}
+}
+
+// cost returns the integer cost of a pair, or false if it is not near and so is no minimum.
+func (l *List) cost(p graph.Pair) (int64, bool) {
+	if l.near == nil || p.Source.Slot() == 0 || p.Target.Slot() == 0 {
+		return kernel.Quantize(l.costs.Cost(p), l.scale), true
+	}
+	if l.near.Has(p.Source) {
+		for _, listed := range l.near.Pairs(p.Source) {
+			if listed.Other == p.Target {
+				return listed.Cost, true
+			}
+		}
+	}
+	return 0, false
 }
 
 // uncover forgets the pairs of a point that leaves, or whose costs change.

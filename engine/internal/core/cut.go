@@ -163,15 +163,25 @@ func (c *Core) search(a *arcs, side graph.Side) []bool {
 		reach(pair.On(side))
 	}
 	partners := c.partners()
+	// A screen serves many points at once far faster than one by one.
+	var waiting []graph.Vertex
 	for i := 0; i < len(queue); i++ {
 		v := queue[i]
 		for _, w := range sharing[v] {
 			reach(w)
 		}
-		if v.Side() == side {
+		switch {
+		case v.Side() != side:
+		case v.Slot() != 0 && c.costs.Screen() != nil:
+			waiting = append(waiting, v)
+		default:
 			for slot := range partners(v) {
 				reach(graph.At(side.Other(), slot))
 			}
+		}
+		if i == len(queue)-1 && len(waiting) > 0 {
+			c.reachOnScreen(waiting, inside, reach)
+			waiting = nil
 		}
 	}
 	if slices.ContainsFunc(stranded, func(pair graph.Pair) bool { return inside[pair.On(side.Other())] }) {

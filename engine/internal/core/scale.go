@@ -162,7 +162,11 @@ func (c *Core) adjustmentRange() (lowest, highest float64) {
 }
 
 // highestCost returns zero, or else the most expensive allowed pair's cost or penalty.
+// Under screened costs, it returns a bound on that.
 func (c *Core) highestCost() (highest float64) {
+	if c.costs.Screen() != nil {
+		return c.costBound()
+	}
 	partners := c.partners()
 	for _, v := range c.vertices() {
 		if v.Side() == graph.Targets {

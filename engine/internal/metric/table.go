@@ -45,7 +45,14 @@ func storedBytes(dims, sources, targets int) float64 {
 }
 
 // MostStored bounds the bytes of panels and costs that a table stores. The fewer the dimensions, the sooner a screen is the faster.
-func MostStored(dims int) float64 { return min(96, float64(dims)) * (1 << 20) }
+func MostStored(dims int) float64 {
+	const mebibyte, manyDims = 1 << 20, 768
+	if dims >= manyDims {
+		// Here a batch reads stored costs several times as fast as it screens them.
+		return 480 * mebibyte
+	}
+	return min(96, float64(dims)) * mebibyte
+}
 
 // Table holds the costs between the slots of two sides. Changes must not run
 // beside any other call.

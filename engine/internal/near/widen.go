@@ -15,8 +15,8 @@ func (g *Graph) Has(v graph.Vertex) bool { return int(v) < len(g.points) && g.po
 
 // Widen gives all the points of a new graph one margin, at which they have about so many
 // pairs each. It reads every line once, so it suits stored costs. If ties make too many
-// pairs near, it gives up and leaves the graph Crowded.
-func (g *Graph) Widen(points []graph.Vertex, pairs int) {
+// pairs near, it reports false, and the graph is of no use.
+func (g *Graph) Widen(points []graph.Vertex, pairs int) bool {
 	margin := g.typicalWidth(points, pairs) / 2
 	for _, v := range points {
 		g.points[v].width = margin
@@ -24,22 +24,27 @@ func (g *Graph) Widen(points []graph.Vertex, pairs int) {
 	}
 	covers := g.finders[graph.Targets].(*lineFinder).covers
 	var listed atomic.Int64
+	most := int64(2 * pairs * len(points))
 	parallel.Ranges(g.costs.Pacer(), len(points), len(covers)/2, func(lo, hi int) {
 		f := lineFinder{costs: g.costs, scale: g.scale, side: graph.Targets, covers: covers}
 		for _, v := range points[lo:hi] {
-			if p := &g.points[v]; v.Side() == graph.Sources && listed.Load() <= int64(mostPairs*len(g.points)) {
+			if p := &g.points[v]; v.Side() == graph.Sources && listed.Load() <= most {
 				list := func(w graph.Vertex, cost, _ int64) { p.pairs = appendPair(p.pairs, Pair{w, cost}) }
 				f.Search(&pricing.Query{From: v, Bound: p.cover, Offer: list})
 				listed.Add(2 * int64(len(p.pairs)))
 			}
 		}
 	})
+	if listed.Load() > most {
+		return false
+	}
 	g.listed = int(listed.Load())
 	for _, v := range points {
 		if v.Side() == graph.Sources {
 			g.mirror(v)
 		}
 	}
+	return true
 }
 
 // mirror enters the pairs of v in the lists of their other ends.
