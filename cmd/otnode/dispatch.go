@@ -1,9 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"math"
+	"strconv"
+	"strings"
 
 	"github.com/urfave/cli/v2"
 
@@ -20,7 +23,30 @@ func matchingFlags() []cli.Flag {
 		&cli.Float64Flag{Name: "max-cost", Usage: "forbid the pairs that cost more than `C`: under haversine, a radius in km", DefaultText: "no limit"},
 		&cli.Float64Flag{Name: "penalty", Usage: "with --mass penalized, a unit left behind costs `P`, unless a column named penalty gives its point's own"},
 		&cli.Float64Flag{Name: "ship", Usage: "with --mass partial, ship at most `MASS`", DefaultText: "the smaller total"},
+		&cli.Float64Flag{Name: "switch-cost", Usage: "count each pair of the standing plan `C` cheaper while the next plan is chosen"},
+		&cli.StringFlag{Name: "retain-sources", Usage: "keep only the newest sources, or those named lately: `LIMIT` is a count such as 5000, a time such as 30s, or both with a comma"},
+		&cli.StringFlag{Name: "retain-targets", Usage: "the same `LIMIT` for the targets"},
 	}
+}
+
+// retentionFlag reads --retain-sources or --retain-targets.
+func retentionFlag(c *cli.Context, name string) (r engine.Retention, _ error) {
+	if !c.IsSet(name) {
+		return r, nil
+	}
+	for limit := range strings.SplitSeq(c.String(name), ",") {
+		points, errPoints := strconv.Atoi(limit)
+		duration, errDuration := cmdline.ParseDuration(limit)
+		switch {
+		case errPoints == nil && points > 0 && r.Points == nil:
+			r.Points = &points
+		case errPoints != nil && errDuration == nil && duration > 0 && r.Seconds == nil:
+			r.Seconds = new(duration.Seconds())
+		default:
+			return r, cmdline.Usagef("--%s is %q; give a count such as 5000, a time such as 30s, or both with a comma", name, c.String(name))
+		}
+	}
+	return r, nil
 }
 
 // checkMatchingFlags finds bad usage before any file is read.
@@ -28,7 +54,7 @@ func checkMatchingFlags(c *cli.Context) error {
 	for _, f := range []struct {
 		name string
 		mass engine.MassMode
-	}{{"max-cost", ""}, {"threshold", ""}, {"penalty", engine.Penalized}, {"ship", engine.Partial}} {
+	}{{"max-cost", ""}, {"threshold", ""}, {"switch-cost", ""}, {"penalty", engine.Penalized}, {"ship", engine.Partial}} {
 		switch x := c.Float64(f.name); {
 		case !c.IsSet(f.name):
 		case math.IsNaN(x) || math.IsInf(x, 0):
@@ -39,14 +65,23 @@ func checkMatchingFlags(c *cli.Context) error {
 			return cmdline.Usagef("--%s needs --mass %s", f.name, f.mass)
 		}
 	}
-	return nil
+	_, errSources := retentionFlag(c, "retain-sources")
+	_, errTargets := retentionFlag(c, "retain-targets")
+	return cmp.Or(errSources, errTargets)
 }
 
 // applyMatchingFlags sets a problem's fields from the flags that are given.
 func applyMatchingFlags(c *cli.Context, p *engine.Problem) {
-	for name, field := range map[string]**float64{"max-cost": &p.MaxCost, "penalty": &p.Penalty, "ship": &p.Ship} {
+	for name, field := range map[string]**float64{"max-cost": &p.MaxCost, "penalty": &p.Penalty, "ship": &p.Ship, "switch-cost": &p.SwitchCost} {
 		if c.IsSet(name) {
 			*field = new(c.Float64(name))
+		}
+	}
+	retain := cmp.Or(p.Retain, new(engine.Retain))
+	for name, field := range map[string]*engine.Retention{"retain-sources": &retain.Sources, "retain-targets": &retain.Targets} {
+		if c.IsSet(name) {
+			*field, _ = retentionFlag(c, name) // checkMatchingFlags has refused a bad one
+			p.Retain = retain
 		}
 	}
 }
@@ -90,6 +125,9 @@ func reportEvent(c *cli.Context, e client.Event) error {
 		if c.Bool("dry-run") {
 			line += "  (dry run)"
 		}
+		if e.Skipped != nil {
+			line += fmt.Sprintf("  (%d skipped)", len(*e.Skipped))
+		}
 		if e.Reset {
 			line += "  (the whole plan follows)"
 		}
@@ -100,6 +138,23 @@ func reportEvent(c *cli.Context, e client.Event) error {
 		for _, change := range e.Changes {
 			rows = append(rows, []any{"", change.Source, change.Target, display.Number(change.Mass)})
 		}
-		return display.Table(w, rows)
+		return display.Table(w, append(rows, expiredRows(e.Expired)...))
 	})
+}
+
+// expiredRows has the columns of a change, with a word in place of the mass.
+func expiredRows(e *engine.Expired) (rows [][]any) {
+	if e == nil {
+		return nil
+	}
+	for _, id := range e.Sources {
+		rows = append(rows, []any{"", id, "", "expired"})
+	}
+	for _, id := range e.Targets {
+		rows = append(rows, []any{"", "", id, "expired"})
+	}
+	for _, pair := range e.Holds {
+		rows = append(rows, []any{"", pair.Source, pair.Target, "hold expired"})
+	}
+	return rows
 }

@@ -26,7 +26,7 @@ func solveCommand() *cli.Command {
 			"otnode solve --problem FILE.json [--updates FILE.jsonl] --json",
 		Description: aboutFiles,
 		Flags: slices.Concat(problemFlags(), []cli.Flag{
-			&cli.StringFlag{Name: "updates", Usage: "then apply `FILE.jsonl`: one update or one batch a line"},
+			&cli.StringFlag{Name: "updates", Usage: "then apply `FILE.jsonl`: one update or one batch a line. No time passes, so no hold or lifetime runs out"},
 			&cli.StringFlag{Name: "plan", Usage: "write the last plan to `OUT.csv`, or as JSON to OUT.json"},
 			&cli.StringFlag{Name: "plot", Usage: "draw the last plan in `OUT.svg`"},
 			changesFlag(),

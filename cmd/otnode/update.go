@@ -24,7 +24,9 @@ func updateCommand() *cli.Command {
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "side", Value: string(engine.Source), Usage: "append the rows to `SIDE`: source or target"},
 			&cli.IntFlag{Name: "window", Usage: "append the rows, and retire the oldest points so that at most `N` remain", DefaultText: "retire none"},
-			&cli.IntFlag{Name: "batch", Usage: "append `N` rows at a time, as they arrive", DefaultText: "a whole file, or 1 from standard input"},
+			&cli.IntFlag{Name: "batch", Usage: "send `N` updates or rows at a time, as they arrive", DefaultText: "a line; of a table, a whole file or 1 row from standard input"},
+			cmdline.DurationFlag(&cli.DurationFlag{Name: "linger", Usage: "gather lines of updates into a batch for at most `DURATION`", DefaultText: "100ms with --batch from standard input"}),
+			switchFlag("skip-bad", "report a line of updates that is refused on standard error, and go on"),
 			changesFlag(),
 			switchFlag("dry-run", "print what each batch alone would give, and commit nothing"),
 			idempotencyKeyFlag(),
@@ -53,11 +55,16 @@ func updateInstance(c *cli.Context, remote *client.Client) error {
 	if c.Bool("dry-run") && (c.IsSet("window") && (c.IsSet("batch") || files[0].Path == input.Stdin) || c.IsSet("idempotency-key")) {
 		return cmdline.Usagef("--dry-run commits nothing, so it takes no --idempotency-key, and cannot slide a --window step by step")
 	}
-	if c.IsSet("side") || c.IsSet("window") {
+	isTable, forLines := c.IsSet("side") || c.IsSet("window"), c.IsSet("linger") || c.Bool("skip-bad")
+	switch {
+	case c.IsSet("batch") && c.Int("batch") < 1:
+		return cmdline.Usagef("--batch must be at least 1")
+	case c.IsSet("linger") && c.Duration("linger") <= 0:
+		return cmdline.Usagef("--linger must be more than 0")
+	case isTable && forLines:
+		return cmdline.Usagef("--linger and --skip-bad are for lines of updates; for a table use --batch and --skip-incomplete")
+	case isTable:
 		return appendRows(c, remote, files[0], apply)
-	}
-	if c.IsSet("batch") {
-		return cmdline.Usagef("--batch is for tables; give --side or --window too")
 	}
 	if err := wantNoLayout(c, "FILE is one only with --side or --window"); err != nil {
 		return err
@@ -67,6 +74,9 @@ func updateInstance(c *cli.Context, remote *client.Client) error {
 		return err
 	}
 	defer updates.Close()
+	if forLines || c.IsSet("batch") {
+		return gatherUpdates(c, updates, files[0].Path == input.Stdin, apply)
+	}
 	return applyUpdates(c, updates, apply)
 }
 
@@ -75,10 +85,8 @@ func appendRows(c *cli.Context, remote *client.Client, file input.File, apply fu
 	if err := wantOneOf("side", side, sides); err != nil {
 		return err
 	}
-	for _, flag := range []string{"window", "batch"} {
-		if c.IsSet(flag) && c.Int(flag) < 1 {
-			return cmdline.Usagef("--%s must be at least 1", flag)
-		}
+	if c.IsSet("window") && c.Int("window") < 1 {
+		return cmdline.Usagef("--window must be at least 1")
 	}
 	live := file.Path == input.Stdin
 	if live {

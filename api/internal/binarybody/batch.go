@@ -5,14 +5,16 @@ import (
 	"io"
 
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/frame"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/net/guard"
 )
 
 // Batch reads a batch. The matrix holds a position for each move and insert that
-// carries no costs, in order: see placedUpdates. Errors are as for Problem.
+// carries no costs, in order: see placedUpdates. Three lists may hold rows of costs.
+// Errors are as for Problem.
 func Batch(in io.Reader, d *guard.Decoder) (b engine.Batch, err error) {
-	r, err := open(in, d)
+	r, err := open(in, d, rowLists)
 	if err != nil {
 		return b, err
 	}
@@ -26,7 +28,7 @@ func Batch(in io.Reader, d *guard.Decoder) (b engine.Batch, err error) {
 	if err != nil {
 		return b, err
 	}
-	if err := r.expectMatrix(); err != nil {
+	if err := r.beginArrays(); err != nil {
 		return b, err
 	}
 	for _, i := range placed {
@@ -34,7 +36,10 @@ func Batch(in io.Reader, d *guard.Decoder) (b engine.Batch, err error) {
 			return b, at(err, "updates", i)
 		}
 	}
-	return b, r.end()
+	if err := r.end(); err != nil {
+		return b, err
+	}
+	return b, frame.FillRows(b, r.lists)
 }
 
 // placedUpdates lists the updates that take a row each. An upsert may only change a weight, so
@@ -45,7 +50,7 @@ func placedUpdates(b engine.Batch, rows int) ([]int, error) {
 		switch {
 		case u.Position != nil && u.Op != engine.Upsert:
 			return nil, at(errPosition, "updates", i)
-		case u.Position != nil || u.Costs != nil:
+		case u.Position != nil || u.Costs != nil || u.Row != nil:
 		case u.Op == engine.Move || u.Op == engine.Insert:
 			needed, withUpserts = append(needed, i), append(withUpserts, i)
 		case u.Op == engine.Upsert:

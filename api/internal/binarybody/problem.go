@@ -10,12 +10,16 @@ import (
 )
 
 // Problem reads a problem. The matrix holds its costs under the Matrix metric,
-// and otherwise the positions of the sources and then of the targets. A refusal
-// is an *engine.Error; an error from in is returned as it is.
+// and otherwise the positions of the sources and then of the targets. Three lists
+// may hold its pairs instead. A refusal is an *engine.Error; an error from in is returned as it is.
 func Problem(in io.Reader, d *guard.Decoder) (p engine.Problem, err error) {
 	limits := d.Limits
-	r, err := open(in, d)
+	r, err := open(in, d, pairLists)
 	if err != nil {
+		return p, err
+	}
+	if count, sparse := r.pairCount(); sparse {
+		err = r.pairs(&p, count)
 		return p, err
 	}
 	if err := r.decodeProblem(&p, limits); err != nil {
@@ -25,7 +29,7 @@ func Problem(in io.Reader, d *guard.Decoder) (p engine.Problem, err error) {
 		return p, invalid("costs is in the JSON; in this form the matrix holds the costs")
 	}
 	if p.Pairs != nil {
-		return p, invalid("pairs has no binary form; send the problem as JSON")
+		return p, invalid("pairs is in the JSON; in this form the arrays %q hold the pairs", pairLists)
 	}
 	if p.Metric == engine.Matrix {
 		err = r.costs(&p, limits)
@@ -66,7 +70,7 @@ func (r *reader) costs(p *engine.Problem, limits engine.Limits) error {
 		return wire.Errorf(engine.DimensionMismatch, "the matrix is %d by %d for %d sources and %d targets; give a row per source and a column per target",
 			r.Rows, r.Columns, len(p.Sources), len(p.Targets))
 	}
-	if err := cmp.Or(limits.CheckProblem(*p), r.expectMatrix()); err != nil {
+	if err := cmp.Or(limits.CheckProblem(*p), r.beginArrays()); err != nil {
 		return err
 	}
 	for i := range p.Sources {
@@ -98,7 +102,7 @@ func (r *reader) positions(p *engine.Problem, limits engine.Limits) error {
 			side.points[i].Position = blank
 		}
 	}
-	err := cmp.Or(limits.CheckProblem(*p), r.expectMatrix())
+	err := cmp.Or(limits.CheckProblem(*p), r.beginArrays())
 	if err != nil {
 		return err
 	}

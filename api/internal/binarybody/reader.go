@@ -1,5 +1,5 @@
 // Package binarybody reads the binary form of a problem or a batch: its JSON without
-// the bulk of the numbers, and then those as one matrix, in the framing of
+// the bulk of the numbers, and then those as arrays, in the framing of
 // package frame.
 //
 // The sizes come first, so that a limit refuses a body before the rest is read.
@@ -11,6 +11,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/frame"
@@ -31,6 +32,9 @@ type reader struct {
 	frame.Array
 	in      *bufio.Reader
 	decoder *guard.Decoder
+	// unread lists the arrays still to come, and lists holds all but the matrix once they are read.
+	unread []frame.Array
+	lists  map[string][]float64
 	// raw holds one row.
 	raw []byte
 }
@@ -47,18 +51,20 @@ func short(err error, part string) error {
 	return err
 }
 
-func open(in io.Reader, d *guard.Decoder) (*reader, error) {
+// open reads the header of a body that may have a matrix and some lists.
+func open(in io.Reader, d *guard.Decoder, lists []string) (*reader, error) {
 	buffered := bufio.NewReader(in)
 	header, err := frame.ReadHeader(buffered, maxArrays)
 	if err != nil {
 		return nil, short(err, "its header")
 	}
-	r := &reader{Header: header, in: buffered, decoder: d}
+	r := &reader{Header: header, in: buffered, decoder: d, unread: header.Arrays, lists: map[string][]float64{}}
 	for _, array := range header.Arrays {
-		if array.Name != frame.Matrix {
-			return nil, invalid("the body has an array named %q; name it %q", array.Name, frame.Matrix)
+		if array.Name == frame.Matrix {
+			r.Array = array
+		} else if !slices.Contains(lists, array.Name) {
+			return nil, invalid("the body has an array named %q; name it %q, or one of %q", array.Name, frame.Matrix, lists)
 		}
-		r.Array = array
 	}
 	if r.Columns > maxColumns {
 		return nil, wire.Errorf(engine.LimitExceeded, "the matrix has %d columns and the limit is %d; use fewer", r.Columns, maxColumns)
@@ -93,9 +99,16 @@ func (t *text) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// expectMatrix refuses a matrix that could never fit in memory.
-func (r *reader) expectMatrix() error {
-	return r.decoder.Expect(int64(r.JSONBytes), r.Numbers())
+// beginArrays refuses arrays that could never fit in memory, and reads any that precede the matrix.
+func (r *reader) beginArrays() error {
+	var numbers int64
+	for _, array := range r.Arrays {
+		numbers += array.Numbers()
+	}
+	if err := r.decoder.Expect(int64(r.JSONBytes), numbers); err != nil {
+		return err
+	}
+	return r.readLists()
 }
 
 // row reads the next row. Only a cost may be infinite, and only upwards.
@@ -132,7 +145,11 @@ func at(err error, list string, index int) error {
 	return err
 }
 
+// end reads any arrays that follow the matrix.
 func (r *reader) end() error {
+	if err := r.readLists(); err != nil {
+		return err
+	}
 	if _, err := r.in.ReadByte(); err == nil {
 		return invalid("the body goes on after the %d rows of its matrix", r.Rows)
 	} else if !errors.Is(err, io.EOF) {

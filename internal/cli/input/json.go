@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -62,18 +63,33 @@ func (u *Updates) Watch(watch func(name string, size int64, r io.Reader) io.Read
 	u.lines.Watch = watch
 }
 
-// Next returns the next batch, or io.EOF. It skips blank lines.
+// Line is one line of updates.
+type Line struct {
+	engine.Batch
+	Number int
+	Bytes  int64
+	// Fault is set if the line is no update or batch. Later lines can still be read.
+	Fault error
+}
+
+// Next returns the next batch, or io.EOF.
 func (u *Updates) Next() (engine.Batch, error) {
+	line, err := u.NextLine()
+	return line.Batch, cmp.Or(err, line.Fault)
+}
+
+// NextLine returns the next line that is not blank, or io.EOF.
+func (u *Updates) NextLine() (Line, error) {
 	if !u.started {
 		u.started = true
 		if err := u.lines.startJSONText(0); err != nil {
-			return engine.Batch{}, err
+			return Line{}, err
 		}
 	}
 	for {
 		text, err := u.lines.next()
 		if err != nil {
-			return engine.Batch{}, err
+			return Line{}, err
 		}
 		if text = bytes.TrimSpace(text); len(text) == 0 {
 			continue
@@ -82,14 +98,14 @@ func (u *Updates) Next() (engine.Batch, error) {
 		u.line = u.lines.number
 		if first && (string(text) == "{" || text[0] == '[' && !json.Valid(text)) {
 			if text, err = u.withRest(text); err != nil {
-				return engine.Batch{}, err
+				return Line{}, err
 			}
 		}
 		batch, err := decodeBatch(text)
 		if err != nil {
-			return engine.Batch{}, placed(u.Place(), err)
+			return Line{Number: u.line, Fault: placed(u.Place(), err)}, nil
 		}
-		return batch, nil
+		return Line{Batch: batch, Number: u.line, Bytes: int64(len(text))}, nil
 	}
 }
 
@@ -109,12 +125,18 @@ func (u *Updates) withRest(start []byte) ([]byte, error) {
 }
 
 // Place names the line on which the batch last read began.
-func (u *Updates) Place() string { return linePlace(u.lines.name, u.line) }
+func (u *Updates) Place() string { return u.PlaceOf(u.line) }
+
+// PlaceOf names a line. It may be called while another is read.
+func (u *Updates) PlaceOf(line int) string { return linePlace(u.lines.name, line) }
 
 // Close closes the file.
 func (u *Updates) Close() { u.lines.close() }
 
 func decodeBatch(text []byte) (engine.Batch, error) {
+	if update, plain := wire.PlainUpdate(text); plain {
+		return engine.Batch{Updates: []engine.Update{update}}, nil
+	}
 	var batchFields struct {
 		Updates   json.RawMessage `json:"updates"`
 		IfVersion json.RawMessage `json:"if_version"`

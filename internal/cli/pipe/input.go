@@ -6,6 +6,7 @@ import (
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/engine/arrays"
+	"github.com/otnode/otnode/internal/format/frame"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
@@ -13,14 +14,33 @@ import (
 type side struct {
 	// IDs is empty if the points are named by row.
 	IDs []string `json:"ids"`
+	// These have an item for each point, or none.
+	Tags      [][]string `json:"tags"`
+	Requires  [][]string `json:"requires"`
+	Lifetimes []float64  `json:"lifetimes"`
+}
+
+// plain reports whether the side says nothing that package arrays has no place for.
+func (s side) plain() bool { return len(s.Tags)+len(s.Requires)+len(s.Lifetimes) == 0 }
+
+// describe gives some points what the side says of them.
+func (s side) describe(points []engine.Point) {
+	for row := range points {
+		if row < len(s.Tags) {
+			points[row].Tags = s.Tags[row]
+		}
+		if row < len(s.Requires) {
+			points[row].Requires = s.Requires[row]
+		}
+		if row < len(s.Lifetimes) {
+			points[row].Lifetime = &s.Lifetimes[row]
+		}
+	}
 }
 
 func misfit(name string) error {
 	return wire.Errorf(engine.DimensionMismatch, "the array %s does not fit the number of points", name)
 }
-
-// within reports whether a number from an array is a place in a list of the given length.
-func within(place float64, length int) bool { return place >= 0 && place < float64(length) }
 
 // problems puts a request's problems together. They have its settings in common.
 //
@@ -29,7 +49,7 @@ func within(place float64, length int) bool { return place >= 0 && place < float
 // a single problem can have pairs.
 func (r *request) problems(numbers bulk) ([]arrays.Problem, error) {
 	shapes := numbers["shapes"]
-	if len(shapes)%3 != 0 || slices.ContainsFunc(shapes, func(size float64) bool { return !within(size, 1<<31) }) {
+	if len(shapes)%3 != 0 || slices.ContainsFunc(shapes, func(size float64) bool { return !frame.IsPlace(size, 1<<31) }) {
 		return nil, misfit("shapes")
 	}
 	problems := make([]arrays.Problem, len(shapes)/3)
@@ -87,8 +107,8 @@ func pointsOn(p *arrays.Problem, side engine.Side) *arrays.Points {
 
 // pairs returns nil unless the costs are sparse.
 func pairs(numbers bulk) ([]arrays.Pair, error) {
-	sources, targets := numbers["pair_sources"], numbers["pair_targets"]
-	costs, sparse := numbers["pair_costs"]
+	sources, targets := numbers[frame.PairSources], numbers[frame.PairTargets]
+	costs, sparse := numbers[frame.PairCosts]
 	if !sparse {
 		return nil, nil
 	}
@@ -114,6 +134,8 @@ func (r *request) problem(numbers bulk) (engine.Problem, error) {
 	named, err := problems[0].WithIDs(r.Sources.IDs, r.Targets.IDs)
 	p := r.Problem
 	p.Sources, p.Targets, p.Costs, p.Pairs = named.Sources, named.Targets, named.Costs, named.Pairs
+	r.Sources.describe(p.Sources)
+	r.Targets.describe(p.Targets)
 	return p, err
 }
 
@@ -129,10 +151,10 @@ func (r *request) batch(numbers bulk) (engine.Batch, error) {
 		return batch, misfit("positions")
 	}
 	for k, place := range placed {
-		if !within(place, len(batch.Updates)) {
+		if !frame.IsPlace(place, len(batch.Updates)) {
 			return batch, misfit("placed")
 		}
 		batch.Updates[int(place)].Position = positions[k*width:][:width:width]
 	}
-	return batch, nil
+	return batch, frame.FillRows(batch, numbers)
 }

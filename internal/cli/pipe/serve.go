@@ -2,6 +2,7 @@ package pipe
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"encoding/json"
@@ -70,8 +71,8 @@ type answer struct {
 type session struct {
 	limits   engine.Limits
 	instance *engine.Instance
-	// expired has the changes that expiry has made since the last update, which reports them.
-	expired []engine.Change
+	// expired has what expiry has done since the last update, which reports it.
+	expired wire.Event
 	// rows is nil until it is asked for, and again whenever an update or expiry changes the points.
 	rows *rows
 	// order lists each side's IDs from the oldest, deleted ones among them, or is nil. It is
@@ -186,8 +187,9 @@ func (s *session) create(ctx context.Context, r *request, numbers bulk) error {
 }
 
 func (s *session) expire(now time.Time) {
-	if _, changes, expired := s.instance.Expire(engine.Options{Now: now, Changes: true}); expired {
-		s.expired = merge(s.expired, changes)
+	if result, changes, expired := s.instance.Expire(engine.Options{Now: now, Changes: true}); expired {
+		s.expired.Changes = merge(s.expired.Changes, changes)
+		s.expired.Expired = joinExpired(s.expired.Expired, result.Expired)
 		s.rows = nil
 	}
 }
@@ -224,10 +226,11 @@ func (s *session) update(r *request, numbers bulk, now time.Time) (any, error) {
 		return nil, err
 	}
 	if r.Changes {
-		changes = merge(s.expired, changes)
+		changes = merge(s.expired.Changes, changes)
+		result.Expired = joinExpired(s.expired.Expired, result.Expired)
 	}
 	if !r.DryRun {
-		s.expired, s.rows = nil, nil
+		s.expired, s.rows = wire.Event{}, nil
 	}
 	if slices.ContainsFunc(batch.Updates, mayAddPoint) {
 		s.order = nil
@@ -259,6 +262,18 @@ func (s *session) potentials() any {
 
 // mayAddPoint reports whether an update can put an ID last in the order of the rows.
 func mayAddPoint(u engine.Update) bool { return u.Op == engine.Insert || u.Op == engine.Upsert }
+
+// joinExpired returns what two runs of versions have ended. Either may be nil.
+func joinExpired(earlier, later *engine.Expired) *engine.Expired {
+	if earlier == nil || later == nil {
+		return cmp.Or(earlier, later)
+	}
+	return &engine.Expired{
+		Sources: slices.Concat(earlier.Sources, later.Sources),
+		Targets: slices.Concat(earlier.Targets, later.Targets),
+		Holds:   slices.Concat(earlier.Holds, later.Holds),
+	}
+}
 
 // merge returns the changes of two runs of versions as one list, with each flow once.
 func merge(earlier, later []engine.Change) []engine.Change {

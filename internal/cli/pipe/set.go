@@ -79,7 +79,7 @@ func (s *session) set(ctx context.Context, r *request, numbers bulk, now time.Ti
 	// The costs lie in the shared file, which the next request overwrites.
 	next.Costs = append(t.problem.Costs[:0], next.Costs...)
 	t.problem, t.ahead = next, afresh
-	s.expired = nil
+	s.expired = wire.Event{}
 	outcome, numbers := r.pack(found)
 	return outcome, numbers, nil
 }

@@ -35,7 +35,7 @@ func fitsArrays(p engine.Problem) bool {
 
 // solve solves a request's problems, and leaves nothing behind.
 func (s *session) solve(ctx context.Context, r *request, numbers bulk) (any, bulk, error) {
-	if !fitsArrays(r.Problem) {
+	if !fitsArrays(r.Problem) || !r.Sources.plain() || !r.Targets.plain() {
 		return s.solveAsInstance(ctx, r, numbers)
 	}
 	problems, err := r.problems(numbers)

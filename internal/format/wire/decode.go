@@ -56,6 +56,10 @@ func Parse(data []byte, v any, expected int, pacer pace.Pacer) error {
 	return nil
 }
 
+// PlainUpdate reads the usual JSON of one update quickly. It reports false for anything wrong or
+// unusual, which Parse then reads or refuses.
+func PlainUpdate(data []byte) (engine.Update, bool) { return plainbatch.ParseUpdate(data) }
+
 func checkSyntax(data []byte) *engine.Error {
 	switch {
 	case len(bytes.TrimSpace(data)) == 0:

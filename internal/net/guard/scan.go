@@ -18,8 +18,8 @@ const (
 	stringBytes = 16
 	listBytes   = 24
 	entryBytes  = 48
-	objectBytes = 128
-	updateBytes = 272
+	objectBytes = 160
+	updateBytes = 400
 )
 
 // scanner passes JSON through and measures it. It follows strings and brackets

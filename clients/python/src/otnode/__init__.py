@@ -17,7 +17,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ._answers import (
-    Blocked, Change, Contribution, Coordinate, Error, Explanation, PermutationTest, Plan,
+    Blocked, Change, Contribution, Coordinate, Error, Expired, Explanation, PermutationTest, Plan,
     Potentials, Result, Solution)
 from ._batch import Batch
 from ._client import Client
@@ -32,6 +32,7 @@ __all__ = [
     "Batch", "Blocked", "Change", "Client", "Contribution", "Coordinate", "Drift", "Error",
     "Explanation", "Instance", "PermutationTest", "Plan", "Potentials", "Result", "Solution",
     "drift", "emd", "emd2", "linear_sum_assignment", "solve", "solve_many",
+    "Expired",
     "Bar", "Column", "Ignored", "Joint", "RowsResult", "Verdict",
 ]
 

@@ -50,6 +50,14 @@ class Blocked(NamedTuple):
     ids: list[str]
 
 
+class Expired(NamedTuple):
+    """The points that were deleted unasked, and the (source, target) of holds that ran out."""
+
+    sources: list[str]
+    targets: list[str]
+    holds: list[tuple[str, str]]
+
+
 class Brief:
     """Gives a dataclass a `repr` of one line, which counts long lists and leaves out defaults."""
 
@@ -80,7 +88,9 @@ class Result(Brief):
     """One version. `cost` is None if `status` is "empty" or "infeasible".
 
     `above` is None without a threshold, `time` without a server, and `changes`
-    unless they were asked for. With `reset`, `changes` is the whole plan.
+    unless they were asked for. With `reset`, `changes` is the whole plan. `expired`
+    comes with `changes`, and is None if nothing did. `skipped` has the places in the batch
+    of the updates that `if_exists` skipped.
     """
 
     version: int
@@ -93,13 +103,15 @@ class Result(Brief):
     time: datetime | None = None
     changes: list[Change] | None = field(default=None, compare=False)
     reset: bool = field(default=False, compare=False)
+    skipped: Sequence[int] = field(default=(), compare=False)
+    expired: Expired | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan(Brief):
     """The positive flows: `mass[k]` goes from `sources[k]` to `targets[k]`.
 
-    One unit of that flow costs `unit_costs[k]`.
+    One unit of that flow costs `unit_costs[k]`, and `held[k]` says whether a hold pins it.
     """
 
     version: int
@@ -108,6 +120,7 @@ class Plan(Brief):
     targets: list[str]
     mass: NDArray[np.float64]
     unit_costs: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+    held: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool), repr=False)
 
     def to_sparse(self, source_ids: IDs, target_ids: IDs) -> Any:
         """Return a scipy.sparse.coo_array whose rows and columns are the given IDs."""
@@ -138,12 +151,15 @@ class Potentials(Brief):
 
     Under "maximal", `cover` lists "sources" and "targets" that weigh what is shipped, and
     among which every allowed pair has an end. That proves that no plan ships more.
+
+    `discounted` lists the (source, target) that counted `switch_cost` cheaper.
     """
 
     version: int
     sources: dict[str, float]
     targets: dict[str, float]
     cover: dict[str, list[str]] | None = None
+    discounted: Sequence[tuple[str, str]] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -230,13 +246,19 @@ class Explanation(Brief):
 
 def as_result(answer: dict[str, Any], changes: bool = False) -> Result:
     # By name, because a newer server may send more fields, and an older one fewer.
-    blocked, time = answer.get("blocked"), answer.get("time")
+    blocked, time, expired = answer.get("blocked"), answer.get("time"), answer.get("expired")
     return Result(
         answer["version"], answer["status"], _cost(answer), answer["pivots"],
         float(answer.get("shipped") or 0), blocked and Blocked(blocked["side"], blocked["ids"]),
         answer.get("above"), _time(time) if time else None,
         [Change(c["source"], c["target"], float(c["mass"])) for c in answer.get("changes") or ()]
-        if changes else None, answer.get("reset", False))
+        if changes else None, answer.get("reset", False), answer.get("skipped") or (),
+        expired and Expired(expired["sources"] or [], expired["targets"] or [],
+                            _pairs(expired["holds"])))
+
+
+def _pairs(listed: list[dict[str, str]] | None) -> list[tuple[str, str]]:
+    return [(pair["source"], pair["target"]) for pair in listed or ()]
 
 
 def _time(text: str) -> datetime:
@@ -250,7 +272,8 @@ def as_plan(answer: dict[str, Any]) -> Plan:
     mass, costs = (np.array([f.get(key, np.nan) for f in flows], dtype=np.float64)
                    for key in ("mass", "cost"))
     return Plan(answer["version"], _cost(answer), [f["source"] for f in flows],
-                [f["target"] for f in flows], mass, costs)
+                [f["target"] for f in flows], mass, costs,
+                np.array([f.get("held", False) for f in flows], dtype=bool))
 
 
 def as_potentials(answer: dict[str, Any]) -> Potentials:
@@ -258,7 +281,8 @@ def as_potentials(answer: dict[str, Any]) -> Potentials:
     order = answer.get("order", {})
     u, v = ({id: float(answer[side][id]) for id in order.get(side) or by_number(answer[side])
              if id in answer[side]} for side in ("sources", "targets"))
-    return Potentials(answer["version"], u, v, answer.get("cover"))
+    return Potentials(answer["version"], u, v, answer.get("cover"),
+                      discounted=_pairs(answer.get("discounted")) or ())
 
 
 def by_number(ids: Iterable[str]) -> list[str]:

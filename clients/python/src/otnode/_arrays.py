@@ -79,7 +79,7 @@ def id_list(name: str, ids: IDs) -> list[str]:
     if hasattr(ids, "is_unique") and not is_pandas(ids):
         # A pandas index, whose labels may also be times or tuples.
         return [one_id(name, str(label)) for label in ids]
-    return [one_id(name, id) for id in ids]
+    return [id if type(id) is str and id else one_id(name, id) for id in ids]
 
 
 def repeated(labels: Iterable[str]) -> str | None:

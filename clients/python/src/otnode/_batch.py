@@ -6,20 +6,42 @@ from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ._arrays import (
-    Floats, IDs, Table, id_list, is_pandas, is_sparse, number, one_id, per_point, sparse_pairs,
-    stack, table)
-from ._problem import column_order, cost_or_none, read_settings
+from ._arrays import Floats, IDs, Table, id_list, is_pandas, number, one_id, per_point, stack, table
+from ._cost_rows import CostRows, cost_rows, join
+from ._problem import (
+    Tags, column_order, cost_or_none, held_pair, read_settings, set_each, tag_lists)
 
 Side = Literal["source", "target"]
 
 
 class Prepared(NamedTuple):
-    """A batch to send. Row k of `positions` belongs to the update numbered `placed[k]`."""
+    """A batch to send. Row k of `positions` belongs to the update numbered `placed[k]`.
+
+    Each item of `costs` has the number of an update, and the rows for those from it on. Such
+    an update has an empty "row" in `document`.
+    """
 
     document: dict[str, Any]
     placed: list[int]
     positions: Floats
+    costs: list[tuple[int, CostRows]]
+
+    def with_rows(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Return the document, and the arrays that hold its costs."""
+        if not self.costs:
+            return self.document, {}
+        rows = join([part for _, part in self.costs])
+        arrays = {"row_lengths": rows.lengths, "row_partners": rows.places, "row_costs": rows.costs}
+        return {**self.document, "partners": rows.partners}, arrays
+
+    def with_costs(self) -> dict[str, Any]:
+        """Return the document with its costs inside."""
+        updates = list(self.document["updates"])
+        for first, rows in self.costs:
+            for k, costs in enumerate(rows.mappings(), first):
+                updates[k] = {**updates[k], "costs": costs}
+                del updates[k]["row"]
+        return {**self.document, "updates": updates}
 
 
 class Batch:
@@ -30,100 +52,155 @@ class Batch:
 
     Under the metric "matrix", `costs` takes the place of `positions`: for each
     point, a mapping from IDs on the other side to costs. It may also be a
-    DataFrame whose columns are those IDs, or a dense or sparse matrix if they are
-    row numbers. None or infinity forbids a pair.
+    DataFrame whose columns are those IDs, or a dense or sparse matrix whose columns
+    are `partners`, or else row numbers. None or infinity forbids a pair. With
+    `replace_costs`, so does leaving it out.
+
+    With `if_exists`, an update that names a point which is gone is skipped, and such
+    a point is left out of `costs`.
     """
 
     def __init__(self) -> None:
         self._updates: list[dict[str, Any]] = []
         self._placed: list[int] = []
         self._positions: list[Table] = []
+        self._costs: list[tuple[int, CostRows]] = []
+
+    def __len__(self) -> int:
+        """Return the number of updates, which is the place of the next."""
+        return len(self._updates)
+
+    def __bool__(self) -> bool:
+        """Even an empty batch is true, as programs that test for None expect."""
+        return True
 
     def move(self, side: Side, ids: IDs | None = None, positions: ArrayLike | None = None, *,
-             costs: Any = None) -> "Batch":
+             costs: Any = None, partners: IDs | None = None, replace_costs: bool = False,
+             if_exists: bool = False) -> "Batch":
         """Give points new positions, or change the costs that are named."""
-        return self._add("move", side, ids, positions, costs)
+        return self._add(_update("move", side=side, replace_costs=replace_costs,
+                                 if_exists=if_exists), ids, positions, costs, partners)
 
     def insert(self, side: Side, ids: IDs | None = None, positions: ArrayLike | None = None,
-               weights: ArrayLike | None = None, *, costs: Any = None,
-               penalties: ArrayLike | None = None) -> "Batch":
-        """Add points, of weight 1 unless given. Pairs that `costs` leaves out are forbidden."""
-        return self._add("insert", side, ids, positions, costs, weights, penalties)
+               weights: ArrayLike | None = None, *, costs: Any = None, partners: IDs | None = None,
+               penalties: ArrayLike | None = None, tags: Tags | None = None,
+               requires: Tags | None = None, lifetimes: ArrayLike | None = None,
+               if_exists: bool = False) -> "Batch":
+        """Add points, of weight 1 unless given. Pairs that `costs` leaves out are forbidden.
+
+        `tags` and `requires` are a list of strings for all the points, or one for each.
+        `lifetimes` are the seconds until the points are deleted.
+        """
+        return self._add(_update("insert", side=side, if_exists=if_exists), ids, positions, costs,
+                         partners, weights, penalties, tags, requires, lifetimes)
 
     def append(self, side: Side, positions: ArrayLike, weights: ArrayLike | None = None) -> "Batch":
         """Add rows to a side that has `retain`. Each gets a fresh ID, whatever its index."""
-        return self._add("insert", side, None, positions, None, weights, use_index=False)
+        return self._add(_update("insert", side=side), None, positions, weights=weights,
+                         use_index=False)
 
     def upsert(self, side: Side, ids: IDs | None = None, positions: ArrayLike | None = None,
-               weights: ArrayLike | None = None, *, costs: Any = None,
-               penalties: ArrayLike | None = None) -> "Batch":
+               weights: ArrayLike | None = None, *, costs: Any = None, partners: IDs | None = None,
+               penalties: ArrayLike | None = None, tags: Tags | None = None,
+               requires: Tags | None = None, lifetimes: ArrayLike | None = None,
+               replace_costs: bool = False, if_exists: bool = False) -> "Batch":
         """Insert the points that are new. For the others, change what is given."""
-        return self._add("upsert", side, ids, positions, costs, weights, penalties)
+        common = _update("upsert", side=side, replace_costs=replace_costs, if_exists=if_exists)
+        return self._add(common, ids, positions, costs, partners, weights, penalties, tags,
+                         requires, lifetimes)
 
-    def reweight(self, side: Side, ids: IDs, weights: ArrayLike) -> "Batch":
+    def reweight(self, side: Side, ids: IDs, weights: ArrayLike, *,
+                 if_exists: bool = False) -> "Batch":
         """Give points new weights."""
         names = id_list("ids", ids)
-        updates = [{"op": "reweight", "side": side, "id": id} for id in names]
-        _set(updates, "weight", per_point("weights", weights, len(names), names))
+        updates = [_update("reweight", side=side, id=id, if_exists=if_exists) for id in names]
+        set_each(updates, weight=per_point("weights", weights, len(names), names))
         self._updates += updates
         return self
 
-    def transfer(self, side: Side, from_id: str | int, to_id: str | int, amount: float) -> "Batch":
+    def transfer(self, side: Side, from_id: str | int, to_id: str | int, amount: float, *,
+                 if_exists: bool = False) -> "Batch":
         """Move weight from one point to another on the same side."""
-        self._updates.append({
-            "op": "transfer", "side": side, "from": one_id("from_id", from_id),
-            "to": one_id("to_id", to_id), "amount": number("amount", amount)})
+        ends = {"from": one_id("from_id", from_id), "to": one_id("to_id", to_id)}
+        self._updates.append(_update("transfer", side=side, **ends,
+                                     amount=number("amount", amount), if_exists=if_exists))
         return self
 
     def delete(self, side: Side, ids: IDs, *, if_exists: bool = False) -> "Batch":
-        """Remove points, or a DataFrame's. With `if_exists`, an unknown ID is no error."""
+        """Remove points, or a DataFrame's."""
         frame: Any = ids
         names = id_list("ids", frame.index if _is_frame(ids) else ids)
-        condition = {"if_exists": True} if if_exists else {}
-        self._updates += [{"op": "delete", "side": side, "id": id, **condition} for id in names]
+        self._updates += [_update("delete", side=side, id=id, if_exists=if_exists) for id in names]
         return self
 
-    def adjust(self, source: str | int, target: str | int, by: float | None) -> "Batch":
+    def adjust(self, source: str | int, target: str | int, by: float | None, *,
+               if_exists: bool = False) -> "Batch":
         """Add to one pair's cost, in place of any earlier adjustment. None forbids the pair."""
-        self._updates.append({"op": "adjust", "source": one_id("source", source),
-                              "target": one_id("target", target), "by": cost_or_none("by", by)})
+        self._updates.append(_update("adjust", **held_pair(source, target),
+                                     by=cost_or_none("by", by), if_exists=if_exists))
+        return self
+
+    def hold(self, source: str | int, target: str | int, seconds: float | None = None, *,
+             if_exists: bool = False) -> "Batch":
+        """Pin a pair until it is released, its seconds run out, or either point goes.
+
+        The batch is refused, with "hold_conflict", if an end has nothing left beside its holds.
+        """
+        pair = held_pair(source, target, seconds)
+        self._updates.append(_update("hold", **pair, if_exists=if_exists))
+        return self
+
+    def release(self, source: str | int, target: str | int, *, if_exists: bool = False) -> "Batch":
+        """End a hold. If there is none, that is a "hold_conflict", unless `if_exists` is set."""
+        self._updates.append(_update("release", **held_pair(source, target), if_exists=if_exists))
         return self
 
     def configure(self, **settings: Any) -> "Batch":
-        """Set `max_cost`, `penalty`, `ship`, `retain` or `threshold`. None clears one."""
+        """Set `max_cost`, `penalty`, `ship`, `switch_cost`, `retain` or `threshold`.
+
+        None clears one.
+        """
         self._updates.append({"op": "configure", **read_settings(settings)})
         return self
 
-    def _add(self, op: str, side: Side, ids: Any, positions: Any, costs: Any, weights: Any = None,
-             penalties: Any = None, use_index: bool = True) -> "Batch":
+    def _add(self, common: dict[str, Any], ids: Any, positions: Any, costs: Any = None,
+             partners: Any = None, weights: Any = None, penalties: Any = None, tags: Any = None,
+             requires: Any = None, lifetimes: Any = None, use_index: bool = True) -> "Batch":
+        """Add an update for each point, which starts as a copy of `common`."""
+        op = common["op"]
         if _is_frame(ids) and positions is None and costs is None:
             ids, positions = None, ids
         given = (positions is not None) + (costs is not None)
         if given == 2 or given == 0 and (op != "upsert" or ids is None):
             raise ValueError("give positions or costs, and not both")
         rows = None if positions is None else table("positions", positions)
-        lines = None if costs is None else _cost_rows(costs)
+        lines = None if costs is None else cost_rows(costs, partners)
         source = costs if rows is None else positions
         if ids is None and use_index and is_pandas(source):
             ids = source.index
         if ids is None and op != "insert":
             raise ValueError(f"{op} needs IDs, or a DataFrame whose index gives them")
         names = None if ids is None else id_list("ids", ids)
-        count = len(rows.values if rows else lines if lines is not None else names or ())
+        count = len(rows.values if rows else lines.lengths if lines else names or ())
+        if lines:
+            common["row"] = {}
         if names is None:
-            updates: list[dict[str, Any]] = [{"op": op, "side": side} for _ in range(count)]
+            updates = [common.copy() for _ in range(count)]
         elif len(names) == count:
-            updates = [{"op": op, "side": side, "id": id} for id in names]
+            updates = [{**common, "id": id} for id in names]
         else:
             what = "positions" if rows else "costs"
             raise ValueError(f"{what} has {count} rows for {len(names)} IDs")
 
         # A Series goes with the DataFrame's rows if there is one, whatever IDs they are given.
         labels = rows.ids if rows and rows.ids else names
-        _set(updates, "weight", per_point("weights", weights, count, labels))
-        _set(updates, "penalty", per_point("penalties", penalties, count, labels))
-        for update, line in zip(updates, lines or ()):
-            update["costs"] = line
+        set_each(updates, weight=per_point("weights", weights, count, labels),
+                 penalty=per_point("penalties", penalties, count, labels),
+                 lifetime=per_point("lifetimes", lifetimes, count, labels),
+                 tags=tag_lists("tags", tags, count),
+                 requires=tag_lists("requires", requires, count))
+        if lines and count:
+            self._costs.append((len(self._updates), lines))
         if rows and count:
             # The caller may reuse its array before the batch is sent.
             self._positions.append(Table(rows.values.copy(), None, rows.columns))
@@ -137,28 +214,16 @@ class Batch:
         columns = column_order(fields(), self._positions) if named else None
         condition = {} if if_version is None else {"if_version": index(if_version)}
         return Prepared({"updates": self._updates, **condition}, self._placed,
-                        stack([rows.in_order("positions", columns) for rows in self._positions]))
+                        stack([rows.in_order("positions", columns) for rows in self._positions]),
+                        self._costs)
+
+
+def _update(op: str, *, if_exists: bool = False, replace_costs: bool = False,
+            **fields: Any) -> dict[str, Any]:
+    """A switch that is off is left out, since an older server may not know it."""
+    switches = {"if_exists": if_exists, "replace_costs": replace_costs}
+    return {"op": op, **fields, **{name: True for name, on in switches.items() if on}}
 
 
 def _is_frame(value: object) -> bool:
     return is_pandas(value) and hasattr(value, "columns")
-
-
-def _set(updates: list[dict[str, Any]], field: str, values: Floats | None) -> None:
-    if values is not None:
-        for update, value in zip(updates, values.tolist()):
-            update[field] = value
-
-
-def _cost_rows(costs: Any) -> list[dict[str, float | None]]:
-    if is_sparse(costs):
-        lines: list[dict[str, float | None]] = [{} for _ in range(costs.shape[0])]
-        for i, j, cost in zip(*(part.tolist() for part in sparse_pairs("costs", costs))):
-            lines[i][str(j)] = cost
-        return lines
-    if is_pandas(costs) or not all(hasattr(row, "items") for row in costs):
-        values, _, columns = table("costs", costs)
-        others = columns or range(values.shape[1])
-        costs = [dict(zip(others, row)) for row in values.tolist()]
-    return [{one_id("costs", id): cost_or_none(f"the cost of {id!r}", cost)
-             for id, cost in row.items()} for row in costs]

@@ -3,8 +3,9 @@
 import os
 import secrets
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from operator import index
 from typing import Any
 from urllib.parse import quote, urlencode
@@ -18,7 +19,7 @@ from ._answers import (
 from ._arrays import IDs, number, one_id
 from ._batch import Batch
 from ._body import Body, batch_body, json_body, problem_body
-from ._problem import Mass, Metric, Problem, Retain, Triples
+from ._problem import Mass, Metric, Problem, Retain, Tags, Triples
 from ._records import records
 from ._transport import Transport, header_value
 from ._verdict import RowsResult, Verdict, as_rows_result, as_verdict
@@ -77,6 +78,9 @@ class Client:
         penalty: float | None = None, source_penalties: ArrayLike | None = None,
         target_penalties: ArrayLike | None = None, retain: Retain | None = None,
         threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+        switch_cost: float | None = None, holds: Iterable[Any] | None = None,
+        source_tags: Tags | None = None, target_tags: Tags | None = None,
+        source_requires: Tags | None = None, target_requires: Tags | None = None,
     ) -> Solution:
         """Do what `otnode.solve` does, in an instance that is deleted afterwards."""
         problem = Problem.of(locals())
@@ -84,11 +88,10 @@ class Client:
         labels = problem.number_rows()
         # Nothing is sent later, so the names have done their work.
         problem.fields.pop("columns", None)
-        body = problem_body(problem)
         created = True
         try:
             try:
-                result = as_result(self._write("PUT", self._path(name), None, body))
+                result = self._create(name, None, problem)
             except Error as error:
                 created = error.code == "outcome_unknown"
                 raise
@@ -116,18 +119,22 @@ class Client:
         penalty: float | None = None, source_penalties: ArrayLike | None = None,
         target_penalties: ArrayLike | None = None, retain: Retain | None = None,
         threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+        switch_cost: float | None = None, holds: Iterable[Any] | None = None,
+        source_tags: Tags | None = None, target_tags: Tags | None = None,
+        source_requires: Tags | None = None, target_requires: Tags | None = None,
+        source_lifetimes: ArrayLike | None = None, target_lifetimes: ArrayLike | None = None,
         key: str | None = None,
     ) -> Result:
         """Make an instance and return its first solve. `otnode.solve` describes the arguments."""
         problem = Problem.of(locals())
         try:
-            return as_result(self._write("PUT", self._path(name), key, problem_body(problem)))
+            return self._create(name, key, problem)
         except Error as error:
             # A cluster of the first release takes a DataFrame's numbers, though not its names.
             older = error.code == "refused" or 'unknown field "columns"' in error.detail
             if not older or columns or not problem.fields.pop("columns", None):
                 raise
-        result = as_result(self._write("PUT", self._path(name), key, problem_body(problem)))
+        result = self._create(name, key, problem)
         warnings.warn("the cluster keeps no names of columns until every node is upgraded, so "
                       "later DataFrames must have their columns in this order", stacklevel=2)
         return result
@@ -139,16 +146,17 @@ class Client:
         With `changes`, the result lists the flows that differ from the version
         before. With `dry_run`, it is what the batch would give, and nothing is applied.
         """
-        body = batch_body(batch._prepare(if_version, lambda: self._fields_of(name)))
+        prepared = batch._prepare(if_version, lambda: self._fields_of(name))
         flags = {flag: "true" for flag, on in (("changes", changes), ("dry_run", dry_run)) if on}
         path = _with_query(self._path(name) + "/updates", flags)
-        if dry_run:
+
+        def send(body: Body) -> Any:
+            if not dry_run:
+                return self._write("POST", path, key, body)
             # With no key, a failure is never an unknown outcome.
-            answer = self._transport.call(
-                "POST", path, {"Content-Type": body.media_type}, body.parts)
-        else:
-            answer = self._write("POST", path, key, body)
-        return as_result(answer, changes)
+            return self._transport.call("POST", path, {"Content-Type": body.media_type}, body.parts)
+
+        return as_result(_in_either_form(send, partial(batch_body, prepared)), changes)
 
     def create_monitor(self, name: str, reference: Any, *, window: int, level: float = 0.01,
                        key: str | None = None) -> Result:
@@ -226,6 +234,10 @@ class Client:
         """
         return follow(self._transport, self._path(name) + "/watch", after, changes)
 
+    def _create(self, name: str, key: str | None, problem: Problem) -> Result:
+        send = partial(self._write, "PUT", self._path(name), key)
+        return as_result(_in_either_form(send, partial(problem_body, problem)))
+
     def _fields_of(self, name: str) -> dict[str, Any]:
         """A sketch is slow, so it is read again only if the name is now another instance."""
         known = self._fields.get(name)
@@ -247,6 +259,18 @@ class Client:
         headers = {"Idempotency-Key": key, **({"Content-Type": body.media_type} if body else {})}
         return self._transport.call(
             method, path, headers, body.parts if body else (), slow=method == "PUT")
+
+
+def _in_either_form(send: Callable[[Body], Any], build: Callable[[bool], Body]) -> Any:
+    """Send a body with lists of costs, or without if the cluster is too old for them."""
+    body = build(True)
+    try:
+        return send(body)
+    except Error as error:
+        older = error.code == "refused" or "format version 2" in error.detail
+        if not older or not body.has_lists:
+            raise
+    return send(build(False))
 
 
 def _with_query(path: str, query: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from ._answers import (
 from ._arrays import IDs, number, one_id
 from ._batch import Batch
 from ._engine import Engine
-from ._problem import Mass, Metric, Problem, Retain, Triples
+from ._problem import Mass, Metric, Problem, Retain, Tags, Triples
 from ._rows import Rows
 from ._stack import as_solution, split, stack_of_one, stack_of_points
 
@@ -27,6 +27,9 @@ def solve(
     penalty: float | None = None, source_penalties: ArrayLike | None = None,
     target_penalties: ArrayLike | None = None, retain: Retain | None = None,
     threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+    switch_cost: float | None = None, holds: Iterable[Any] | None = None,
+    source_tags: Tags | None = None, target_tags: Tags | None = None,
+    source_requires: Tags | None = None, target_requires: Tags | None = None,
 ) -> Solution:
     """Solve once. With no optimum, raise an Error whose code is "empty" or "infeasible".
 
@@ -44,6 +47,11 @@ def solve(
         leaving a unit of mass behind.
     ship: under "partial", the mass to move.
     adjustments: a list of (source, target, by), as for `Batch.adjust`.
+    source_tags, target_tags, source_requires, target_requires: a list of strings for all
+        points, or one for each. Each end of a pair must have the tags that the other requires.
+    holds: a list of (source, target), or of those and seconds, as for `Batch.hold`.
+    switch_cost: how much cheaper each pair of an instance's plan counts for the next plan.
+    source_lifetimes, target_lifetimes: the seconds until an instance deletes each point.
     retain: an instance's window, such as {"targets": {"points": 5000}}.
     threshold: a cost above which an instance's results have `above`.
     columns: the coordinates' names.
@@ -105,6 +113,10 @@ class Instance:
         penalty: float | None = None, source_penalties: ArrayLike | None = None,
         target_penalties: ArrayLike | None = None, retain: Retain | None = None,
         threshold: float | None = None, columns: Iterable[str] | None = None, seed: int = 0,
+        switch_cost: float | None = None, holds: Iterable[Any] | None = None,
+        source_tags: Tags | None = None, target_tags: Tags | None = None,
+        source_requires: Tags | None = None, target_requires: Tags | None = None,
+        source_lifetimes: ArrayLike | None = None, target_lifetimes: ArrayLike | None = None,
     ) -> None:
         problem = Problem.of(locals())
         for points in problem.sides:
@@ -112,9 +124,8 @@ class Instance:
         self._fields = problem.fields
         self._rows: Rows | None = None
         self._setting = threading.Lock()
-        request = {"op": "create", "problem": problem.fields,
-                   **{f"{points.side}s": {"ids": points.ids or []} for points in problem.sides}}
         stack = stack_of_one(problem)
+        request = {"op": "create", "problem": stack.fields, **stack.sides}
         self._engine = Engine()
         try:
             self._engine.call(request, {"shapes": stack.shapes, **stack.arrays})
@@ -139,10 +150,11 @@ class Instance:
         With `changes`, the result lists the flows that differ since the last update.
         With `dry_run`, it is what the batch would give, and nothing is applied.
         """
-        document, placed, positions = batch._prepare(if_version, lambda: self._fields)
+        prepared = batch._prepare(if_version, lambda: self._fields)
+        document, rows = prepared.with_rows()
         answer, _ = self._engine.call(
             {"op": "update", "batch": document, "changes": bool(changes), "dry_run": bool(dry_run)},
-            {"placed": placed, "positions": positions})
+            {"placed": prepared.placed, "positions": prepared.positions, **rows})
         if not dry_run:
             self._rows = None
         return as_result(answer, changes)

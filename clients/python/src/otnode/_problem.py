@@ -19,6 +19,8 @@ Mass = Literal["normalize", "balanced", "partial", "maximal", "penalized"]
 Retain = Mapping[str, Mapping[str, float]]
 # Tuples of a source, a target and a number, or dicts or a DataFrame of those.
 Triples = Iterable[Any]
+# A list of tags for all points, or a list for each.
+Tags = Iterable[str] | Iterable[Iterable[str]]
 
 _LONGITUDES = ("lon", "lng", "long", "longitude")
 _LATITUDES = ("lat", "latitude")
@@ -33,6 +35,9 @@ class Points:
     ids: list[str] | None = None
     weights: Floats | None = None
     penalties: Floats | None = None
+    tags: list[list[str]] | None = None
+    requires: list[list[str]] | None = None
+    lifetimes: list[float] | None = None
 
     def names(self) -> list[str]:
         return [str(row) for row in range(self.count)] if self.ids is None else self.ids
@@ -65,8 +70,10 @@ class Problem:
         source_ids: IDs | None = None, target_ids: IDs | None = None, metric: str | None = None,
         mass: str = "normalize", seed: int = 0, source_penalties: Any = None,
         target_penalties: Any = None, adjustments: Any = None,
-        columns: Iterable[str] | None = None, **settings: Any,
+        columns: Iterable[str] | None = None, holds: Any = None, **settings: Any,
     ) -> None:
+        of_points = {f"{side}_{name}": settings.pop(f"{side}_{name}", None)
+                     for side in ("source", "target") for name in ("tags", "requires", "lifetimes")}
         self.sides = Points("source"), Points("target")
         self.matrix: Floats | None = None
         self.pairs: Pairs | None = None
@@ -95,6 +102,14 @@ class Problem:
             side, count = points.side, points.count
             points.weights = per_point(f"{side}_weights", weights, count, points.ids)
             points.penalties = per_point(f"{side}_penalties", penalties, count, points.ids)
+            points.tags = tag_lists(f"{side}_tags", of_points[f"{side}_tags"], count)
+            points.requires = tag_lists(f"{side}_requires", of_points[f"{side}_requires"], count)
+            seconds = per_point(f"{side}_lifetimes", of_points[f"{side}_lifetimes"], count,
+                                points.ids)
+            points.lifetimes = None if seconds is None else seconds.tolist()
+        if holds is not None:
+            self.fields["holds"] = [held_pair(**one) if isinstance(one, Mapping)
+                                    else held_pair(*one) for one in holds]
         if adjustments is not None:
             self.fields["adjustments"] = [
                 {"source": source, "target": target, "by": cost_or_none("by", by)}
@@ -153,10 +168,11 @@ class Problem:
 
     def number_rows(self) -> list[list[str] | None]:
         """Name the points by row, and return the IDs that they had, which may repeat."""
-        if adjustments := self.fields.get("adjustments"):
-            for points in self.sides:
-                rows = points.rows("adjustments", [one[points.side] for one in adjustments])
-                for one, row in zip(adjustments, rows):
+        for name in "adjustments", "holds":
+            pairs = self.fields.get(name, ())
+            for points in self.sides if pairs else ():
+                rows = points.rows(name, [one[points.side] for one in pairs])
+                for one, row in zip(pairs, rows):
                     one[points.side] = str(row)
         labels = [points.ids for points in self.sides]
         for points in self.sides:
@@ -202,7 +218,7 @@ def read_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Check the fields that `configure` can change. None clears one."""
     checked: dict[str, Any] = {}
     for name, value in settings.items():
-        if name not in ("max_cost", "penalty", "ship", "threshold", "retain"):
+        if name not in ("max_cost", "penalty", "ship", "switch_cost", "threshold", "retain"):
             raise TypeError(f"there is no argument or setting named {name!r}")
         if value is None:
             checked[name] = None
@@ -215,6 +231,35 @@ def read_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
         else:
             raise TypeError(f'retain is {value!r}; write it as {{"targets": {{"points": 5000}}}}')
     return checked
+
+
+def tag_lists(name: str, tags: Any, count: int) -> list[list[str]] | None:
+    """Return a list of tags for each point. A single list of strings stands for all."""
+    if tags is None:
+        return None
+    if isinstance(tags, str):
+        raise TypeError(f"{name} must be a list of tags; write [{tags!r}]")
+    given = list(tags)
+    if all(isinstance(tag, str) for tag in given):
+        return [given] * count
+    if any(isinstance(one, str) or not isinstance(one, Iterable) for one in given):
+        raise TypeError(f"{name} must be a list of strings, or such a list for each point")
+    if len(given) != count:
+        raise ValueError(f"{name} has {len(given)} lists for {count} points")
+    return [list(one) for one in given]
+
+
+def set_each(objects: list[dict[str, Any]], **fields: Floats | list[Any] | None) -> None:
+    """Give each object its own value of every field that is not None."""
+    for field, values in fields.items():
+        listed = values.tolist() if isinstance(values, np.ndarray) else values
+        for one, value in zip(objects, listed or ()):
+            one[field] = value
+
+
+def held_pair(source: str | int, target: str | int, seconds: float | None = None) -> dict[str, Any]:
+    limit = {} if seconds is None else {"seconds": number("seconds", seconds)}
+    return {"source": one_id("source", source), "target": one_id("target", target), **limit}
 
 
 def cost_or_none(name: str, cost: Any) -> float | None:

@@ -2,7 +2,7 @@
 # SciPy has no type annotations.
 # mypy: disable-error-code="import"
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,17 +21,19 @@ class Stack(NamedTuple):
     """Problems with the same `fields`. internal/cli/pipe says what the arrays hold.
 
     `shapes` has the sources, targets and dimensions of each. `single` is set if the caller
-    gave one problem, and not a stack of one.
+    gave one problem, and not a stack of one. `sides` then has the IDs and tags of its points.
     """
 
     fields: dict[str, Any]
     shapes: NDArray[np.int32]
     arrays: dict[str, Any]
     single: bool = False
+    sides: Mapping[str, Any] = {}
 
     def solve(self, *, plan: bool, potentials: bool, labels: Sequence[Labels] = ()) -> Arrays:
         """Return the solutions, end to end, or raise the error of the first that has none."""
-        request = {"op": "solve", "problem": self.fields, "plan": plan, "potentials": potentials}
+        request = {"op": "solve", "problem": self.fields, "plan": plan, "potentials": potentials,
+                   **self.sides}
         try:
             with borrow() as engine:
                 outcome, found = engine.call(request, {"shapes": self.shapes, **self.arrays})
@@ -66,7 +68,11 @@ def stack_of_one(problem: Problem) -> Stack:
         arrays[f"{points.side}_weights"] = points.weights
         arrays[f"{points.side}_penalties"] = points.penalties
     shape = [*(points.count for points in problem.sides), dimensions]
-    return Stack(problem.fields, np.array([shape], np.int32), arrays, single=True)
+    sides = {f"{points.side}s": {"ids": points.ids, "tags": points.tags,
+                                 "requires": points.requires, "lifetimes": points.lifetimes}
+             for points in problem.sides
+             if points.ids or points.tags or points.requires or points.lifetimes}
+    return Stack(problem.fields, np.array([shape], np.int32), arrays, single=True, sides=sides)
 
 
 def stack_of_points(problems: Sequence[Problem]) -> Stack:

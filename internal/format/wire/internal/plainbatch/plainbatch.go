@@ -47,6 +47,14 @@ func Parse(data []byte, expected int, pacer pace.Pacer) (engine.Batch, bool) {
 	return b, true
 }
 
+// ParseUpdate is Parse for a single update.
+func ParseUpdate(data []byte) (engine.Update, bool) {
+	r := &reader{data: data}
+	u := r.update()
+	r.skipSpace()
+	return u, !r.declined && r.at == len(data)
+}
+
 // reader consumes JSON. Once it has declined, it is at the end, so every loop stops.
 type reader struct {
 	data     []byte
