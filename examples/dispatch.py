@@ -1,128 +1,183 @@
-"""Run a fleet: pings in, offers out, and no state in between.
+"""Run a city's dispatch: pings and calls in, offers out, and no state in between.
 
-Drivers are sources and riders are targets. The cluster holds who is where, who
-has fallen silent and who is matched, so the dispatcher's three functions can run
-in any number of processes. The rest of this file plays the city, and checks each
-tick against SciPy. Run `otnode serve` first, or set OTNODE_SERVER.
+Drivers are sources and riders are targets. The cluster holds who is where, who waits, and
+which offers are out, so the dispatcher is a few functions that remember nothing. The class
+City plays the drivers and the riders, and checks that no open offer is ever withdrawn.
+
+Run `otnode serve` first, or set OTNODE_SERVER. Kill this program and start it again, and it
+takes up the waiting riders and the open offers. It deletes its instance only when it finishes.
 
     python examples/dispatch.py [TICKS]
 """
 
-import math
 import secrets
 import sys
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 import otnode
+from otnode import Batch
 
-Places = dict[str, NDArray[np.float64]]
+Place = NDArray[np.float64]
+Offer = tuple[str, str]
 
-RADIUS_KM, SILENCE_SECONDS, TICK_SECONDS = 3, 2, 0.1
-client, fleet = otnode.Client(), "fleet-" + secrets.token_hex(4)
+FLEET = "city"
+TICK_SECONDS, OFFER_SECONDS, PATIENCE_SECONDS = 0.1, 1.5, 3
+client = otnode.Client()
 
 
 def open_fleet() -> None:
-    client.create(fleet, [], [], metric="haversine", mass="maximal", max_cost=RADIUS_KM,
-                  retain={"sources": {"seconds": SILENCE_SECONDS}})
+    try:
+        client.create(FLEET, [], [], metric="haversine", mass="maximal", max_cost=3,
+                      switch_cost=0.3, retain={"sources": {"seconds": 30}})
+    except otnode.Error as error:
+        if error.code != "already_exists":
+            raise
 
 
-def report(pings: Places, calls: Places, pickups: dict[str, str]) -> None:
-    """Pass on what the phones have said. It does not matter whether a driver is known."""
-    batch = otnode.Batch()
-    batch.upsert("source", pings, list(pings.values()))
-    batch.upsert("target", calls, list(calls.values()))
-    batch.delete("source", pickups.keys(), if_exists=True)
-    batch.delete("target", pickups.values(), if_exists=True)
-    client.update(fleet, batch)
+def attempt(batch: Batch) -> bool:
+    """Apply a batch, unless another dispatcher or a time limit has come first."""
+    try:
+        client.update(FLEET, batch)
+    except otnode.Error as error:
+        if error.code not in ("hold_conflict", "unknown_id"):
+            raise
+        return False
+    return True
 
 
-def send_offers(phones: dict[str, str]) -> Iterator[otnode.Result]:
-    """Tell each driver's phone which rider to fetch, and yield each version once that is done."""
-    for event in client.watch(fleet, changes=True):
+def sign_on(driver: str, place: Place, vehicle: str) -> None:
+    client.update(FLEET, Batch().upsert("source", [driver], [place], tags=[vehicle]))
+
+
+def ping(places: Mapping[str, Place]) -> list[str]:
+    """Pass on positions. Return the drivers who are not in the fleet, as after a pickup."""
+    drivers = list(places)
+    batch = Batch().move("source", drivers, list(places.values()), if_exists=True)
+    return [drivers[k] for k in client.update(FLEET, batch).skipped]
+
+
+def call(rider: str, place: Place, needs: list[str]) -> None:
+    client.update(FLEET, Batch().insert("target", [rider], [place], requires=needs,
+                                        lifetimes=PATIENCE_SECONDS))
+
+
+def make_offers() -> None:
+    """Hold every match that is not held yet."""
+    plan, batch = client.plan(FLEET), Batch()
+    for driver, rider, held in zip(plan.sources, plan.targets, plan.held):
+        if not held:
+            batch.hold(driver, rider, OFFER_SECONDS, if_exists=True)
+    if len(batch):
+        attempt(batch)
+
+
+def accept(driver: str, rider: str) -> bool:
+    """The release is refused if the offer has run out, and then nobody is picked up."""
+    return attempt(Batch().release(driver, rider).delete("source", [driver])
+                   .delete("target", [rider]))
+
+
+def decline(driver: str, rider: str) -> None:
+    client.update(FLEET, Batch().release(driver, rider, if_exists=True)
+                  .adjust(driver, rider, None, if_exists=True))
+
+
+def pass_over(unanswered: Iterable[Offer]) -> None:
+    """Do not offer a rider again to a driver who has let the offer run out."""
+    for driver, rider in unanswered:
+        client.update(FLEET, Batch().adjust(driver, rider, None, if_exists=True))
+
+
+class City:
+    """The simulation: where the drivers are, and what their phones show."""
+
+    def __init__(self) -> None:
+        self.random = np.random.default_rng(1)
+        names = [f"{'van' if k % 5 == 0 else 'car'}-{k}" for k in range(60)]
+        self.places = {driver: self.somewhere() for driver in names}
+        # The tick at which each driver on a trip is free again, and at which each offer is
+        # answered. A driver who does not look at the phone never answers.
+        self.trips = dict.fromkeys(names, 0)
+        self.offers: dict[Offer, int | None] = {}
+        self.counts: Counter[str] = Counter()
+        self.feed = client.watch(FLEET, changes=True)
+        self.version = next(self.feed).version
+
+    def somewhere(self) -> Place:
+        return np.asarray(self.random.normal([52.52, 13.40], [0.04, 0.07]))
+
+    def drive(self, tick: int) -> None:
+        for driver in [driver for driver, free in self.trips.items() if free <= tick]:
+            del self.trips[driver]
+            sign_on(driver, self.places[driver], driver.partition("-")[0])
+        for place in self.places.values():
+            place += self.random.normal(0, 0.001, 2)
+        # A phone goes on pinging after a pickup, so its pings come too late.
+        for driver in ping(self.places):
+            self.counts["late pings"] += 1
+            self.trips.setdefault(driver, tick)
+        for _ in range(2):
+            needs = ["van"] if self.random.random() < 0.3 else []
+            call(f"{'party' if needs else 'rider'}-{secrets.token_hex(4)}", self.somewhere(), needs)
+
+    def answer(self, tick: int) -> None:
+        for offer in [offer for offer, due in self.offers.items() if due == tick]:
+            del self.offers[offer]
+            if self.random.random() < 0.25:
+                decline(*offer)
+                self.counts["declined"] += 1
+            elif accept(*offer):
+                self.trips[offer[0]] = tick + 20
+                self.counts["accepted"] += 1
+
+    def look_at_phones(self, tick: int) -> None:
+        plan = client.plan(FLEET)
+        while self.version < plan.version:
+            self.hear(next(self.feed))
+        held = [offer for offer, on in zip(zip(plan.sources, plan.targets), plan.held) if on]
+        if withdrawn := self.offers.keys() - held:
+            sys.exit(f"version {plan.version} has withdrawn the open offers {withdrawn}")
+        for driver, rider in held:
+            if rider.startswith("party") and not driver.startswith("van"):
+                sys.exit(f"{rider} needs a van, and is offered to {driver}")
+            answers = self.random.random() < 0.8
+            due = tick + int(self.random.integers(1, 5))
+            self.offers.setdefault((driver, rider), due if answers else None)
+
+    def hear(self, event: otnode.Result) -> None:
+        self.version = event.version
         if event.reset:
-            phones.clear()
-        # Withdrawals come first, since one version may give the same driver another rider.
-        for driver, rider, mass in sorted(event.changes or (), key=lambda change: change.mass):
-            if mass == 0:
-                del phones[driver]
-            else:
-                phones[driver] = rider
-        yield event
-
-
-def kilometres(a: NDArray[np.float64], b: NDArray[np.float64]) -> NDArray[np.float64]:
-    a, b = np.radians(a), np.radians(b)
-    half = np.sin((a - b) / 2) ** 2
-    return np.asarray(2 * 6371.0088 * np.arcsin(
-        np.sqrt(half[..., 0] + np.cos(a[..., 0]) * np.cos(b[..., 0]) * half[..., 1])))
-
-
-def check(event: otnode.Result, phones: dict[str, str], drivers: Places, riders: Places) -> None:
-    """Compare what the phones show with an assignment that SciPy finds from scratch."""
-    d, r = (np.reshape(list(side.values()), (-1, 2)) for side in (drivers, riders))
-    km = kilometres(d[:, None], r)
-    # With a huge cost beyond the radius, SciPy uses as few of those pairs as it can.
-    best = km[linear_sum_assignment(np.where(km <= RADIUS_KM, km, 1e4))]
-    best = best[best <= RADIUS_KM]
-    trips = [float(kilometres(drivers[driver], riders[rider])) for driver, rider in phones.items()]
-    if not len(best) == len(trips) == len(set(phones.values())) == event.shipped:
-        sys.exit(f"version {event.version} serves {len(trips)} riders, and SciPy {len(best)}")
-    if not all(math.isclose(total, best.sum(), rel_tol=1e-9)
-               for total in (event.cost or 0, sum(trips))):
-        sys.exit(f"version {event.version} drives {sum(trips)} km, and SciPy {best.sum()}")
-
-
-def play(ticks: int) -> None:
-    random = np.random.default_rng(1)
-
-    def somewhere(prefix: str, first: int, count: int) -> Places:
-        return {f"{prefix}-{first + k}": random.normal([52.52, 13.40], [0.04, 0.07])
-                for k in range(count)}
-
-    drivers, riders = somewhere("driver", 0, 60), somewhere("rider", 0, 40)
-    phones: dict[str, str] = {}
-    offers = send_offers(phones)
-    event = next(offers)
-    report(drivers, riders, {})
-    # This driver never pings again.
-    silent = {"driver-0": drivers.pop("driver-0")}
-    for tick in range(ticks):
-        pickups = {driver: rider for driver, rider in phones.items()
-                   if driver in drivers and kilometres(drivers[driver], riders[rider]) < 0.2}
-        for driver, rider in pickups.items():
-            del drivers[driver], riders[rider]
-        for driver in drivers.keys() & phones.keys():
-            drivers[driver] += 0.15 * (riders[phones[driver]] - drivers[driver])
-        calls = somewhere("rider", 40 + 100 * tick, len(pickups))
-        drivers |= somewhere("driver", 60 + 100 * tick, len(pickups))
-        riders |= calls
-        report(drivers, calls, pickups)
-
-        # Expiry depends on the clock, so the check asks which drivers the version holds.
-        held = client.potentials(fleet)
-        while event.version < held.version:
-            event = next(offers)
-        everyone = drivers | silent
-        check(event, phones, {id: everyone[id] for id in held.sources}, riders)
-        print(f"version {event.version}: {len(phones)} of {len(riders)} riders have a driver, "
-              f"{event.cost or 0:.1f} km in all; {len(pickups)} picked up", flush=True)
-        time.sleep(TICK_SECONDS)
-    if ticks * TICK_SECONDS > SILENCE_SECONDS and "driver-0" in client.potentials(fleet).sources:
-        sys.exit("the silent driver is still there")
+            # The feed has skipped versions, so the phones start again from the plan.
+            self.offers.clear()
+        if event.expired:
+            drivers, riders, unanswered = event.expired
+            pass_over(unanswered)
+            self.counts.update({"timed out": len(unanswered), "gave up": len(riders)})
+            self.offers = {(driver, rider): due for (driver, rider), due in self.offers.items()
+                           if (driver, rider) not in unanswered
+                           and driver not in drivers and rider not in riders}
 
 
 def main() -> None:
     open_fleet()
-    try:
-        play(int(sys.argv[1]) if sys.argv[1:] else 25)
-    finally:
-        client.delete(fleet)
-    print("ok: each tick's offers served as many riders as SciPy's, over as short a distance")
+    city = City()
+    city.look_at_phones(-1)
+    print(f"taking up {len(city.offers)} open offers", flush=True)
+    for tick in range(int(sys.argv[1]) if sys.argv[1:] else 50):
+        city.drive(tick)
+        city.answer(tick)
+        make_offers()
+        city.look_at_phones(tick)
+        print(f"version {city.version}: {len(city.offers)} offers open", flush=True)
+        time.sleep(TICK_SECONDS)
+    client.delete(FLEET)
+    counts = ", ".join(f"{count} {what}" for what, count in sorted(city.counts.items()))
+    print(f"ok: no open offer was withdrawn; {counts}")
 
 
 if __name__ == "__main__":

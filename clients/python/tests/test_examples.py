@@ -42,17 +42,26 @@ def test_the_example_of_gradient_descent(tmp_path: Path) -> None:
 def test_the_dispatch_manual(cluster: Cluster, monkeypatch: pytest.MonkeyPatch) -> None:
     monkeypatch.setenv("OTNODE_SERVER", ",".join(cluster.servers))
     program = "".join(python_blocks("dispatch.md"))
-    output = subprocess.check_output([sys.executable, "-c", program], timeout=60, text=True)
-    # A comment that is neither a sentence nor in brackets is a line of output.
-    assert output.splitlines() == re.findall(r"# ([^A-Z(].*)", program)
+    output = subprocess.check_output([sys.executable, "-c", 2 * program], timeout=60, text=True)
+    # A comment that does not end in a full stop is a line of output.
+    assert output.splitlines() == 2 * re.findall(r"# (.*[^.\n])$", program, re.M)
 
+    command = [sys.executable, str(ROOT / "examples/dispatch.py")]
+    with subprocess.Popen(command, text=True, stdout=subprocess.PIPE) as first:
+        try:
+            assert first.stdout and all(first.stdout.readline() for _ in range(10))
+        finally:
+            first.kill()
     with otnode.Client() as client:
-        client.delete("fleet")
-        with subprocess.Popen([sys.executable, ROOT / "examples/dispatch.py"], text=True,
-                              stdout=subprocess.PIPE) as example:
+        left_at = client.cost("city").version
+        with subprocess.Popen(command, text=True, stdout=subprocess.PIPE) as second:
             try:
-                assert example.stdout and all(example.stdout.readline() for _ in range(5))
-                cluster.kill(client.describe(*client.instances())["leader"])
-                assert example.communicate(timeout=90)[0].splitlines()[-1].startswith("ok: ")
+                assert second.stdout
+                lines = [second.stdout.readline() for _ in range(5)]
+                cluster.kill(client.describe("city")["leader"])
+                verdict = second.communicate(timeout=90)[0].splitlines()[-1]
             finally:
-                example.kill()
+                second.kill()
+    assert int(re.findall(r"\d+", lines[1])[0]) > left_at
+    counted = re.findall(r"[1-9]\d* ([a-z ]+)", verdict)
+    assert counted == ["accepted", "declined", "gave up", "late pings", "timed out"], verdict

@@ -8,6 +8,7 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/cli/driftreport"
 	"github.com/otnode/otnode/internal/drift"
+	"github.com/otnode/otnode/internal/format/frame"
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
@@ -66,7 +67,7 @@ func (t *table) sample(side string, numbers bulk, sampling drift.Sampling) (drif
 				row.Cells[i] = drift.Cell(columns[i][at*c.Width:][:c.Width])
 			case c.Values == nil:
 				row.Cells[i] = drift.Cell(columns[i][at])
-			case within(columns[i][at], len(c.Values)):
+			case frame.IsPlace(columns[i][at], len(c.Values)):
 				row.Cells[i] = drift.Cell(c.Values[int(columns[i][at])])
 			}
 		}
