@@ -341,3 +341,36 @@ def test_the_drift_report(console: Console, tmp_path: Path) -> None:
     assert console.find("svg rect").rect["x"] < console.find("svg .cost line").rect["x"]
     assert console.browser.execute_script("return performance.getEntriesByType('resource')") == []
     console.photograph("report")
+
+
+def test_holds_the_unmatched_and_finding(
+        console: Console, client: otnode.Client, server: str) -> None:
+    random = np.random.default_rng(1)
+    client.create("x", random.random((60, 2)), random.random((40, 2)), mass="maximal",
+                  max_cost=0.02, source_ids=[MARKUP, *(f"d{k}" for k in range(59))],
+                  holds=[(MARKUP, 0), ("d1", 1)])
+    plan = client.plan("x")
+    idle = next(f"d{k}" for k in range(59) if f"d{k}" not in plan.sources)
+    console.open(server, "#/default/x")
+    console.shows("#held", "2 held pairs")
+    wait_for("the held pairs", lambda: console.pixels("#plot", "held") > 0)
+    console.find(f"#unmatched-list button[value={idle}]").click()
+    console.shows("#marker", f"source {idle} · unmatched")
+    console.find("#find").send_keys(MARKUP, Keys.ENTER)
+    console.shows("#marker", "held")
+    console.photograph("holds")
+    console.find("#find").send_keys("?", Keys.ENTER)
+    console.shows("#found", "No point has this ID")
+
+
+def test_an_instance_with_no_positions_gets_a_table(
+        console: Console, client: otnode.Client, server: str) -> None:
+    client.create("x", pairs=[(MARKUP, "kim", 4), ("bo", "lee", 9), ("cy", "lee", 12)],
+                  mass="maximal", holds=[(MARKUP, "kim")])
+    console.open(server, "#/default/x")
+    console.shows("#flows", f"{MARKUP}kim14heldbolee19")
+    console.shows("#unmatched-list", "cy")
+    console.photograph("table")
+    console.find("#find").send_keys("lee", Keys.ENTER)
+    wait_for("one row", lambda: console.text("#flows") == "bolee19")
+    assert console.browser.find_elements("css selector", "main img, main b") == []

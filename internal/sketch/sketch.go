@@ -29,12 +29,23 @@ type Sketch struct {
 	Top        []int   `json:"top" jsonschema:"Indices in points of those that cost the most, dearest first"`
 	Paid       float64 `json:"paid" jsonschema:"The sum of the absolute costs of all flows"`
 	// UnmatchedSources and UnmatchedTargets count the points of the whole instance that have no flow.
-	UnmatchedSources int      `json:"unmatched_sources"`
-	UnmatchedTargets int      `json:"unmatched_targets"`
-	MaxCost          *float64 `json:"max_cost,omitempty"`
-	Threshold        *float64 `json:"threshold,omitempty"`
-	Columns          []string `json:"columns,omitempty"`
+	UnmatchedSources int       `json:"unmatched_sources"`
+	UnmatchedTargets int       `json:"unmatched_targets"`
+	Unmatched        Unmatched `json:"unmatched"`
+	// HeldFlows counts the held flows of the whole plan.
+	HeldFlows int      `json:"held_flows"`
+	MaxCost   *float64 `json:"max_cost,omitempty"`
+	Threshold *float64 `json:"threshold,omitempty"`
+	Columns   []string `json:"columns,omitempty"`
 }
+
+// Unmatched names up to maxUnmatched points of each side that have no flow.
+type Unmatched struct {
+	Sources []string `json:"sources"`
+	Targets []string `json:"targets"`
+}
+
+const maxUnmatched = 100
 
 // Dot is a point in a sketch. Shipped and Cost cover all its flows, drawn or not.
 type Dot struct {
@@ -51,6 +62,9 @@ type Line struct {
 	Source int     `json:"source"`
 	Target int     `json:"target"`
 	Mass   float64 `json:"mass"`
+	// Cost is that of one unit.
+	Cost float64 `json:"cost"`
+	Held bool    `json:"held,omitzero"`
 }
 
 // Pin names a point that a sample must hold, with its flows. An empty Side
@@ -80,7 +94,8 @@ func Take(in *engine.Instance, pin Pin) (Subject, error) {
 		}
 	}
 	s := Subject{result: in.Result(), shape: in.Shape(), settings: in.Settings(), plan: in.Plan(), potentials: in.Potentials(), pin: pin}
-	if s.shape.Metric != engine.Matrix {
+	// Without an optimum there are no potentials to take the IDs from.
+	if s.shape.Metric != engine.Matrix || s.shape.Sparse && s.result.Status != engine.Optimal {
 		s.problem = in.Problem()
 		return s, nil
 	}
@@ -133,7 +148,7 @@ func (s Subject) graph() *graph {
 	sources := add(engine.Source, s.problem.Sources)
 	targets := add(engine.Target, s.problem.Targets)
 	for k, f := range s.plan.Flows {
-		line := Line{Source: sources[f.Source], Target: targets[f.Target], Mass: f.Mass}
+		line := Line{Source: sources[f.Source], Target: targets[f.Target], Mass: f.Mass, Cost: f.Cost, Held: f.Held}
 		g.lines = append(g.lines, line)
 		cost := f.Mass * f.Cost
 		g.paid += math.Abs(cost)
@@ -166,7 +181,7 @@ func (s Subject) Draw() Sketch {
 	vertices, lines := g.sample(top)
 	out := Sketch{
 		Result: s.result, Shape: s.shape, Layout: g.place(s.shape, vertices), TotalFlows: len(g.lines), Paid: g.paid,
-		Points: []Dot{}, Flows: []Line{}, Top: []int{},
+		Points: []Dot{}, Flows: []Line{}, Top: []int{}, Unmatched: Unmatched{[]string{}, []string{}},
 		MaxCost: s.settings.MaxCost, Threshold: s.settings.Threshold, Columns: s.settings.Columns,
 	}
 	for _, v := range g.vertices {
@@ -174,8 +189,15 @@ func (s Subject) Draw() Sketch {
 		case len(v.lines) > 0:
 		case v.Side == engine.Source:
 			out.UnmatchedSources++
+			out.Unmatched.Sources = withID(out.Unmatched.Sources, v.ID)
 		default:
 			out.UnmatchedTargets++
+			out.Unmatched.Targets = withID(out.Unmatched.Targets, v.ID)
+		}
+	}
+	for _, line := range g.lines {
+		if line.Held {
+			out.HeldFlows++
 		}
 	}
 	index := make(map[int]int, len(vertices))
@@ -185,12 +207,20 @@ func (s Subject) Draw() Sketch {
 	}
 	for _, k := range lines {
 		line := g.lines[k]
-		out.Flows = append(out.Flows, Line{index[line.Source], index[line.Target], line.Mass})
+		line.Source, line.Target = index[line.Source], index[line.Target]
+		out.Flows = append(out.Flows, line)
 	}
 	for _, v := range top {
 		out.Top = append(out.Top, index[v])
 	}
 	return out
+}
+
+func withID(ids []string, id string) []string {
+	if len(ids) == maxUnmatched {
+		return ids
+	}
+	return append(ids, id)
 }
 
 const (

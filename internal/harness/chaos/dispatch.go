@@ -34,6 +34,9 @@ type dispatcher struct {
 	plans   map[uint64]client.Flows
 	answers map[uint64]client.Event
 	quotes  int
+	// races counts the pairs of offers of which one was granted and the other refused.
+	offers []offer
+	races  int
 
 	// mu guards the rest, which the watcher changes too. copies holds its plan at each version
 	// that it has seen, of which last is the latest.
@@ -54,6 +57,9 @@ func (r *run) newDispatcher(ctx context.Context) (*dispatcher, error) {
 		Metric: engine.Manhattan, Mass: engine.Maximal, MaxCost: new(3.0), Sources: []engine.Point{}, Targets: []engine.Point{},
 		Retain: &engine.Retain{Sources: engine.Retention{Seconds: new(silence.Seconds())}, Targets: engine.Retention{Points: new(6)}},
 	})
+	if err == nil {
+		_, err = r.anyNode.Create(ctx, offersName, offersProblem)
+	}
 	return &dispatcher{
 		run: r, random: rand.New(rand.NewPCG(r.Seed, 0)), problems: map[string][]string{},
 		plans: map[uint64]client.Flows{}, answers: map[uint64]client.Event{}, copies: map[uint64]client.Flows{},
@@ -84,6 +90,7 @@ func (d *dispatcher) round(outer context.Context, steps int) {
 	read := d.readPlan(ctx)
 	for range steps {
 		d.step(ctx)
+		d.race(ctx)
 		read = max(read, d.readPlan(ctx))
 		sleep(ctx, between(d.random, 0, 250))
 	}
@@ -197,6 +204,7 @@ func (d *dispatcher) finish(outer context.Context) {
 	if err != nil {
 		d.fail(quotesCheck, "%s: %v", fleetName, err)
 	}
+	d.answered(ctx, holdsCheck, d.anyNode.Delete(ctx, offersName))
 }
 
 // checks compares the watcher's copies with the plans that were read and the answers to updates.
@@ -220,9 +228,13 @@ func (d *dispatcher) checks() []Check {
 	if d.quotes == 0 {
 		d.fail(quotesCheck, "no quote was compared with its update")
 	}
+	if d.races == 0 {
+		d.fail(holdsCheck, "no race for a driver was decided")
+	}
 	d.seen.PlansCompared, d.seen.Quotes = compared, d.quotes
 	return []Check{
 		newCheck(changesCheck, "a client that only applies changes holds the server's plan", d.problems[changesCheck]),
 		newCheck(quotesCheck, "quotes are right, and leave no trace", d.problems[quotesCheck]),
+		newCheck(holdsCheck, "no driver is held twice, and no granted hold is lost", d.problems[holdsCheck]),
 	}
 }

@@ -5,9 +5,10 @@
  *   above?: boolean, time?: string, blocked?: {side: string, ids: string[]}}} Result
  * @typedef {{metric: string, mass: string, sources: number, targets: number, dimensions: number}} Shape
  * @typedef {{side: string, id: string, x: number, y: number, shipped: number, cost: number}} Dot
- * @typedef {{source: number, target: number, mass: number}} Line
+ * @typedef {{source: number, target: number, mass: number, cost?: number, held?: boolean}} Line
  * @typedef {Result & Shape & {layout: string, total_flows: number, paid: number,
  *   max_cost?: number, threshold?: number, unmatched_sources: number, unmatched_targets: number,
+ *   held_flows?: number, unmatched?: {sources: string[], targets: string[]},
  *   points: Dot[], flows: Line[], top: number[]}} Sketch
  * @typedef {{name: string, cost: number, shift: number}} Coordinate
  * @typedef {{version: number, cost: number | null, coordinates: Coordinate[]}} Explanation

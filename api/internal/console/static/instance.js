@@ -7,6 +7,7 @@ import {enableDragging} from "./drag.js";
 import {explainer} from "./explanation.js";
 import {bar, count, element, fill, make, number, showAlert, write, writePill} from "./page.js";
 import {Plot, same} from "./plot.js";
+import {enableFinding, showFlows, showUnmatched} from "./points.js";
 import {followVerdict} from "./verdict.js";
 
 /** @typedef {import("./api.js").Sketch} Sketch */
@@ -16,10 +17,11 @@ export function showInstance(tenant, name, signal) {
   const path = `${instancesPath(tenant)}/${encodeURIComponent(name)}`;
   for (const id of [
     "status", "above", "shape", "blocked", "cost", "shipped", "version", "pivots", "changes", "caption", "hint", "reading", "top", "replicas",
+    "flows",
   ]) {
     element(id).replaceChildren();
   }
-  for (const id of ["unmatched", "radius", "explanation"]) element(id).hidden = true;
+  for (const id of ["unmatched", "radius", "held", "explanation", "unmatched-card"]) element(id).hidden = true;
   write("name", name);
   const chart = new Chart(signal);
   const plot = new Plot(signal);
@@ -30,6 +32,7 @@ export function showInstance(tenant, name, signal) {
     chart.setThreshold(sketch.threshold);
     explain(sketch);
   });
+  enableFinding(path, plot, signal, refreshPlan);
 
   const refreshVerdict = followVerdict(path, signal);
   // A monitor shows its verdict in place of its plan.
@@ -45,6 +48,7 @@ export function showInstance(tenant, name, signal) {
       if (!button || !plot.sketch || (type === "click" && /** @type {MouseEvent} */ (event).detail > 0)) return;
       plot.select(plot.sketch.points[plot.sketch.top[Number(button.value)]]);
       showTop(plot.sketch, plot);
+      showFlows(plot.sketch, plot);
     }, {signal});
   }
 
@@ -111,6 +115,8 @@ function sketcher(path, plot, signal, shown) {
         plot.show(sketch);
         showShape(sketch);
         showTop(sketch, plot);
+        showUnmatched(sketch);
+        showFlows(sketch, plot);
         showMarks(plot);
         shown(sketch);
         await pause(plot.held ? 0 : Math.min(1000, Math.max(40, 2 * (performance.now() - start))));
@@ -139,6 +145,8 @@ function showShape(sketch) {
   const {unmatched_sources: sources, unmatched_targets: targets} = sketch;
   element("unmatched").hidden = sources + targets === 0;
   write("unmatched", `unmatched: ${count(sources, "source")}, ${count(targets, "target")}`);
+  element("held").hidden = !sketch.held_flows;
+  write("held", count(sketch.held_flows || 0, "held pair"));
   element("radius").hidden = sketch.max_cost === undefined;
   const limit = number(sketch.max_cost || 0, 6);
   write("radius", sketch.metric === "haversine" ? `radius ${limit} km` : `max cost ${limit}`);

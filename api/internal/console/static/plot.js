@@ -53,6 +53,8 @@ export class Plot {
       this.marks = this.sketch.version < sketch.version ? compare(this.sketch, sketch) : null;
     }
     this.sketch = sketch;
+    // A point that was chosen by its ID has no place until a sketch holds it.
+    this.selected = sketch.points.find(dot => same(dot, this.selected)) || this.selected;
     this.paint();
   }
 
@@ -137,8 +139,17 @@ export class Plot {
 
     if (this.marks) drawMarks(canvas, this.sketch, this.marks, places, radius, toScreen);
 
-    // The sides differ in shape too, for those who cannot tell the colours apart.
     pen.globalAlpha = 1;
+    pen.strokeStyle = colour("held");
+    pen.lineWidth = 1.5 + 0.4 * radius;
+    pen.beginPath();
+    for (const {source, target} of flows.filter(flow => flow.held)) {
+      pen.moveTo(places[source].x, places[source].y);
+      pen.lineTo(places[target].x, places[target].y);
+    }
+    pen.stroke();
+
+    // The sides differ in shape too, for those who cannot tell the colours apart.
     pen.lineWidth = 1.2;
     points.forEach((dot, i) => {
       const {x, y} = places[i];
@@ -156,7 +167,9 @@ export class Plot {
     marker.style.left = `${places[focus].x}px`;
     marker.style.top = `${places[focus].y}px`;
     marker.classList.toggle("flipped", places[focus].x > width / 2);
-    element("marker-label").textContent = `${points[focus].side} ${points[focus].id} · ${
-    points[focus].shipped > 0 ? `cost ${number(points[focus].cost, 3)}` : "unmatched"}`;
+    const {side, id, shipped, cost} = points[focus];
+    const label = [`${side} ${id}`, shipped > 0 ? `cost ${number(cost, 3)}` : "unmatched"];
+    if (flows.some(flow => flow.held && [flow.source, flow.target].includes(focus))) label.push("held");
+    element("marker-label").textContent = label.join(" · ");
   }
 }
