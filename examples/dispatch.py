@@ -170,9 +170,9 @@ def main() -> None:
     print(f"taking up {len(city.offers)} open offers", flush=True)
     for tick in range(int(sys.argv[1]) if sys.argv[1:] else 50):
         city.drive(tick)
+        city.look_at_phones(tick)
         city.answer(tick)
         make_offers()
-        city.look_at_phones(tick)
         print(f"version {city.version}: {len(city.offers)} offers open", flush=True)
         time.sleep(TICK_SECONDS)
     client.delete(FLEET)
