@@ -145,3 +145,23 @@ func TestANodeThatIsBehindIsNotAdmitted(t *testing.T) {
 	}
 	old.restartAt(release.Latest, a)
 }
+
+func TestHoldsAndTagsWaitForTheUpgrade(t *testing.T) {
+	t.Parallel()
+	a, b, c := threeAt(t, release.Format2)
+	const hold = `{"updates": [{"op": "hold", "source": "a", "target": "y"}]}`
+	want(t, a.create("rides", parsed[engine.Problem](rides)), "")
+	_, errHold := a.updateWith("rides", hold, "", wire.UpdateOptions{Changes: true})
+	errTags := a.create("vans", parsed[engine.Problem](`{"sources": [{"position": [0], "tags": ["van"]}]}`))
+	for feature, err := range map[string]error{"hold": errHold, "tags": errTags} {
+		if want(t, err, wire.Refused); !strings.Contains(err.Error(), feature+" needs format 3") {
+			t.Errorf("the refusal does not name %s: %v", feature, err)
+		}
+	}
+	c.restartAt(release.Latest, a, b)
+	eventually.True(t, "the format rises", func() bool { return a.catalog.Format() == release.Latest })
+	event, err := a.updateWith("rides", hold, "", wire.UpdateOptions{})
+	if want(t, err, ""); *event.Cost != 81 {
+		t.Errorf("the held pair costs %v, want 81", *event.Cost)
+	}
+}

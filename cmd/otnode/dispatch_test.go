@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"strings"
 	"testing"
 )
@@ -47,5 +48,35 @@ func dispatchCommands(s *shell) {
 	watch.awaitLine("  c  q  1")
 	watch.interrupt()
 	s.prints("instance verify rides", "proved optimal")
+	gatheredLines(s)
 	s.prints("instance delete rides")
+}
+
+func gatheredLines(s *shell) {
+	const ping = `{"op": "move", "side": "source", "id": "a", "position": [1]}` + "\n"
+	const late = `{"op": "move", "side": "source", "id": "gone", "position": [1]}` + "\n"
+	s.write("late.jsonl", ping+ping+late+ping)
+	s.write("mixed.jsonl", ping+"nonsense\n"+late+ping+ping+ping)
+	// The lines before a refused one are applied, as if each had been sent alone.
+	stdout, stderr := s.start("instance update rides late.jsonl --batch 10").wait(1)
+	if !strings.HasPrefix(stdout, "version 3 ") || !strings.Contains(stderr, "line 3: updates[0]: there is no source") {
+		s.t.Errorf("got %s%s", stdout, stderr)
+	}
+	stdout, stderr = s.start("instance update rides mixed.jsonl --batch 3 --skip-bad").wait(0)
+	if strings.Count(stdout, "version") != 2 || !strings.Contains(stderr, "line 2: ") || !strings.Contains(stderr, "line 3: ") {
+		s.t.Errorf("got %s%s", stdout, stderr)
+	}
+	// A batch that is not full goes once it has lingered.
+	live := s.start("instance update rides - --batch 1000 --linger 1ms")
+	if _, err := io.WriteString(live.stdin, ping); err != nil {
+		s.t.Fatal(err)
+	}
+	live.awaitLine("version 6 ")
+	_ = live.stdin.Close()
+	live.wait(0)
+
+	s.prints("instance create kept drivers.csv riders.csv --coordinates x --switch-cost 2 --retain-sources 1h --retain-targets 5,30m")
+	s.prints("instance export kept --json", `"retain":{"sources":{"seconds":3600},"targets":{"points":5,"seconds":1800}}`, `"switch_cost":2`)
+	s.prints("instance delete kept")
+	s.fails("instance create kept drivers.csv riders.csv --retain-sources soon", 2, "give a count")
 }

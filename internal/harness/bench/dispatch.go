@@ -23,6 +23,7 @@ func (s Suite) runDispatch(ctx context.Context, r *runner, size int, emit func(R
 	}{
 		{[]string{"fleet/churn", "large-fleet/churn"}, r.churnRows},
 		{[]string{"ping/quote", "ping/changes", "rider/quote", "rider/changes"}, r.optionRows},
+		{[]string{"traffic/tags", "traffic/hold"}, r.offerRows},
 		{[]string{"pairs/first", "pairs/any-cost", "pairs/paid-cost"}, r.pairsRows},
 	}
 	var names []string

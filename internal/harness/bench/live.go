@@ -125,19 +125,13 @@ func (r *runner) liveRows(ctx context.Context, in liveInput, size int) (rows []R
 // timeStream applies so many updates of a kind. The first of them also pays for whatever
 // the instance builds for small updates.
 func timeStream(ctx context.Context, instance *engine.Instance, stream *workload.Stream, kind workload.Kind, updates int) (Row, error) {
-	driverOf := func(rider string) string {
-		if plan, _ := instance.PlanOf(engine.Target, rider); len(plan.Flows) > 0 {
-			return plan.Flows[0].Source
-		}
-		return ""
-	}
 	shape := instance.Shape()
 	row := Row{Sources: shape.Sources, Targets: shape.Targets}
 	times, methods := make([]time.Duration, updates), map[string]int{}
 	for i := range times {
 		var batch engine.Batch
 		if kind == workload.Traffic {
-			batch = stream.NextTraffic(driverOf)
+			batch = stream.NextTraffic(driverIn(instance))
 		} else {
 			batch = stream.Next(kind)
 		}
