@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,7 +73,7 @@ def tick(client: otnode.Client, drivers: int, rounds: int) -> None:
         seconds, result = timed(lambda: client.update("tick", otnode.Batch().move(
             "target", rider_ids, costs=minutes, partners=driver_ids, replace_costs=True)))
         ours.append(seconds)
-        seconds, matched = timed(lambda: min_weight_full_bipartite_matching(minutes))
+        seconds, matched = timed(partial(min_weight_full_bipartite_matching, minutes))
         theirs.append(seconds)
         if not np.isclose(result.cost or 0, minutes[matched].sum(), rtol=1e-9):
             raise SystemExit(f"the tick costs {result.cost}, and SciPy's {minutes[matched].sum()}")

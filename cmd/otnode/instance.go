@@ -186,7 +186,11 @@ func printPlan(c *cli.Context, remote *client.Client) error {
 	}
 	rows := [][]any{{"SOURCE", "TARGET", "MASS"}}
 	for _, f := range plan.Flows {
-		rows = append(rows, []any{f.Source, f.Target, display.Number(f.Mass)})
+		mass := display.Number(f.Mass)
+		if f.Held {
+			mass += " (held)"
+		}
+		rows = append(rows, []any{f.Source, f.Target, mass})
 	}
 	return reportTable(c, plan, rows)
 }

@@ -1,6 +1,8 @@
 package codec
 
 import (
+	"slices"
+
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/release"
 )
@@ -106,6 +108,15 @@ func (r *Reader) problemDispatch(p *engine.Problem) {
 
 func (w *Writer) batchDispatch(b engine.Batch) {
 	WriteList(w, b.Partners, w.Text)
+	// Growing bit by bit would copy a batch of many costs several times.
+	const bytesPerRow, bytesPerCost = 16, 11
+	size := 0
+	for i := range b.Updates {
+		if row := b.Updates[i].Row; row != nil {
+			size += bytesPerRow + bytesPerCost*len(row.Costs)
+		}
+	}
+	w.Data = slices.Grow(w.Data, size)
 	for i := range b.Updates {
 		u := &b.Updates[i]
 		if !w.Bool(updateDispatch(u) != "") {

@@ -121,6 +121,7 @@ class Batch:
     def transfer(self, side: Side, from_id: str | int, to_id: str | int, amount: float, *,
                  if_exists: bool = False) -> "Batch":
         """Move weight from one point to another on the same side."""
+        ends: dict[str, Any]
         ends = {"from": one_id("from_id", from_id), "to": one_id("to_id", to_id)}
         self._updates.append(_update("transfer", side=side, **ends,
                                      amount=number("amount", amount), if_exists=if_exists))
