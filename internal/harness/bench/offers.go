@@ -88,6 +88,10 @@ func (r *runner) offerRows(ctx context.Context, size int) ([]Row, error) {
 		err = cmp.Or(err, refusal, ctx.Err())
 		return total.Seconds()
 	}
+	// The first update is not counted. It builds what small updates need, and under a cost for
+	// switching it gives the whole plan its discount.
+	timed(classed, classed.next())
+	timed(plain, plain.next())
 	count := r.Updates * liveCounts[workload.Traffic]
 	startPhase(ctx, workload.FleetName, size, string(workload.Traffic))
 	for i := 0; i < count && err == nil; i++ {
