@@ -72,7 +72,7 @@ func TestASmallInstanceIsDrawnWhole(t *testing.T) {
 		{engine.Target, "0", 0, 1, 1, 1}, {engine.Target, "1", 10, 3, 1, 9},
 	}
 	if s.Layout != plane || s.Paid != 10 || !slices.Equal(s.Points, want) ||
-		!slices.Equal(s.Flows, []Line{{0, 3, 1}, {1, 4, 1}}) || !slices.Equal(s.Top, []int{1, 4, 0, 3}) {
+		!slices.Equal(s.Flows, []Line{{0, 3, 1, 1, false}, {1, 4, 1, 9, false}}) || !slices.Equal(s.Top, []int{1, 4, 0, 3}) {
 		t.Errorf("got %+v", s)
 	}
 }

@@ -18,7 +18,7 @@ const (
 	stringBytes = 16
 	listBytes   = 24
 	entryBytes  = 48
-	objectBytes = 160
+	objectBytes = 128
 	updateBytes = 400
 )
 
