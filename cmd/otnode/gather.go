@@ -96,8 +96,8 @@ func (g *gatherer) run(lines <-chan *input.Line) error {
 	for {
 		var line *input.Line
 		select {
-		case <-g.c.Context.Done():
-			return g.c.Context.Err()
+		case <-g.c.Done():
+			return g.c.Err()
 		case <-due:
 			if err := flush(); err != nil {
 				return err
