@@ -13,7 +13,7 @@ import (
 // flavours, so any processor that rounds one cost differently fails. A change
 // to the pivot rules changes it too; then take the new value from the failure.
 func TestEveryProcessorTakesTheSamePivots(t *testing.T) {
-	const want = "2c72f591991f9d524461b6e9"
+	const want = "bf7146421d75b2879ed2d6ac"
 	hash := sha256.New()
 	for _, metric := range metrics {
 		for i, f := range []flavour{smooth, tied, wild} {

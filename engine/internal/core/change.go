@@ -102,9 +102,14 @@ func (c *Core) makeVersion(change *Change) (Outcome, []FlowChange) {
 	}
 	c.conclude()
 	changes := c.flowChanges()
+	// A matching must itself hold the plan, since the next repair starts from its mates.
+	_, isMatched := c.solution.(*matched)
+	if isMatched && c.reduceChanges(changes, c.edit.basis) {
+		changes = c.flowChanges()
+	}
 	if c.keepStandingPlan(changes) {
 		changes = nil
-	} else if c.reduceChanges(changes, c.edit.basis) {
+	} else if !isMatched && c.reduceChanges(changes, c.edit.basis) {
 		changes = c.flowChanges()
 	}
 	c.noteLagging(change, changes)

@@ -89,7 +89,7 @@ func aboveMiddle(s solution, v graph.Vertex) float64 {
 // admits reports whether the potential of v is far enough from the middle.
 func (g gap) admits(s solution, v graph.Vertex, exponent int) bool {
 	const rounding = 2
-	return math.Abs(aboveMiddle(s, v)) > scaled(g.cost+g.adjustment, exponent)*(1+tolerance)+rounding
+	return math.Abs(aboveMiddle(s, v)) > float64(scaled(g.cost+g.adjustment, exponent)*(1+tolerance))+rounding
 }
 
 // findGap reads all potentials, and all costs that were given.

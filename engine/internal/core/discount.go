@@ -37,9 +37,13 @@ func (c *Core) withDiscounts(change *Change) *Change {
 		i, named := placeOf[v]
 		return named && (next.Updates[i].Inserted || !next.Updates[i].Point.Present)
 	}
+	alsoStanding := make(map[graph.Pair]bool, len(change.AlsoStanding))
+	for _, pair := range change.AlsoStanding {
+		alsoStanding[pair] = true
+	}
 	for _, pair := range c.laggingPairs(change) {
 		standing := c.outcome.Status == Optimal && c.massOn(pair, c.arcs.at) > 0
-		wanted := discount > 0 && (standing || slices.Contains(change.AlsoStanding, pair))
+		wanted := discount > 0 && (standing || alsoStanding[pair])
 		if wanted == c.costs.IsDiscounted(pair) || wiped(pair.Source) || wiped(pair.Target) {
 			continue
 		}

@@ -118,7 +118,7 @@ func (l *line) placeOf(v graph.Vertex, at float64) int {
 // step, or passing more points than there are, is left to a new sort.
 func (l *line) update(c *Core, s *steps) bool {
 	const stepsPerMove = 16
-	changesCosts := len(s.Costs) > 0 || s.needsTags() || len(s.reweighted) > 0 || len(s.removed) > 0
+	changesCosts := s.rescaled || len(s.Costs) > 0 || s.needsTags() || len(s.reweighted) > 0 || len(s.removed) > 0
 	if changesCosts || len(l.at) != graph.Span(c.costs) || stepsPerMove*len(s.placed) > fewPoints+c.size() {
 		return false
 	}

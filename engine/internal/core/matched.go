@@ -74,6 +74,7 @@ func (c *Core) tryMatching() {
 	}
 	if m := c.asMatched(b); m != nil {
 		c.solution = m
+		c.gap = gap{} // the matching does not know which potentials the pivots shifted
 	}
 }
 

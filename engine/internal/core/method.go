@@ -81,7 +81,9 @@ func (c *Core) solveNext(s *steps) bool {
 		return true
 	}
 	c.placeRest(s)
-	if afresh || wasSorted {
+	// A discount that is switched on takes room from the negative costs that stand.
+	crowded := ruled && c.costs.Discount > 0 && c.belowScale(c.lowestCost())
+	if afresh || wasSorted || crowded {
 		c.solveAfresh()
 	} else {
 		c.solveAt(c.exponent, s.placed)
@@ -240,10 +242,17 @@ func (c *Core) nearAllowance(s *steps) int {
 	// crosses the plan takes about √points pivots, on arcs that cut off a tenth of all.
 	root := math.Sqrt(points)
 	typicalCut, far := root*math.Sqrt(math.Sqrt(root)), root*points/10
-	if s.expected(int(typicalCut), min(int(far), solve)) > solve {
+	if c.manyChange(s) || s.expected(int(typicalCut), min(int(far), solve)) > solve {
 		return 0
 	}
 	return solve
+}
+
+// manyChange reports whether so many points change that a shortlist is the safer choice.
+// The work of near pivots varies far more with the data than its work does.
+func (c *Core) manyChange(s *steps) bool {
+	const few, share = 16, 128
+	return s.named-s.discounted > few+(c.size()+c.screenOverhead())/share
 }
 
 // pathAllowance is listAllowance for augmenting paths, in vertices settled.

@@ -29,14 +29,14 @@ func (c *Core) reduceChanges(changes []FlowChange, b *basis) bool {
 			dropped = append(dropped, change.Pair)
 		}
 	}
-	if len(made) == 0 || len(dropped) == 0 || c.commonMass() == nil {
+	if len(made) == 0 || len(dropped) == 0 {
 		return false
 	}
 	scale := math.Ldexp(1, c.exponent)
 	tight := slices.DeleteFunc(slices.Clone(dropped), func(pair graph.Pair) bool {
 		return kernel.Quantize(c.costs.Cost(pair), scale) != b.potential(pair.Source)+b.potential(pair.Target)
 	})
-	if len(tight) == 0 || !c.showsTies(b, made) && !c.showsTies(b, tight) {
+	if len(tight) == 0 || c.commonMass() == nil || !c.showsTies(b, made) && !c.showsTies(b, tight) {
 		return false
 	}
 	m := c.asMatched(b)

@@ -257,6 +257,7 @@ func (m *Matching) scan(s *search, v graph.Vertex) {
 	}
 	pairs, bound := m.near.Pairs(v), m.near.Cover(v)
 	if bound == potential {
+		m.nodes[v].labels[s.side].state = raised // no cover may rise after Beyond
 		pairs, bound = m.near.Beyond(v, bound)
 	}
 	const tiesPerStep = 8

@@ -82,7 +82,7 @@ func (g *Graph) find(v graph.Vertex, level int64, more int, skipHidden bool) (pa
 		if int(w) >= len(g.points) || !g.points[w].present || cost == kernel.Ceiling {
 			continue
 		}
-		if value := cost - g.points[w].cover; value < s.Bound {
+		if value := cost - g.points[w].cover - g.points[w].stretch; value < s.Bound {
 			s.offer(w, cost, value)
 		}
 	}

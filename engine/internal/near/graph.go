@@ -52,6 +52,8 @@ type Graph struct {
 	finders [2]finder
 	// touched lists the points that CatchUp must look at, and hidden those that Hide hid.
 	touched, hidden []graph.Vertex
+	// stretched lists the points that have a stretch.
+	stretched []graph.Vertex
 	// listed counts the entries of all lists.
 	listed int
 	search search
@@ -62,6 +64,8 @@ type point struct {
 	cover int64
 	// width is the margin that the point got when its cover was last raised.
 	width int64
+	// stretch is how far Beyond has looked past the cover, until ShowAll.
+	stretch int64
 	// A point that is entering becomes present at the next CatchUp.
 	present, entering bool
 	touched, hidden   bool
@@ -269,7 +273,17 @@ func (g *Graph) setCover(v graph.Vertex, cover int64) {
 // It returns a bound above level, and all pairs that cost less than that bound plus the
 // potential of their other end, with maybe others. They hold until the next call.
 func (g *Graph) Beyond(v graph.Vertex, level int64) (pairs []Pair, bound int64) {
-	return g.find(v, level, lookedAt, true)
+	pairs, bound = g.find(v, level, lookedAt, true)
+	// Until ShowAll, searches from the other side take the bound for the cover of v. So a
+	// pair that neither end has seen costs at least the bounds of both.
+	if p := &g.points[v]; bound != Unbounded && bound > p.cover+p.stretch {
+		if p.stretch == 0 {
+			g.stretched = append(g.stretched, v)
+		}
+		p.stretch = bound - p.cover
+		g.finders[v.Side()].Set(v, bound)
+	}
+	return pairs, bound
 }
 
 // Hide makes Beyond pass over v. A method hides the points that it has reached, since
@@ -287,4 +301,9 @@ func (g *Graph) ShowAll() {
 		g.finders[v.Side()].Hide(v, false)
 	}
 	g.hidden = g.hidden[:0]
+	for _, v := range g.stretched {
+		g.points[v].stretch = 0
+		g.finders[v.Side()].Set(v, g.points[v].cover)
+	}
+	g.stretched = g.stretched[:0]
 }

@@ -150,6 +150,7 @@ func (r *Ring) Link(first, before graph.Vertex) {
 func (r *Ring) Insert(v graph.Vertex) {
 	r.join(v, v)
 	r.vertices[v].potential = aside
+	r.highest[v.Side()] = max(r.highest[v.Side()], aside)
 	r.smaller = append(r.smaller[:0], v)
 	r.inSmaller[v] = true
 	r.detached = true
