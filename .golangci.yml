@@ -144,6 +144,7 @@ linters:
             - github.com/otnode/otnode/internal/format
             - github.com/otnode/otnode/internal/ident
             - github.com/otnode/otnode/internal/net/guard
+            - github.com/otnode/otnode/internal/sched/claim
             - github.com/otnode/otnode/internal/sketch
         client:
           list-mode: lax

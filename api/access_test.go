@@ -191,7 +191,9 @@ func TestEveryRouteWithEveryCaller(t *testing.T) {
 		if got.status != want.status {
 			t.Errorf("%s %s as %s on %s: got %d %.200s, want %d", r.method, r.pattern, name, m.node.ID(), got.status, got.body, want.status)
 		}
-		if name != "admin" && strings.Contains(fmt.Sprint(got), "rival") {
+		// The node's metrics, which only operators may read, have series for each tenant.
+		isOperator := name == "admin" || name == "scraper" && r.pattern == "/metrics"
+		if !isOperator && strings.Contains(fmt.Sprint(got), "rival") {
 			t.Errorf("%s %s tells %s of another tenant: %v", r.method, r.pattern, name, got)
 		}
 	})

@@ -81,8 +81,8 @@ func TestTenantsShareNoKeysOrNames(t *testing.T) {
 		m.with(secret, "DELETE "+path+"x", "", key("d")...).is(t, 204, "")
 		m.with(secret, "GET "+path+"x", "").refuses(t, 404, wire.NotFound, "")
 	}
-	if metrics := m.with(adminToken, "GET /metrics", "").body; strings.Contains(metrics, "acme") {
-		t.Error("the metrics name a tenant")
+	if metrics := m.with(adminToken, "GET /metrics", "").body; strings.Contains(metrics, `"y"`) {
+		t.Error("the metrics name a tenant's instance")
 	}
 }
 

@@ -93,12 +93,21 @@ func (w *heapWatcher) Write(p []byte) (int, error) {
 func TestABackupHoldsNoImageInMemory(t *testing.T) {
 	n := one(t)
 	want(t, n.create("x", rows(1500)), "")
-	liveHeap() // pools keep their buffers through one collection
-	before := liveHeap()
-	var out heapWatcher
-	want(t, n.Backup(t.Context(), &out, "", false), "")
-	if held := out.heap - before; out.heap == 0 || held > out.taken/2 {
-		t.Errorf("a backup of %d bytes held %d", out.taken, held)
+	// The new instance's first snapshot is stored in the background, and takes memory for a
+	// while. An image that the backup held would show in every attempt.
+	const attempts = 10
+	for attempt := 1; ; attempt++ {
+		liveHeap() // pools keep their buffers through one collection
+		before := liveHeap()
+		var out heapWatcher
+		want(t, n.Backup(t.Context(), &out, "", false), "")
+		held := out.heap - before
+		if out.heap > 0 && max(held, -held) <= out.taken/2 {
+			return
+		}
+		if attempt == attempts {
+			t.Fatalf("a backup of %d bytes held %d", out.taken, held)
+		}
 	}
 }
 

@@ -20,7 +20,7 @@ func TestChaosPassesAndLeavesOnlyItsTimeline(t *testing.T) {
 	s.env = append(s.env, "TMPDIR="+s.dir, "OTNODE_ZONE=not a zone", "OTNODE_SERVER=ftp://")
 	stdout := s.prints("chaos --seed 3 --duration 12s --faults kill,partition --report run.html --json")
 	got := parse[chaos.Report](t, stdout)
-	if !got.Passed || got.Seed != 3 || len(got.Checks) != 9 || got.Counts.Updates == 0 || len(got.Events) < len(got.Schedule) {
+	if !got.Passed || got.Seed != 3 || len(got.Checks) != 10 || got.Counts.Updates == 0 || len(got.Events) < len(got.Schedule) {
 		t.Errorf("got %s", stdout)
 	}
 	if page := s.read("run.html"); !strings.Contains(page, "PASS: seed 3") || !strings.Contains(page, "<title>kill leader") {

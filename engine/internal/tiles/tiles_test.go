@@ -15,7 +15,7 @@ import (
 )
 
 // A side has so many points, and then enough unused slots for the table to be screened.
-const points, slots = 200, 2100
+const points, slots = 200, 2600
 
 type sample struct {
 	*metric.Table

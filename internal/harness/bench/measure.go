@@ -61,7 +61,6 @@ func (r *runner) measure(ctx context.Context, j job) (Report, error) {
 	}
 	for i, kind := range j.kinds {
 		if i > 0 {
-			instance = nil // its memory is needed
 			label("restore")
 			if instance, err = engine.Restore(bytes.NewReader(snapshot.Bytes())); err != nil {
 				return Report{}, fmt.Errorf("restore: %w", err)

@@ -24,25 +24,27 @@ type defect struct {
 var defects = map[string]defect{
 	"lose an acknowledged write": {
 		"fsm/update.go",
-		"if !seen {",
-		`if !seen && u.ticket.Key[0]%8 == 0 {
+		"if first, seen := m.find(u.ticket); seen {",
+		`if _, seen := m.find(u.ticket); !seen && u.ticket.Key[0]%8 == 0 {
 			lost := m.latest()
 			lost.Version++
 			return Outcome{Result: lost}, nil
 		}
-		if !seen {`,
+		if first, seen := m.find(u.ticket); seen {`,
 		"exactly_once", "an acknowledged write is lost",
 	},
 	"apply a retry twice": {
 		"fsm/update.go",
-		"if !seen {",
-		"if !seen || true {",
+		"m.find(u.ticket); seen {",
+		"m.find(u.ticket); seen && false {",
 		"exactly_once", "a retry",
 	},
 	"drop a change": {
 		"fsm/changes.go",
-		"events = append(events, wire.Event{Result: result, Changes: changes})",
-		"events = append(events, wire.Event{Result: result, Changes: changes[min(1, len(changes)):]})",
+		"events = append(events, readEvent(r, results[len(events)]))",
+		`event := readEvent(r, results[len(events)])
+		event.Changes = event.Changes[min(1, len(event.Changes)):]
+		events = append(events, event)`,
 		"changes", "the changes give",
 	},
 	"serve a stale read as linearizable": {
