@@ -26,14 +26,14 @@ Place = NDArray[np.float64]
 Offer = tuple[str, str]
 
 FLEET = "city"
-TICK_SECONDS, OFFER_SECONDS, PATIENCE_SECONDS = 0.1, 1.5, 3
+TICK_SECONDS, OFFER_SECONDS, PATIENCE_SECONDS, SILENCE_SECONDS = 0.1, 1.5, 3, 30
 client = otnode.Client()
 
 
 def open_fleet() -> None:
     try:
         client.create(FLEET, [], [], metric="haversine", mass="maximal", max_cost=3,
-                      switch_cost=0.3, retain={"sources": {"seconds": 30}})
+                      switch_cost=0.3)
     except otnode.Error as error:
         if error.code != "already_exists":
             raise
@@ -51,13 +51,16 @@ def attempt(batch: Batch) -> bool:
 
 
 def sign_on(driver: str, place: Place, vehicle: str) -> None:
-    client.update(FLEET, Batch().upsert("source", [driver], [place], tags=[vehicle]))
+    client.update(FLEET, Batch().upsert("source", [driver], [place], tags=[vehicle],
+                                        lifetimes=SILENCE_SECONDS))
 
 
 def ping(places: Mapping[str, Place]) -> list[str]:
     """Pass on positions. Return the drivers who are not in the fleet, as after a pickup."""
     drivers = list(places)
-    batch = Batch().move("source", drivers, list(places.values()), if_exists=True)
+    # Only a ping renews the lifetime, so a silent driver goes even while offers keep coming.
+    batch = Batch().upsert("source", drivers, list(places.values()), lifetimes=SILENCE_SECONDS,
+                           if_exists=True)
     return [drivers[k] for k in client.update(FLEET, batch).skipped]
 
 
