@@ -123,6 +123,9 @@ func (c *change) hold(u *Update) *Error {
 		if c.holds.Left(d.side, d.id, d.Weight).Sign() == 0 {
 			return refuse(HoldConflict, "%s %.60q has no weight left beside its holds; release one, or hold another pair", sideNames[d.side], d.id)
 		}
+		if len(c.holds.Of(d.side, d.id)) >= hold.MostPerPoint {
+			return refuse(LimitExceeded, "%s %.60q has %d holds, the most for one point; release one", sideNames[d.side], d.id, hold.MostPerPoint)
+		}
 	}
 	if c.holds.Len() >= c.counts[graph.Sources]+c.counts[graph.Targets] {
 		return refuse(LimitExceeded, "the instance has as many holds as points; release those that ship nothing")

@@ -3,6 +3,7 @@ package engine_test
 import (
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -45,6 +46,42 @@ func TestAHoldShipsWhatItsEndsHaveLeft(t *testing.T) {
 		if got := in.Plan().Flows; !slices.Equal(got, step.want) {
 			t.Fatalf("after %s: got %v, want %v", step.updates, got, step.want)
 		}
+	}
+}
+
+func TestPairsThatAreReleasedTogetherAllKeepTheirDiscount(t *testing.T) {
+	p := engine.Problem{Mass: engine.Maximal, SwitchCost: new(1e6)}
+	var holds, releases []engine.Update
+	const count = 20
+	for i := range count {
+		p.Sources = append(p.Sources, engine.Point{Position: engine.Position{float64(i)}})
+		p.Targets = append(p.Targets, engine.Point{Position: engine.Position{float64(i)}})
+		source, target := strconv.Itoa(i), strconv.Itoa(count-1-i)
+		holds = append(holds, engine.Update{Op: engine.Hold, Source: source, Target: target})
+		releases = append(releases, engine.Update{Op: engine.Release, Source: source, Target: target})
+	}
+	in := solve(t, p)
+	apply(t, in, holds...)
+	apply(t, in, releases...)
+	if got := in.Potentials().Discounted; len(got) != count {
+		t.Errorf("%d pairs were released, and these have the discount: %v", count, got)
+	}
+}
+
+func TestOnePointHasAtMostAThousandHolds(t *testing.T) {
+	const most = 1000
+	depot := engine.Point{ID: "depot", Position: engine.Position{0}, Weight: new(2.0 * most)}
+	p := engine.Problem{Mass: engine.Maximal, Sources: []engine.Point{depot}}
+	var holds []engine.Update
+	for i := range most + 1 {
+		p.Targets = append(p.Targets, pointAt(strconv.Itoa(i), float64(i)))
+		holds = append(holds, engine.Update{Op: engine.Hold, Source: "depot", Target: strconv.Itoa(i)})
+	}
+	in := solve(t, p)
+	apply(t, in, holds[:most]...)
+	_, err := in.Apply(engine.Batch{Updates: holds[most:]})
+	if refusal, ok := errors.AsType[*engine.Error](err); !ok || refusal.Code != engine.LimitExceeded {
+		t.Errorf("one hold more gave %v", err)
 	}
 }
 

@@ -78,6 +78,10 @@ func (b *Book) Mass() mass.Decimal { return b.mass }
 // Cost returns what all the holds pay.
 func (b *Book) Cost() Bill { return b.cost }
 
+// MostPerPoint bounds the holds of one point. Changing a point takes a time that grows
+// with the square of their number.
+const MostPerPoint = 1000
+
 // Of returns the holds of a point, from the oldest, for reading.
 func (b *Book) Of(side graph.Side, id string) []Hold {
 	list, listed := b.at[side][id]
