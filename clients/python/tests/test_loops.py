@@ -139,5 +139,8 @@ def test_every_call_that_takes_a_problem_names_the_same_options() -> None:
                 if one.name not in ("self", "name", "key")]
 
     assert all(one.kind != one.VAR_KEYWORD for one in options(otnode.solve))
-    for call in otnode.Instance, otnode.Client.solve, otnode.Client.create:
-        assert options(call) == options(otnode.solve)
+    assert options(otnode.Client.solve) == options(otnode.solve)
+    assert options(otnode.Client.create) == options(otnode.Instance)
+    # Only an instance lives long enough for its points to expire.
+    lasting = [one for one in options(otnode.Instance) if not one.name.endswith("_lifetimes")]
+    assert lasting == options(otnode.solve)
