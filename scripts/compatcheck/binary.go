@@ -90,7 +90,10 @@ func routeFeatures(document object) (lines []string) {
 				walk(path, target, append(slices.Clone(inside), ref))
 			}
 			for key, member := range value {
-				if _, isText := member.(string); !isText || !slices.Contains([]string{"$ref", "description", "summary", "title"}, key) {
+				if key == "anyOf" && strings.Contains(path, " requestBody ") {
+					// A request may come to have more forms, of which one is the old.
+					walk(path, member, inside)
+				} else if _, isText := member.(string); !isText || !slices.Contains([]string{"$ref", "description", "summary", "title"}, key) {
 					walk(path+" "+key, member, inside)
 				}
 			}
