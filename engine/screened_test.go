@@ -81,6 +81,9 @@ func screenedBatches(r *rand.Rand, cloud graphtest.Cloud) (batches [][]engine.Up
 }
 
 func TestScreenedCostsGiveTheOptimum(t *testing.T) {
+	if testing.Short() {
+		t.Skip("solves many problems that are large enough for a screen")
+	}
 	if !metric.SqEuclidean.Screened(screenedDims, screenedSize, screenedSize) {
 		t.Fatal("the problems are too small to be screened")
 	}
