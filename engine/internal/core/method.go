@@ -8,6 +8,7 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
+	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/internal/shortlist"
 	"github.com/otnode/otnode/engine/simplex"
@@ -242,17 +243,17 @@ func (c *Core) nearAllowance(s *steps) int {
 	// crosses the plan takes about √points pivots, on arcs that cut off a tenth of all.
 	root := math.Sqrt(points)
 	typicalCut, far := root*math.Sqrt(math.Sqrt(root)), root*points/10
-	if c.manyChange(s) || s.expected(int(typicalCut), min(int(far), solve)) > solve {
+	if c.isMany(s.named-s.discounted) || s.expected(int(typicalCut), min(int(far), solve)) > solve {
 		return 0
 	}
 	return solve
 }
 
-// manyChange reports whether so many points change that a shortlist is the safer choice.
-// The work of near pivots varies far more with the data than its work does.
-func (c *Core) manyChange(s *steps) bool {
+// isMany reports whether so many points change that a shortlist is the safer choice.
+// The work of the small methods varies far more with the data than its work does.
+func (c *Core) isMany(changed int) bool {
 	const few, share = 16, 128
-	return s.named-s.discounted > few+(c.size()+c.screenOverhead())/share
+	return changed > few+(c.size()+c.screenOverhead())/share
 }
 
 // pathAllowance is listAllowance for augmenting paths, in vertices settled.
@@ -261,6 +262,10 @@ func (c *Core) pathAllowance(s *steps) int {
 	const stepsPerChange = 64
 	solve := pathStepsPerPoint * (c.size() + solveOverhead + c.screenOverhead())
 	if stepsPerChange*(s.named-s.discounted) > solve {
+		return 0
+	}
+	// Where every point must be matched, a new one's path crosses the whole plan.
+	if c.mode == mass.Normalize && c.costs.Screen() == nil && c.isMany(s.turnover) {
 		return 0
 	}
 	return solve
