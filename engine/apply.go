@@ -75,7 +75,7 @@ func (c *change) solve(ctx context.Context, o Options) (Result, []Change, error)
 	}
 	var result Result
 	var changes []Change
-	err := until(ctx, in.pacer, func(pacer pace.Pacer) error {
+	err := pace.Until(ctx, in.pacer, func(pacer pace.Pacer) error {
 		outcome, flows := in.core.DryRun(c.forCore(), pacer)
 		result, changes = c.report(c.withHolds(outcome), flows, o.Changes)
 		return nil

@@ -29,7 +29,7 @@ func ShuffledCosts(ctx context.Context, p Problem, count int, seed, memory int64
 		return nil, refusal
 	}
 	var costs []float64
-	err := until(ctx, pace.From(ctx), func(pacer pace.Pacer) error {
+	err := pace.Until(ctx, pace.From(ctx), func(pacer pace.Pacer) error {
 		costs = s.Costs(pacer, max(count, 0), cmp.Or(memory, math.MaxInt64))
 		return nil
 	})

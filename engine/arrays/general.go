@@ -30,37 +30,20 @@ var (
 )
 
 // solveGeneral solves a valid problem in the engine's core.
-func (p Problem) solveGeneral(ctx context.Context) (_ Solution, err error) {
-	defer func() {
-		if cause := recover(); cause == (contextEnded{}) {
-			err = ctx.Err()
-		} else if cause != nil {
-			panic(cause)
+func (p Problem) solveGeneral(ctx context.Context) (found Solution, err error) {
+	err = pace.Until(ctx, pace.From(ctx), func(pacer pace.Pacer) error {
+		solver := core.Load(p.bySlot(), pacer)
+		switch outcome := solver.Solve(); outcome.Status {
+		case core.Optimal:
+			found = p.optimum(solver)
+		case core.Infeasible:
+			found = infeasible(outcome.Blocked)
+		default:
+			found.Status = engine.Empty
 		}
-	}()
-	solver := core.Load(p.bySlot(), contextPacer{pace.From(ctx), ctx})
-	switch outcome := solver.Solve(); outcome.Status {
-	case core.Optimal:
-		return p.optimum(solver), nil
-	case core.Infeasible:
-		return infeasible(outcome.Blocked), nil
-	}
-	return Solution{Status: engine.Empty}, nil
-}
-
-// contextPacer ends a solve with the panic contextEnded.
-type contextPacer struct {
-	pace.Pacer
-	ctx context.Context
-}
-
-type contextEnded struct{}
-
-func (c contextPacer) Checkpoint() {
-	if c.ctx.Err() != nil {
-		panic(contextEnded{})
-	}
-	c.Pacer.Checkpoint()
+		return nil
+	})
+	return found, err
 }
 
 func (p Problem) bySlot() core.Problem {

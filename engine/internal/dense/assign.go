@@ -82,6 +82,7 @@ func (p *paths) solve(costs Matrix) (Solution, bool) {
 		return Solution{}, false
 	}
 	p.reset(costs)
+	defer p.costs.forget()
 	for row := range costs.Rows {
 		if row == costs.Rows*9/10 {
 			p.reads += (latePasses - earlyPasses) * len(costs.Values)

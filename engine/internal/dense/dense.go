@@ -31,6 +31,9 @@ func (c Matrix) row(i int) []float64 { return c.Values[i*c.Columns:][:c.Columns]
 
 func (c Matrix) at(i, j int) float64 { return c.Values[i*c.Columns+j] }
 
+// forget lets go of the values, which belong to the caller of a solve.
+func (c *Matrix) forget() { c.Values = nil }
+
 // Flow is the mass that a row ships to a column.
 type Flow struct {
 	Source, Target int

@@ -144,6 +144,7 @@ func (s *Solver) transport(costs Matrix, sources, targets side, normalize bool) 
 	_, exponent := math.Frexp(sources.total * targets.total)
 	scale := math.Ldexp(1, massBits-exponent)
 	masses := integerMasses(sources, targets, scale)
+	defer s.simplex.costs.forget()
 	if !s.simplex.solve(costs, masses) {
 		return Solution{}, false
 	}
