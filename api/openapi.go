@@ -150,7 +150,7 @@ var glossary = map[string]jsonschema.Schema{
 	"consistency":   {Description: "A stale read needs no majority, and may miss recent updates", Enum: []any{"linearizable", "stale"}},
 	"source":        {Description: "The ID of one source. Give this or target, not both"},
 	"target":        {Description: "The ID of one target. Give this or source, not both"},
-	"after":         {Description: "The next of the page before"},
+	"after":         {Description: "The field next of the page before"},
 	"replicas":      {Description: "How many copies to keep; 3 by default", Type: "integer", Enum: []any{1, 3, 5}},
 	"changes":       {Description: "List the flows whose mass differs from the version before", Type: "boolean"},
 	"dry_run":       {Description: "Report what would happen, and change nothing", Type: "boolean"},
@@ -160,7 +160,7 @@ var glossary = map[string]jsonschema.Schema{
 	"level":         {Description: "The chance of a false alarm; 0.05 by default", Type: "number", ExclusiveMinimum: new(0.0), ExclusiveMaximum: new(1.0)},
 	"seed":          {Description: "The same seed gives the same permutations; 1 by default", Type: "integer"},
 	"top":           {Description: "How many points of each side to list; 10 by default", Type: "integer", Minimum: new(0.0), Maximum: new(float64(drift.MaxTop))},
-	"limit":         {Description: "The most entries on a page", Type: "integer", Minimum: new(1.0), Maximum: new(float64(maxPage))},
+	"limit":         {Description: "The most entries on a page; 100 by default", Type: "integer", Minimum: new(1.0), Maximum: new(float64(maxPage))},
 
 	lastEventHeader:           {Description: "The version after which the watch begins"},
 	wire.IdempotencyKeyHeader: {Description: "A retry with the same key returns the first answer and applies nothing", MaxLength: new(maxKeyBytes)},

@@ -19,6 +19,8 @@ import (
 
 const aboutBench = `The yardstick is a cold solve: SciPy's linear_sum_assignment for city, POT's emd2_1d for line,
 and POT's emd2 for the rest. An update is timed from its JSON to its result.
+It needs Debian's python3-pot and dataset-fashion-mnist. Where the yardstick does not fit in
+memory, certificates are checked instead. A missed target is marked, and does not fail the command.
 
 A suite is a fixed list of cases, each printed beside its target:
   batches  windows, ticks and frames, at a --size of 5000
@@ -27,7 +29,12 @@ A suite is a fixed list of cases, each printed beside its target:
   dispatch fleets with a radius, quotes, changes and sparse pairs, at a --size of 5000
   whole    large first solves, and batches that change a whole side, at a --size of 5000
   live     single updates at 10 to 200 times a --size of 5000, with the method that carried them
-  dimensions  embeddings, images and tables of up to 20 times a --size of 5000, in the units of scale`
+  dimensions  embeddings, images and tables of up to 20 times a --size of 5000, in the units of scale
+
+cliffs runs three variants of each shape, two of them picked by the seed; --case '*' runs all.
+emd2 loses digits on such inputs, so the certificate settles a difference of under 1e-6.
+For --folder, a case.json holds arguments of solve and, optionally, the cost of each version:
+  {"solve": ["a.csv", "b.csv", "--metric", "euclidean", "--updates", "u.jsonl"], "costs": [1.5, 2]}`
 
 func benchCommand() *cli.Command {
 	return &cli.Command{

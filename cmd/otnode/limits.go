@@ -31,8 +31,8 @@ func sizeLimitFlags() []cli.Flag {
 		limit("max-dimensions", int64(defaults.Dimensions), "at most `N` coordinates a point"),
 		limit("max-updates", int64(defaults.Updates), "at most `N` updates a batch"),
 		limit("max-id-bytes", int64(defaults.IDBytes), "at most `N` bytes an ID"),
-		cmdline.SizeFlag(limit("max-create-bytes", 1<<30, "at most `N` bytes a problem")),
-		cmdline.SizeFlag(limit("max-body-bytes", 16<<20, "at most `N` bytes a batch")),
+		cmdline.SizeFlag(limit("max-create-bytes", 1<<30, "at most `N` bytes in a problem, or in a table once unpacked")),
+		cmdline.SizeFlag(limit("max-body-bytes", 16<<20, "at most `N` bytes in a batch, in any other body, or in one row of a table")),
 		cmdline.SizeFlag(memory),
 	}
 }

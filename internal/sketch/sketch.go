@@ -21,22 +21,19 @@ const topPoints = 10
 type Sketch struct {
 	engine.Result
 	engine.Shape
-	Layout string `json:"layout" jsonschema:"What x and y are: plane, map, projection or rows"`
-	// TotalFlows counts the flows of the whole plan.
-	TotalFlows int     `json:"total_flows"`
-	Points     []Dot   `json:"points"`
-	Flows      []Line  `json:"flows"`
-	Top        []int   `json:"top" jsonschema:"Indices in points of those that cost the most, dearest first"`
-	Paid       float64 `json:"paid" jsonschema:"The sum of the absolute costs of all flows"`
-	// UnmatchedSources and UnmatchedTargets count the points of the whole instance that have no flow.
-	UnmatchedSources int       `json:"unmatched_sources"`
-	UnmatchedTargets int       `json:"unmatched_targets"`
-	Unmatched        Unmatched `json:"unmatched"`
-	// HeldFlows counts the held flows of the whole plan.
-	HeldFlows int      `json:"held_flows"`
-	MaxCost   *float64 `json:"max_cost,omitempty"`
-	Threshold *float64 `json:"threshold,omitempty"`
-	Columns   []string `json:"columns,omitempty"`
+	Layout           string    `json:"layout" jsonschema:"What x and y are. plane: the two coordinates. map: longitude and latitude. projection: an estimate of the first two principal components. rows: sources at a y of 1 and targets at 0, for one dimension or a matrix"`
+	TotalFlows       int       `json:"total_flows" jsonschema:"How many flows the whole plan has"`
+	Points           []Dot     `json:"points"`
+	Flows            []Line    `json:"flows"`
+	Top              []int     `json:"top" jsonschema:"Indices in points of the ten points of the whole instance whose cost is furthest from zero, the furthest first"`
+	Paid             float64   `json:"paid" jsonschema:"The sum of the absolute costs of all flows"`
+	UnmatchedSources int       `json:"unmatched_sources" jsonschema:"How many sources of the whole instance have no flow"`
+	UnmatchedTargets int       `json:"unmatched_targets" jsonschema:"How many targets of the whole instance have no flow"`
+	Unmatched        Unmatched `json:"unmatched" jsonschema:"Up to 100 points of each side that have no flow"`
+	HeldFlows        int       `json:"held_flows" jsonschema:"How many held flows the whole plan has"`
+	MaxCost          *float64  `json:"max_cost,omitempty"`
+	Threshold        *float64  `json:"threshold,omitempty"`
+	Columns          []string  `json:"columns,omitempty"`
 }
 
 // Unmatched names up to maxUnmatched points of each side that have no flow.
@@ -53,18 +50,17 @@ type Dot struct {
 	ID      string      `json:"id"`
 	X       float64     `json:"x"`
 	Y       float64     `json:"y"`
-	Shipped float64     `json:"shipped"`
-	Cost    float64     `json:"cost"`
+	Shipped float64     `json:"shipped" jsonschema:"The mass of all the point's flows, drawn or not"`
+	Cost    float64     `json:"cost" jsonschema:"The cost of all the point's flows, drawn or not"`
 }
 
 // Line is a flow in a sketch, between two indices in Sketch.Points.
 type Line struct {
-	Source int     `json:"source"`
-	Target int     `json:"target"`
+	Source int     `json:"source" jsonschema:"An index in points"`
+	Target int     `json:"target" jsonschema:"An index in points"`
 	Mass   float64 `json:"mass"`
-	// Cost is that of one unit.
-	Cost float64 `json:"cost"`
-	Held bool    `json:"held,omitzero"`
+	Cost   float64 `json:"cost" jsonschema:"The cost of one unit"`
+	Held   bool    `json:"held,omitzero"`
 }
 
 // Pin names a point that a sample must hold, with its flows. An empty Side

@@ -1,5 +1,5 @@
 // Package settings lets a command take any of its flags from the environment or
-// from a TOML file. A flag outweighs a variable, and a variable the file.
+// from a TOML file. A flag overrides a variable, and a variable overrides the file.
 package settings
 
 import (
@@ -29,7 +29,7 @@ func Variable(flag string) string {
 // Enable gives a command --config, and returns the variables that it now reads.
 func Enable(command *cli.Command) (variables []string) {
 	command.Flags = append(slices.Clip(command.Flags), &cli.StringFlag{Name: configFlag, Usage: "read other flags from `FILE.toml`, with lines such as data-dir = \"/var/lib/otnode\""})
-	command.Description += "\nEvery flag can also be set in the environment, as " + Variable("data-dir") + " for --data-dir.\nA flag outweighs a variable, and a variable the --config file."
+	command.Description += "\nEvery flag can also be set in the environment, as " + Variable("data-dir") + " for --data-dir.\nA flag overrides a variable, and a variable overrides the --config file."
 	flags := map[string]cli.Flag{}
 	for _, flag := range command.Flags {
 		flags[flag.Names()[0]] = flag

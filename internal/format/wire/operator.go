@@ -23,53 +23,36 @@ const (
 
 // Node is one member of the cluster.
 type Node struct {
-	ID string `json:"id"`
-	// State is "alive", or "dead" when the node does not answer.
-	State string `json:"state"`
-	// Drain is "draining", "drained" or "removing" on a node that takes no replicas.
-	Drain string `json:"drain,omitempty"`
-	Zone  string `json:"zone,omitempty"`
-	// Release is the one that the node runs, and Format the highest that it can use.
-	// Both are left out for a dead node.
-	Release string `json:"release,omitempty"`
-	Format  int    `json:"format,omitempty"`
-	// Replicas counts the instances placed on the node, Leaders those that it
-	// leads or will lead on waking, and Awake those in its memory.
-	Replicas int `json:"replicas"`
-	Leaders  int `json:"leaders"`
-	Awake    int `json:"awake"`
-	// Memory is the estimated bytes of the replicas that are awake.
-	Memory       int64 `json:"memory"`
-	MemoryBudget int64 `json:"memory_budget"`
-	// Voter is set on the nodes that vote in the catalog.
-	Voter bool `json:"voter"`
-	// URL is where the node serves HTTP, and Peer its address for other nodes.
-	// Both are empty when they are not known.
-	URL  string `json:"url,omitempty"`
-	Peer string `json:"peer,omitempty"`
+	ID           string `json:"id"`
+	State        string `json:"state" jsonschema:"alive, or dead when the node does not answer"`
+	Drain        string `json:"drain,omitempty" jsonschema:"draining, drained or removing, on a node that takes no replicas"`
+	Zone         string `json:"zone,omitempty"`
+	Release      string `json:"release,omitempty" jsonschema:"The release that the node runs. Left out for a dead node"`
+	Format       int    `json:"format,omitempty" jsonschema:"The highest format that the node can use. Left out for a dead node"`
+	Replicas     int    `json:"replicas" jsonschema:"How many instances are placed on the node"`
+	Leaders      int    `json:"leaders" jsonschema:"How many of them it leads, or will lead on waking"`
+	Awake        int    `json:"awake" jsonschema:"How many of them are in its memory"`
+	Memory       int64  `json:"memory" jsonschema:"The estimated bytes of the replicas that are awake"`
+	MemoryBudget int64  `json:"memory_budget"`
+	Voter        bool   `json:"voter" jsonschema:"Whether the node votes in the catalog"`
+	URL          string `json:"url,omitempty" jsonschema:"Where the node serves HTTP, if that is known"`
+	Peer         string `json:"peer,omitempty" jsonschema:"Its address for other nodes, if that is known"`
 }
 
 // Cluster is one node's view of the cluster.
 type Cluster struct {
-	// Node is the ID of the node that answered.
-	Node string `json:"node"`
-	// Leader is the node that leads the catalog, or empty while none does.
-	Leader string `json:"leader"`
-	// Format is the one in use. It rises, for good, once every member can use a higher one.
-	Format int `json:"format,omitempty"`
-	// Nodes is in order of ID.
-	Nodes []Node `json:"nodes"`
+	Node   string `json:"node" jsonschema:"The ID of the node that answered"`
+	Leader string `json:"leader" jsonschema:"The node that leads the catalog, or empty while none does"`
+	Format int    `json:"format,omitempty" jsonschema:"The format in use. It rises, for good, once every member can use a higher one"`
+	Nodes  []Node `json:"nodes" jsonschema:"In order of ID"`
 	// Degraded counts the instances that work with a replica missing, and
 	// Unavailable those with no live majority.
-	Instances   int `json:"instances"`
-	Degraded    int `json:"degraded"`
-	Unavailable int `json:"unavailable"`
-	// Moves counts the moves of replicas that are planned or under way.
-	Moves int `json:"moves"`
-	// Rebalancing is set from when a rebalance is due until it is done.
-	Rebalancing bool `json:"rebalancing"`
-	// Solving lists the instances that have been in one solve for two seconds or more, longest first.
-	Solving []Solve `json:"solving,omitempty"`
+	Instances   int     `json:"instances"`
+	Degraded    int     `json:"degraded" jsonschema:"How many instances have a majority, but lack a healthy replica"`
+	Unavailable int     `json:"unavailable" jsonschema:"How many instances have no live majority"`
+	Moves       int     `json:"moves" jsonschema:"How many moves of replicas are planned or under way"`
+	Rebalancing bool    `json:"rebalancing" jsonschema:"True from when a rebalance is due until it is done"`
+	Solving     []Solve `json:"solving,omitempty" jsonschema:"The instances that have been in one solve for 2 s or more, longest first"`
 }
 
 // Solve is a slow solve, on the replica where it has run longest.

@@ -9,13 +9,10 @@ import (
 // Quota bounds a tenant, over all its instances. A nil field is no bound, and zero
 // allows nothing.
 type Quota struct {
-	Instances *int64 `json:"instances,omitempty"`
-	// Points counts sources and targets together.
-	Points *int64 `json:"points,omitempty"`
-	// Memory is in estimated bytes, of one replica of each instance.
-	Memory *int64 `json:"memory,omitempty"`
-	// UpdateRate is in updates a second. Each update of a batch counts.
-	UpdateRate *int64 `json:"update_rate,omitempty"`
+	Instances  *int64 `json:"instances,omitempty"`
+	Points     *int64 `json:"points,omitempty" jsonschema:"Sources and targets together, over all instances"`
+	Memory     *int64 `json:"memory,omitempty" jsonschema:"Estimated bytes, of one replica of each instance"`
+	UpdateRate *int64 `json:"update_rate,omitempty" jsonschema:"Updates a second, over all nodes. Each update of a batch counts"`
 }
 
 // CheckQuota refuses a negative bound.
@@ -31,20 +28,16 @@ func CheckQuota(q Quota) error {
 
 // Usage is what a tenant holds, in the units of a Quota.
 type Usage struct {
-	Instances int64 `json:"instances"`
-	Points    int64 `json:"points"`
-	Memory    int64 `json:"memory"`
-	// Unmeasured counts the instances that could not be read. Each is taken to
-	// fill the room that is reserved for it.
-	Unmeasured int `json:"unmeasured,omitempty"`
+	Instances  int64 `json:"instances"`
+	Points     int64 `json:"points"`
+	Memory     int64 `json:"memory"`
+	Unmeasured int   `json:"unmeasured,omitempty" jsonschema:"How many instances could not be read within 10 s. Each counts with all that is reserved for it"`
 }
 
 // TenantSettings creates a tenant, or replaces its settings.
 type TenantSettings struct {
-	Quota Quota `json:"quota,omitzero"`
-	// IfVersion, unless nil, is the version that the tenant must have. Zero means
-	// that it must not exist.
-	IfVersion *uint64 `json:"if_version,omitempty"`
+	Quota     Quota   `json:"quota,omitzero"`
+	IfVersion *uint64 `json:"if_version,omitempty" jsonschema:"The version that the tenant must have. 0 means that it must not exist"`
 }
 
 // Tenant describes a tenant.
@@ -73,22 +66,18 @@ const (
 
 // TokenRequest asks for a token.
 type TokenRequest struct {
-	Role Role `json:"role"`
-	// ExpiresIn is the token's life in seconds. Nil is for ever.
-	ExpiresIn *int64 `json:"expires_in,omitempty"`
+	Role      Role   `json:"role"`
+	ExpiresIn *int64 `json:"expires_in,omitempty" jsonschema:"The token's life in seconds. Without it, the token never expires"`
 }
 
 // Token describes a token.
 type Token struct {
-	// ID names the token in lists and in the audit log. It is no secret.
-	ID string `json:"id"`
-	// Secret is the bearer token. Only the call that makes it returns it.
-	Secret  string    `json:"token,omitempty"`
+	ID      string    `json:"id" jsonschema:"Names the token in lists and in the audit log. It is no secret"`
+	Secret  string    `json:"token,omitempty" jsonschema:"The bearer token. Only the call that makes it returns it"`
 	Tenant  string    `json:"tenant"`
 	Role    Role      `json:"role"`
 	Created time.Time `json:"created"`
-	// Expires is zero for a token that never does.
-	Expires time.Time `json:"expires,omitzero"`
+	Expires time.Time `json:"expires,omitzero" jsonschema:"Left out if the token never expires"`
 }
 
 // TokenList is a tenant's tokens, oldest first.

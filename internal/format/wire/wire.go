@@ -23,15 +23,12 @@ const (
 type Instance struct {
 	Tenant string `json:"tenant"`
 	Name   string `json:"name"`
-	// ID changes when the name is deleted and created again.
-	ID string `json:"id"`
+	ID     string `json:"id" jsonschema:"Changes when the name is deleted and created again"`
 	engine.Shape
 	engine.Result
-	// Leader is the ID of the node that orders this instance's updates.
-	Leader   string    `json:"leader"`
-	Replicas []Replica `json:"replicas"`
-	// ReplicasWanted is the count given at the create. A smaller cluster holds fewer.
-	ReplicasWanted int `json:"replicas_wanted"`
+	Leader         string    `json:"leader" jsonschema:"The node that orders this instance's updates"`
+	Replicas       []Replica `json:"replicas"`
+	ReplicasWanted int       `json:"replicas_wanted" jsonschema:"The count given at the create. A smaller cluster holds fewer"`
 	// Monitor is nil unless the instance is one.
 	Monitor *MonitorSettings `json:"monitor,omitempty"`
 }
@@ -57,21 +54,13 @@ const (
 // Replica is one node's copy of an instance. The version and digests are set
 // only when State is "ready".
 type Replica struct {
-	Node string `json:"node"`
-	// State is "ready", "starting", "solving", "unreachable", "stalled", "unsupported",
-	// "quarantined", "damaged" or "divergent".
-	State string `json:"state"`
-	// Fault says what is wrong, if anything is known to be.
-	Fault   string `json:"fault,omitempty"`
-	Version uint64 `json:"version"`
-	// Digest covers the problem. Replicas at one version have the same one.
-	Digest string `json:"digest"`
-	// BasisDigest covers the solver's state. Replicas at one version have the
-	// same one, except during an upgrade.
-	BasisDigest string `json:"basis_digest"`
-	// SnapshotsInstalled counts the snapshots that this replica has taken from
-	// a leader, to catch up, since it was last loaded from disk.
-	SnapshotsInstalled int `json:"snapshots_installed"`
+	Node               string `json:"node"`
+	State              string `json:"state" jsonschema:"ready, starting (loading or catching up), solving, unreachable, or a fault: stalled, unsupported, quarantined, damaged or divergent"`
+	Fault              string `json:"fault,omitempty" jsonschema:"What is wrong, if anything is known to be"`
+	Version            uint64 `json:"version" jsonschema:"Set when the replica is ready"`
+	Digest             string `json:"digest" jsonschema:"A hash of the problem. Ready replicas at one version have the same one"`
+	BasisDigest        string `json:"basis_digest" jsonschema:"A hash of the solver's state. Replicas at one version have the same one, except during an upgrade"`
+	SnapshotsInstalled int    `json:"snapshots_installed" jsonschema:"How often the replica has caught up from a leader's snapshot since it was last loaded from disk"`
 }
 
 // Summary is an instance as it appears in a list.
@@ -85,8 +74,7 @@ type Summary struct {
 // Page is one part of a tenant's instances, in order of name.
 type Page struct {
 	Instances []Summary `json:"instances"`
-	// Next, unless empty, is the "after" parameter that gives the next page.
-	Next string `json:"next,omitempty"`
+	Next      string    `json:"next,omitempty" jsonschema:"Give this as the parameter after, to get the next page. The last page has none"`
 }
 
 // Certificate is all that engine.Verify needs, of one version.

@@ -235,7 +235,7 @@ class Contribution(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Explanation(Brief):
-    """What the cost is made of. Each list has the dearest first, and is empty without a plan."""
+    """What the cost is made of. Each list has the costliest first. With no plan, it is empty."""
 
     version: int
     cost: float | None

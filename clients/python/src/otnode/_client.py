@@ -206,7 +206,7 @@ class Client:
                                   permutations=permutations, level=level, seed=seed))
 
     def explain(self, name: str, *, top: int = 10, stale: bool = False) -> Explanation:
-        """Return each coordinate's part of the cost, and each side's `top` dearest points."""
+        """Return each coordinate's part of the cost, and each side's `top` costliest points."""
         return as_explanation(self._read(self._path(name) + "/explain", stale, top=top))
 
     def describe(self, name: str, *, stale: bool = False) -> dict[str, Any]:

@@ -214,7 +214,7 @@ class Instance:
         return as_test(self._read("test", test=test_options(permutations, level, seed)))
 
     def explain(self, *, top: int = 10) -> Explanation:
-        """Return each coordinate's part of the cost, and each side's `top` dearest points."""
+        """Return each coordinate's part of the cost, and each side's `top` costliest points."""
         return as_explanation(self._read("explain", top=index(top)))
 
     def _read(self, op: str, **request: Any) -> Any:
