@@ -14,10 +14,10 @@ func TestTheManualListsEveryFlagOfServe(t *testing.T) {
 		for _, match := range regexp.MustCompile(pattern).FindAllSubmatch(text, -1) {
 			names = append(names, string(match[1]))
 		}
-		return slices.Sorted(slices.Values(names))
+		return slices.Compact(slices.Sorted(slices.Values(names)))
 	}
 	offered := flagsIn(`(?m)^   (--[a-z-]+)`, must(exec.Command(binary, "serve", "--help").Output()))
-	listed := flagsIn("(?m)^\\| `(--[a-z-]+)", must(os.ReadFile("../../docs/serve.md")))
+	listed := flagsIn("`(--[a-z-]+)`", must(os.ReadFile("../../docs/serve.md")))
 	if len(offered) == 0 || !slices.Equal(offered, listed) {
 		t.Errorf("serve --help has\n%v\nand docs/serve.md has\n%v", offered, listed)
 	}
