@@ -15,11 +15,16 @@ import (
 // everyRuledKind is everyKind with rules, sparse costs and all the mass modes.
 func everyRuledKind(t *testing.T, size int, test func(*testing.T, *model)) {
 	t.Helper()
+	everyRuledKindOf(t, []flavour{smooth, tied, wild}, size, test)
+}
+
+func everyRuledKindOf(t *testing.T, flavours []flavour, size int, test func(*testing.T, *model)) {
+	t.Helper()
 	seed := uint64(size) << 32
 	for range *seeds {
 		for k, metric := range append(slices.Clone(metrics), engine.Matrix) {
 			for _, mode := range allModes {
-				for _, f := range []flavour{smooth, tied, wild} {
+				for _, f := range flavours {
 					if seed++; testing.Short() && seed%4 != 0 {
 						continue
 					}

@@ -29,6 +29,9 @@ const (
 	tied flavour = "tied"
 	// wild spreads costs and weights over dozens of orders of magnitude.
 	wild flavour = "wild"
+	// clustered puts points in tight clusters that lie far apart, and many on the very
+	// centres. Nearly all weights are 1.
+	clustered flavour = "clustered"
 )
 
 // model is a plain copy of a problem, which invents updates and follows them.
@@ -42,6 +45,8 @@ type model struct {
 	points  [2][]*modelPoint
 	costs   map[[2]*modelPoint]float64
 	named   int
+	// sweeping is set if batches often change a whole side.
+	sweeping bool
 	// method is the last that anyMethod returned.
 	method core.Method
 	rules
@@ -78,6 +83,9 @@ func (m *model) number() float64 {
 	switch {
 	case m.flavour == tied:
 		return float64(m.IntN(3))
+	case m.flavour == clustered:
+		centre := []float64{-1, 0.5, 3}[m.IntN(3)]
+		return centre + float64(float64(m.IntN(2))*m.Float64()/128)
 	case m.flavour == wild && m.IntN(6) == 0:
 		return float64((m.Float64() - 0.2) * math.Pow10(m.IntN(40)-20))
 	}
@@ -105,6 +113,8 @@ func (m *model) position() engine.Position {
 func (m *model) weight() float64 {
 	text := fmt.Sprintf("%de-2", m.IntN(300))
 	switch {
+	case m.flavour == clustered && m.IntN(40) > 0:
+		return 1
 	case m.IntN(12) == 0:
 		return 0
 	case m.flavour == tied && m.IntN(4) > 0:
@@ -230,6 +240,9 @@ func (m *model) batch() engine.Batch {
 		next := m.pointUpdates
 		if m.ruled && m.IntN(2) == 0 {
 			next = []func() []engine.Update{m.ruleUpdates, m.offerUpdates}[m.IntN(2)]
+		}
+		if m.sweeping && m.IntN(2+count) == 0 {
+			next = m.sweepingUpdates
 		}
 		for _, u := range next() {
 			m.hear(u)

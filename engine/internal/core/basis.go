@@ -116,6 +116,10 @@ func (p *pivoting) takeSteps(c *Core, s *steps) bool {
 	c.placeRest(s)
 	if s.rescaled {
 		solver.SetMasses(c.fillMasses)
+		// Each negative flow takes a pivot, and many of those cut off a large part.
+		if p.near != nil && c.forced.Pivots == nil && c.isMany(len(solver.Basis().Negative())) {
+			return false
+		}
 	} else {
 		for _, v := range slices.Concat(s.reweighted, []graph.Vertex{graph.At(graph.Sources, 0), graph.At(graph.Targets, 0)}) {
 			solver.SetMass(v, c.massOf(v))

@@ -204,6 +204,9 @@ const (
 	// For each point, a solve on a shortlist takes as long as near pivots take to read
 	// cutStepsPerPoint vertices, or augmenting paths to settle pathStepsPerPoint.
 	cutStepsPerPoint, pathStepsPerPoint = 160, 8
+	// Near pivots may take as long as a solve only from this many points. Below that, a solve
+	// takes less for each point, and there is less to gain by waiting for them.
+	patientPoints = 65_536
 	// Each solve also takes as long as this many points do.
 	solveOverhead = 256
 )
@@ -238,7 +241,10 @@ func (c *Core) listAllowance(s *steps) int {
 // nearAllowance is listAllowance for near pivots, in vertices read.
 func (c *Core) nearAllowance(s *steps) int {
 	points := float64(c.size())
-	solve := cutStepsPerPoint * (c.size() + solveOverhead + c.screenOverhead())
+	// A solve is also quick if one side has few points, or few have weight.
+	hard := min(2*c.counts[graph.Sources], 2*c.counts[graph.Targets], c.weighted)
+	patience := min(1, math.Sqrt(float64(hard)/patientPoints))
+	solve := cutStepsPerPoint * (int(patience*points) + solveOverhead + c.screenOverhead())
 	// In the plane, an arc cuts off about points^(5/8) vertices on average. Mass that
 	// crosses the plan takes about √points pivots, on arcs that cut off a tenth of all.
 	root := math.Sqrt(points)

@@ -19,6 +19,9 @@ const (
 	// slackAllowance multiplies it if some mass stays behind. A shortfall is then often
 	// made up nearby.
 	slackAllowance = 2
+	// Crowding raises it too, up to mostCrowding. Beyond that, a coarser level is so good a
+	// guide that a fresh solve takes hardly a pivot.
+	mostCrowding = 6
 	// An old arc keeps its flow if its reduced cost is within this share of its point's gap.
 	fitShare = 4
 	// Shifts are measured between blocks of near points, from mostBlocks down to
@@ -41,7 +44,7 @@ func (l *level) farOff(side graph.Side, cheapest pricing.Arcs, forest []pricing.
 	// those of the plan.
 	crowding := max(1, float64(l.slots[other])/float64(l.slots[side]))
 	excess := l.excess(side, cheapest, l.fitting(side, cheapest, forest, crowding))
-	return l.meanShift(other, excess) > limit*math.Sqrt(crowding)
+	return l.meanShift(other, excess) > limit*math.Sqrt(min(crowding, mostCrowding))
 }
 
 // fitting returns the arcs of a forest that are nearly the cheapest of their ends on a side.
