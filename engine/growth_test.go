@@ -182,6 +182,29 @@ func TestASmallUpdateReadsFewPoints(t *testing.T) {
 	})
 }
 
+func TestWhatWouldTakeManyLongPivotsGoesStraightToTheShortlist(t *testing.T) {
+	if testing.Short() {
+		t.Skip("it needs a large instance")
+	}
+	s := newScene(t, 2, 18_000, 15_000, func(p *engine.Problem) {
+		for i := range p.Sources {
+			p.Sources[i].Weight = new(float64(50 + i*i%97))
+		}
+	})
+	for name, update := range map[string]engine.Update{
+		"a jump":        moveTo(engine.Source, "0", 1-s.points[0][0].Position[0], 1-s.points[0][0].Position[1]),
+		"a heavy point": {Op: engine.Reweight, Side: engine.Source, ID: "1", Weight: new(1e4)},
+	} {
+		apply(t, s.Instance, update)
+		if s.Method() != "shortlist" || s.Steps() > 4*s.size() {
+			t.Errorf("%s took %s, and read %d of %d points", name, s.Method(), s.Steps(), s.size())
+		}
+	}
+	if err := engine.Verify(s.Problem(), s.Plan(), s.Potentials()); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestStoredCostsTakeTheSkipList(t *testing.T) {
 	for _, metric := range []engine.Metric{engine.SqEuclidean, engine.Matrix} {
 		m := lopsided(metric, 60, 60)

@@ -2,6 +2,7 @@
 # Runs the soaks and sweeps that are too long for .ci/run: the stages named, or else all of them.
 # It goes on after a stage that fails, and then exits with 1.
 #
+#   models  the engine's property tests, with 25 seeds each
 #   arrays  300,000 small problems, from arrays and as instances
 #   chaos   30 seeds of "otnode chaos" on three nodes, and 30 on five
 #   fuzz    every fuzzer, for a minute each
@@ -9,10 +10,14 @@
 #   watch   a watcher through 100 failovers
 #   stalls  a rolling restart under heavy batches, and a saturated link; needs root and iproute2
 #
-# SEEDS and FUZZ_TIME, as in SEEDS=2 FUZZ_TIME=5s, shorten chaos and fuzz.
+# SEEDS and FUZZ_TIME, as in SEEDS=2 FUZZ_TIME=5s, shorten models, chaos and fuzz.
 set -euo pipefail
 cd "$(dirname "$0")/.."
-readonly stages=(arrays chaos fuzz memory watch stalls)
+readonly stages=(models arrays chaos fuzz memory watch stalls)
+
+stage_models() {
+	go test ./engine -timeout 2h -seeds "${SEEDS:-25}"
+}
 
 stage_arrays() {
 	go test ./engine/arrays -run AgreesWithTheEngine -trials 300000

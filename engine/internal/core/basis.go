@@ -73,7 +73,7 @@ func (b *basis) update(c *Core, s *steps) bool {
 	if b.near != nil {
 		*b.near = near.Tally{Limit: work, Shifted: b.near.Shifted[:0]}
 	}
-	p := pivoting{basis: b, left: pivots}
+	p := pivoting{basis: b, left: pivots, wary: b.near != nil && c.forced.Pivots == nil}
 	done := p.takeSteps(c, s)
 	p.charge()
 	c.outcome.Method = method
@@ -91,6 +91,8 @@ type pivoting struct {
 	*basis
 	// taken and left count pivots.
 	taken, left int
+	// wary is set if the pivots stop at an early sign that a shortlist will be faster.
+	wary bool
 }
 
 // takeSteps gives the points their new costs, one at a time, and then their new masses.
@@ -101,9 +103,12 @@ func (p *pivoting) takeSteps(c *Core, s *steps) bool {
 			return false
 		}
 		c.placeNext(s)
-		if solver.Basis().Size(u.Vertex) == 0 {
+		switch {
+		case solver.Basis().Size(u.Vertex) == 0:
 			solver.Insert(u.Vertex)
-		} else {
+		case p.wary && c.crossesLargePlan(u.Vertex, solver.Basis()):
+			return false
+		default:
 			solver.Move(u.Vertex)
 		}
 	}
@@ -117,7 +122,7 @@ func (p *pivoting) takeSteps(c *Core, s *steps) bool {
 	if s.rescaled {
 		solver.SetMasses(c.fillMasses)
 		// Each negative flow takes a pivot, and many of those cut off a large part.
-		if p.near != nil && c.forced.Pivots == nil && c.isMany(len(solver.Basis().Negative())) {
+		if p.wary && c.isMany(len(solver.Basis().Negative())) {
 			return false
 		}
 	} else {

@@ -6,6 +6,7 @@ import (
 	"math/big"
 	"slices"
 
+	"github.com/otnode/otnode/engine/dyntree"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/mass"
@@ -253,6 +254,37 @@ func (c *Core) nearAllowance(s *steps) int {
 		return 0
 	}
 	return solve
+}
+
+// crossesLargePlan reports whether a point that has just got new costs must send its mass across
+// a plan so large that a shortlist is faster than near pivots. Its partners are those it had.
+func (c *Core) crossesLargePlan(v graph.Vertex, partners *dyntree.Tree) bool {
+	const (
+		largePlan = 32_768
+		// A point has gone far if its arcs cost this many times what they did, and the plan's do.
+		farFactor = 64
+		// A point with less than this share of the mean mass takes few pivots wherever it goes.
+		lightShare = 16
+	)
+	// Where mass may stay behind, a nearby point makes up for the one that moved.
+	shipsAll := c.scale.Slack[graph.Sources].Sign() == 0 && c.scale.Slack[graph.Targets].Sign() == 0
+	if c.weighted < largePlan || !shipsAll || c.costs.Geometry() == nil || c.outcome.Status != Optimal {
+		return false
+	}
+	if lightShare*c.scale.Reported(c.massOf(v))*float64(c.counts[v.Side()]) < c.outcome.Shipped {
+		return false
+	}
+	meanCost := math.Abs(c.outcome.Cost) / c.outcome.Shipped
+	for partner := range partners.Neighbours(v) {
+		child := partner
+		if partners.Parent(v) == partner {
+			child = v
+		}
+		if c.costs.Cost(graph.Join(v, partner)) <= farFactor*(meanCost+math.Abs(partners.Arc(child).Cost)) {
+			return false
+		}
+	}
+	return true
 }
 
 // isMany reports whether so many points change that a shortlist is the safer choice.

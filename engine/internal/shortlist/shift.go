@@ -42,9 +42,9 @@ func (l *level) farOff(side graph.Side, cheapest pricing.Arcs, forest []pricing.
 	}
 	// Where the other side has more points, its spacing and the gaps are finer than
 	// those of the plan.
-	crowding := max(1, float64(l.slots[other])/float64(l.slots[side]))
+	crowding := min(max(1, float64(l.slots[other])/float64(l.slots[side])), mostCrowding)
 	excess := l.excess(side, cheapest, l.fitting(side, cheapest, forest, crowding))
-	return l.meanShift(other, excess) > limit*math.Sqrt(min(crowding, mostCrowding))
+	return l.meanShift(other, excess) > limit*math.Sqrt(crowding)
 }
 
 // fitting returns the arcs of a forest that are nearly the cheapest of their ends on a side.
