@@ -6,12 +6,15 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"strconv"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/engine/internal/graphtest"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/metric"
+	"github.com/otnode/otnode/internal/sched/pace"
 	"github.com/otnode/otnode/internal/textbook"
 )
 
@@ -131,6 +134,35 @@ func TestScreenedInstancesAgreeOnAnyProcessorAndAfterARestore(t *testing.T) {
 			apply(t, lasting, batch...)
 			kernel.Use(old)
 			checkSame(t, lasting, other)
+		}
+	}
+}
+
+// screenWatch is a pacer that counts the pairs that are screened.
+type screenWatch struct {
+	pace.Free
+	pairs atomic.Int64
+}
+
+func (w *screenWatch) Screened(pairs int, _ time.Duration) { w.pairs.Add(int64(pairs)) }
+
+// Coarse levels that were random samples would be no guide to these.
+func TestHardInputsTakeFewPasses(t *testing.T) {
+	const size, dims, most = 2000, 16, 12
+	clouds := graphtest.Clouds()
+	for _, cloud := range []graphtest.Cloud{clouds[3], clouds[6]} {
+		r := rand.New(rand.NewPCG(1, 2))
+		var p engine.Problem
+		for range size {
+			p.Sources = append(p.Sources, engine.Point{Position: cloud.Draw(r, dims)})
+			p.Targets = append(p.Targets, engine.Point{Position: cloud.Draw(r, dims)})
+		}
+		watch := new(screenWatch)
+		if _, err := engine.NewContext(pace.With(t.Context(), watch), p); err != nil {
+			t.Fatal(err)
+		}
+		if passes := watch.pairs.Load() / (size * size); passes > most {
+			t.Errorf("%s took %d passes over all pairs, want at most %d", cloud.Name, passes, most)
 		}
 	}
 }

@@ -35,7 +35,7 @@ var screenedClouds = []func(r *rand.Rand, side, axis, shared float64) float64{
 // tightCertificate returns a random problem with potentials that no pair exceeds,
 // and that nearly every point meets in some pair.
 func tightCertificate(r *rand.Rand, metric string) *certificate {
-	cloud, dimensions := screenedClouds[r.IntN(len(screenedClouds))], 1+r.IntN(4)
+	cloud, dimensions := screenedClouds[r.IntN(len(screenedClouds))], []int{1, 2, 3, 4, 5, 12}[r.IntN(6)]
 	scale := []float64{1, 1, 1, 1e-160, 1e-145, 1e-310, 1e90}[r.IntN(7)]
 	if metric == haversine {
 		dimensions, scale = 2, 1

@@ -47,6 +47,20 @@ type set struct {
 
 // New returns the space of some points, given by side, without the slacks.
 func New(costs graph.Costs, scale float64, points [2][]graph.Vertex) *Space {
+	s := newSpace(costs, scale, points)
+	if s.screen != nil {
+		// Coarse spaces need near points in near slots.
+		const stepsPerPoint = 1024
+		parallel.Ranges(s.Pacer(), 2, stepsPerPoint*min(len(points[0]), len(points[1])), func(lo, hi int) {
+			for _, one := range s.sets[lo:hi] {
+				s.screen.Arrange(one.vertices[1:], Merged)
+			}
+		})
+	}
+	return s
+}
+
+func newSpace(costs graph.Costs, scale float64, points [2][]graph.Vertex) *Space {
 	s := &Space{costs: costs, scale: scale, screen: tiles.Of(costs)}
 	// At more extreme scales, the bounds of a k-d tree could underflow.
 	if _, exponent := math.Frexp(scale); exponent > -400 && exponent < 400 {
@@ -185,7 +199,7 @@ func spaceOf(costs graph.Costs, scale float64, vertices []graph.Vertex) *Space {
 			points[v.Side()] = append(points[v.Side()], v)
 		}
 	}
-	return New(costs, scale, points)
+	return newSpace(costs, scale, points)
 }
 
 // BySlot returns potentials that are indexed by vertex as a search takes them.

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/pricing"
 )
 
@@ -228,6 +229,10 @@ func (m *matching) widen(side graph.Side) {
 		m.turn = side
 		if m.price(trial) || rise > maxReach/growth {
 			return
+		}
+		if m.space.Screened() {
+			// Each try takes a pass, whatever it finds. So the next one is to find something.
+			rise = max(rise, kernel.Ceiling/growth)
 		}
 	}
 }

@@ -147,3 +147,29 @@ func (s sample) checkRow(t *testing.T, q tiles.Query, row int, pairs []tiles.Pai
 		t.Fatalf("row %d has the values %v, want %v", row, got, want)
 	}
 }
+
+func TestArrangingPutsNearPointsTogetherOnAnyProcessor(t *testing.T) {
+	const dims, run = 9, 4
+	r, table := rand.New(rand.NewPCG(1, 3)), metric.New(metric.SqEuclidean, dims, slots, slots)
+	var vertices []graph.Vertex
+	for slot := 1; slot <= points; slot++ {
+		// Each run of slots is one cluster, along a line.
+		x := graphtest.Clouds()[0].Draw(r, dims)
+		x[3] += 100 * float64((slot-1)/run)
+		vertices = append(vertices, graph.At(graph.Sources, slot))
+		table.Place(vertices[slot-1], x)
+	}
+	r.Shuffle(points, func(i, j int) { vertices[i], vertices[j] = vertices[j], vertices[i] })
+	portable := slices.Clone(vertices)
+	table.Screen().Arrange(vertices, run)
+	defer kernel.Use(kernel.Use(kernel.Portable))
+	table.Screen().Arrange(portable, run)
+	if !slices.Equal(vertices, portable) {
+		t.Error("portable code gives another order")
+	}
+	for some := range slices.Chunk(vertices, run) {
+		if first := slices.Min(some).Slot(); first%run != 1 || slices.Max(some).Slot() != first+run-1 {
+			t.Fatalf("the run %v is not one cluster", some)
+		}
+	}
+}
