@@ -63,6 +63,7 @@ func benchCommand() *cli.Command {
 }
 
 func runBench(c *cli.Context) (err error) {
+	collectSooner()
 	cfg, err := benchConfig(c)
 	if err != nil {
 		return err

@@ -52,14 +52,19 @@ var ballast []byte
 func collectNear(total int64) error {
 	ballast = make([]byte, min(total/256, 24<<20))
 	runtime.KeepAlive(ballast)
-	if os.Getenv("GOGC") == "" {
-		tuning.Do(tuneCollector)
-	}
+	collectSooner()
 	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(collectable(uint64(total), dataLimit()))), memlimit.WithRatio(0.85))
 	return err
 }
 
 var tuning sync.Once
+
+// collectSooner keeps garbage from doubling a large heap, unless GOGC says otherwise.
+func collectSooner() {
+	if os.Getenv("GOGC") == "" {
+		tuning.Do(tuneCollector)
+	}
+}
 
 // tuneCollector sets GOGC after each collection, from now on.
 func tuneCollector() {

@@ -45,6 +45,7 @@ func runSolve(c *cli.Context) error {
 		return err
 	}
 	limits := localLimits(c)
+	collectSooner()
 	// Opened first, so that a wrong path does not cost a solve.
 	var updates *input.Updates
 	if c.IsSet("updates") {
