@@ -103,6 +103,11 @@ func (in *Instance) Shape() Shape {
 	}
 }
 
+// IDs returns those of each side's points, in the order of Problem.
+func (in *Instance) IDs() (sources, targets []string) {
+	return in.points[graph.Sources].idsByAge(), in.points[graph.Targets].idsByAge()
+}
+
 // Problem returns a copy of the problem as it now stands, which New accepts.
 // Each side lists its points from the oldest; a move does not renew a point.
 func (in *Instance) Problem() Problem {

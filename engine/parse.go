@@ -8,6 +8,7 @@ import (
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/hold"
+	"github.com/otnode/otnode/engine/internal/lookup"
 	"github.com/otnode/otnode/engine/internal/mass"
 	"github.com/otnode/otnode/engine/internal/metric"
 	"github.com/otnode/otnode/engine/internal/tags"
@@ -100,19 +101,16 @@ func parseRows(field string, n int, pair func(int) Pair, sets [2]pointSet, check
 	if n == 0 {
 		return nil, nil
 	}
-	sources, counts := make([]int32, n), make([]int, len(sets[graph.Sources].slots))
-	for i := range sources {
-		if i > 0 && pair(i).Source == pair(i-1).Source {
-			sources[i] = sources[i-1]
-		} else {
-			sources[i] = int32(sets[graph.Sources].slotOf[pair(i).Source])
-		}
-		counts[sources[i]]++
+	sources := lookup.Places(sets[graph.Sources].idsBySlot(), n, func(i int) string { return pair(i).Source })
+	targets := lookup.Places(sets[graph.Targets].idsBySlot(), n, func(i int) string { return pair(i).Target })
+	counts := make([]int, len(sets[graph.Sources].slots))
+	for _, source := range sources {
+		counts[source]++
 	}
 	rows := make(metric.Rows, len(counts))
 	for i, source := range sources {
 		p := pair(i)
-		target, err := sets[graph.Targets].slotOf[p.Target], check(p.Cost)
+		target, err := int(targets[i]), check(p.Cost)
 		if p.Source == "" || p.Target == "" {
 			err = refuse(InvalidRequest, `"source" or "target" is missing; give the IDs of both`)
 		} else if source == 0 {

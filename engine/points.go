@@ -79,6 +79,22 @@ func (s *pointSet) byAge() []int {
 	return slots
 }
 
+func (s *pointSet) idsBySlot() []string {
+	ids := make([]string, len(s.slots))
+	for slot := range ids {
+		ids[slot] = s.slots[slot].id
+	}
+	return ids
+}
+
+func (s *pointSet) idsByAge() []string {
+	ids := make([]string, len(s.slotOf))
+	for row, slot := range s.byAge() {
+		ids[row] = s.slots[slot].id
+	}
+	return ids
+}
+
 // all yields the points with their slots.
 func (s *pointSet) all() iter.Seq2[int, *label] {
 	return func(yield func(int, *label) bool) {

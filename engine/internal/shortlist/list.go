@@ -5,6 +5,7 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/pricing"
+	"github.com/otnode/otnode/engine/internal/slab"
 )
 
 // list is a set of arcs, grouped by one of their ends, as in a compressed sparse
@@ -43,8 +44,8 @@ func (b *builder) allocate() {
 	}
 	copy(b.next, b.first)
 	total := b.first[len(b.next)]
-	b.to = make([]int32, total)
-	b.cost = make([]int64, total)
+	b.to = slab.Make[int32](int(total))
+	b.cost = slab.Make[int64](int(total))
 }
 
 func (b *builder) put(end, to int32, cost int64) {

@@ -8,9 +8,9 @@ const hugePage = 2 << 20
 
 // Make is make for an array that is read across its rows as well as along
 // them. With small pages, nearly every step down a column would miss the TLB.
-func Make[T int64 | float64](n int) []T {
+func Make[T any](n int) []T {
 	s := make([]T, n)
-	if size := 8 * n; size >= 2*hugePage {
+	if size := n * int(unsafe.Sizeof(*new(T))); size >= 2*hugePage {
 		preferHugePages(unsafe.Slice((*byte)(unsafe.Pointer(&s[0])), size))
 	}
 	return s
