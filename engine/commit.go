@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
 )
@@ -92,6 +94,10 @@ func (s *pointSet) withVacancies(slots []int, count int) []int {
 // resolvePairs puts vertices in place of the references to inserted points, and drops the
 // pairs that have lost an end.
 func (c *change) resolvePairs(deleted map[graph.Vertex]bool) {
+	inserts := slices.ContainsFunc(c.drafts, func(d *draft) bool { return d.inserted })
+	if !inserts && len(deleted) == 0 {
+		return
+	}
 	resolve := func(end *graph.Vertex) (exists bool) {
 		if *end >= 0 {
 			return !deleted[*end]

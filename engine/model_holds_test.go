@@ -217,5 +217,10 @@ func (m *model) withRows(b engine.Batch) engine.Batch {
 		}
 		u.Costs = nil
 	}
+	for _, u := range b.Updates {
+		if u.Row != nil && len(u.Row.Partners) == len(b.Partners) && slices.IsSorted(u.Row.Partners) {
+			u.Row.Partners = nil
+		}
+	}
 	return b
 }

@@ -125,6 +125,9 @@ func (in *Instance) stage(b Batch, now moment) (*change, *Error) {
 func (c *change) shapeAfter() Shape {
 	shape := c.shape
 	shape.Sources, shape.Targets = c.counts[graph.Sources], c.counts[graph.Targets]
+	if !shape.Sparse && !c.adjusts {
+		return shape
+	}
 	for _, p := range c.costs {
 		if p.Adjustment && p.Cost != 0 || !p.Adjustment && shape.Sparse && !math.IsInf(p.Cost, 1) {
 			shape.Pairs++

@@ -8,6 +8,7 @@ import (
 
 	"github.com/otnode/otnode/engine/internal/core"
 	"github.com/otnode/otnode/engine/internal/graph"
+	"github.com/otnode/otnode/engine/internal/slab"
 )
 
 // This file stages the numbers that a batch sets for pairs.
@@ -30,7 +31,7 @@ func (c *change) prepareCosts(b Batch) {
 			count += len(row.Costs)
 		}
 	}
-	c.costs = make([]core.PairCost, 0, count)
+	c.costs = slab.Make[core.PairCost](count)[:0]
 	c.partners = b.Partners
 }
 
@@ -68,43 +69,45 @@ func (c *change) setCost(d *draft, other graph.Vertex, cost Cost) {
 
 func (c *change) setRow(d *draft, u *Update) *Error {
 	side, row := d.side.Other(), u.Row
-	if len(row.Partners) != len(row.Costs) {
-		return refuse(DimensionMismatch, "row has %d partners and %d costs; give a cost for each", len(row.Partners), len(row.Costs))
+	whole := len(row.Partners) == 0 && len(row.Costs) == len(c.partners)
+	if !whole && len(row.Partners) != len(row.Costs) {
+		return refuse(DimensionMismatch, "row has %d partners and %d costs; give a cost for each, or no partners and a cost for each of the batch's %d",
+			len(row.Partners), len(row.Costs), len(c.partners))
 	}
-	for k, place := range row.Partners {
-		if place < 0 || int(place) >= len(c.partners) {
+	if c.found[side] == nil {
+		c.found[side] = make([]partner, len(c.partners))
+	}
+	limit := c.shape.costLimit()
+	for k, cost := range row.Costs {
+		place := k
+		if !whole {
+			place = int(row.Partners[k])
+		}
+		if place < 0 || place >= len(c.partners) {
 			return refuse(InvalidRequest, "row.partners[%d] is %d, and the batch has %d partners; give a place among those, from 0", k, place, len(c.partners))
 		}
-		other, exists := c.referToPartner(side, place)
-		err := c.shape.checkCost(row.Costs[k])
+		other := &c.found[side][place]
+		exists := other.removals == 1+c.removals[side] || c.findPartner(side, place)
 		if !exists && !u.IfExists {
-			err = unknownID(side, c.partners[place])
+			return unknownID(side, c.partners[place]).at("costs[%.60q]", c.partners[place])
 		}
-		if err != nil {
-			return err.at("costs[%.60q]", c.partners[place])
+		if !cost.within(limit) {
+			return c.shape.checkCost(cost).at("costs[%.60q]", c.partners[place])
 		}
 		if exists {
-			c.setCost(d, other, row.Costs[k])
+			c.setCost(d, other.reference, cost)
 		}
 	}
 	return nil
 }
 
-// referToPartner is refer for one of the batch's partners. It looks each up once, unless the
-// batch then deletes a point of that side.
-func (c *change) referToPartner(side graph.Side, place int32) (reference graph.Vertex, exists bool) {
-	if c.found[side] == nil {
-		c.found[side] = make([]partner, len(c.partners))
+// findPartner looks up one of the batch's partners, and notes it as found if it exists.
+func (c *change) findPartner(side graph.Side, place int) (exists bool) {
+	reference, exists := c.refer(side, c.partners[place])
+	if exists {
+		c.found[side][place] = partner{reference, 1 + c.removals[side]}
 	}
-	p := &c.found[side][place]
-	if p.removals != 1+c.removals[side] {
-		reference, exists = c.refer(side, c.partners[place])
-		if !exists {
-			return 0, false
-		}
-		*p = partner{reference, 1 + c.removals[side]}
-	}
-	return p.reference, true
+	return exists
 }
 
 // refer returns the reference of the point that has an ID at this stage of the batch.

@@ -66,7 +66,8 @@ type Update struct {
 }
 
 // CostRow gives the costs of one point. Each partner is a place in Batch.Partners, and has the
-// cost at its own place in Costs. Of two costs for one partner, the later counts.
+// cost at its own place in Costs. Of two costs for one partner, the later counts. A row with no
+// Partners may have a cost for each of Batch.Partners, in order.
 type CostRow struct {
 	Partners []int32 `json:"partners,omitempty"`
 	Costs    []Cost  `json:"costs,omitempty"`

@@ -142,13 +142,19 @@ func (s Shape) checkWeight(field string, weight float64) *Error {
 	return nil
 }
 
-func (s Shape) checkCost(cost Cost) *Error {
-	limit := maxCost
+func (s Shape) costLimit() float64 {
 	if s.Mass == Normalize {
-		limit = maxNormalizedCost
+		return maxNormalizedCost
 	}
-	if c := float64(cost); !math.IsInf(c, 1) && (math.IsNaN(c) || math.Abs(c) > limit) {
-		return refuse(InvalidNumber, "the cost is %g; keep it within ±%g, or forbid the pair with null", c, limit)
+	return maxCost
+}
+
+// within reports whether a cost forbids its pair, or is a number of at most a size.
+func (c Cost) within(limit float64) bool { return math.Abs(float64(c)) <= limit || c > math.MaxFloat64 }
+
+func (s Shape) checkCost(cost Cost) *Error {
+	if limit := s.costLimit(); !cost.within(limit) {
+		return refuse(InvalidNumber, "the cost is %g; keep it within ±%g, or forbid the pair with null", float64(cost), limit)
 	}
 	return nil
 }

@@ -17,16 +17,17 @@ import (
 
 // pipeCommand is the engine of the Python package. LIFELINE is the descriptor of a pipe on which
 // nothing is sent. It closes however the parent ends, and so stops a solve that nobody awaits.
-// REQUESTS is the descriptor of the file that holds each request.
+// REQUESTS and SPARE are the descriptors of the files that hold the requests.
 func pipeCommand() *cli.Command {
 	return &cli.Command{
 		Name: "__pipe", Hidden: true,
 		Action: func(c *cli.Context) error {
-			if err := wantArguments(c, "PROTOCOL", "LIFELINE", "REQUESTS"); err != nil {
+			if err := wantArguments(c, "PROTOCOL", "LIFELINE", "REQUESTS", "SPARE"); err != nil {
 				return err
 			}
-			lifeline, requests := inherited(c.Args().Get(1)), inherited(c.Args().Get(2))
-			if c.Args().First() != pipe.Protocol || lifeline == nil || requests == nil {
+			lifeline := inherited(c.Args().Get(1))
+			requests := [2]*os.File{inherited(c.Args().Get(2)), inherited(c.Args().Get(3))}
+			if c.Args().First() != pipe.Protocol || lifeline == nil || requests[0] == nil || requests[1] == nil {
 				return cmdline.Usagef("this otnode speaks protocol %s; use the Python package of its own release", pipe.Protocol)
 			}
 			ctx, stop := context.WithCancel(c.Context)

@@ -108,10 +108,6 @@ func certificate(found Solution) (engine.Plan, engine.Potentials) {
 
 func TestSolveAgreesWithTheEngineAndPassesItsCertificate(t *testing.T) {
 	byDense := 0
-	var ids []string
-	for row := range 14 {
-		ids = append(ids, strconv.Itoa(row))
-	}
 	for trial := range *trials {
 		p := randomProblem(rand.New(rand.NewPCG(uint64(trial), 1)))
 		named, err := p.WithIDs(nil, nil)
@@ -127,7 +123,7 @@ func TestSolveAgreesWithTheEngineAndPassesItsCertificate(t *testing.T) {
 			continue
 		}
 		want := in.Result()
-		if found.Status != want.Status || !slices.Equal(found.Blocked, SolutionOf(in, ids, ids).Blocked) {
+		if found.Status != want.Status || !slices.Equal(found.Blocked, SolutionOf(in).Blocked) {
 			t.Fatalf("trial %d: got %+v, want %+v", trial, found, want)
 		}
 		if want.Status != engine.Optimal {

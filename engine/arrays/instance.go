@@ -54,9 +54,9 @@ func (s Points) withIDs(ids []string) []engine.Point {
 	return points
 }
 
-// SolutionOf returns an instance's answer by row. The IDs are those of its points, in the
-// order of its Problem.
-func SolutionOf(in *engine.Instance, sourceIDs, targetIDs []string) Solution {
+// SolutionOf returns an instance's answer by row, in the order of its IDs.
+func SolutionOf(in *engine.Instance) Solution {
+	sourceIDs, targetIDs := in.IDs()
 	result := in.Result()
 	found := Solution{Status: result.Status}
 	rowOf := map[engine.Side]map[string]int{engine.Source: rowsByID(sourceIDs), engine.Target: rowsByID(targetIDs)}

@@ -79,3 +79,14 @@ func TestSparseFormsThatDoNotFitAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestRowsNeedNotListTheirPartners(t *testing.T) {
+	b, err := Batch(framed(tick, lists{"matrix": {9}, "row_lengths": {2, 2}, "row_costs": {3, 4, 5, 6}}), under(engine.DefaultLimits()))
+	if err != nil {
+		t.Fatal(err)
+	}
+	got := []engine.CostRow{*b.Updates[0].Row, *b.Updates[2].Row}
+	if want := []engine.CostRow{{Costs: []engine.Cost{3, 4}}, {Costs: []engine.Cost{5, 6}}}; !reflect.DeepEqual(got, want) {
+		t.Errorf("got %v, want %v", got, want)
+	}
+}

@@ -94,6 +94,27 @@ def test_set_costs(form: Any, options: Any) -> None:
             assert abs(live.plan().to_sparse(range(9), range(9)) - want.plan).max() < 1e-12
 
 
+def test_the_last_costs_that_were_set_outlast_later_requests() -> None:
+    with otnode.Instance(costs=np.ones((9, 9))) as live:
+        for sets in 1, 2, 3:
+            for _ in range(sets):
+                M = random.random((9, 9))
+                live.set(costs=M)
+            live.update(Batch().configure(threshold=1), dry_run=True)
+            assert live.cost().cost == pytest.approx(ot.emd2([], [], M))
+
+
+def test_new_rows_for_a_whole_matrix(make: Any) -> None:
+    live = make(costs=np.ones((20, 30)), target_ids=range(29, -1, -1))
+    M, N = random.random((2, 20, 30))
+    halves = Batch().move("source", range(9), costs=M[:9])
+    halves.move("source", range(9, 20), costs=M[9:])
+    assert live.update(halves).cost == pytest.approx(ot.emd2([], [], M))
+    mixed = Batch().move("source", range(20), costs=N).move("target", [0], costs=[N[:, 1]])
+    N[:, 0] = N[:, 1]
+    assert live.update(mixed).cost == pytest.approx(ot.emd2([], [], N))
+
+
 def test_a_refused_set_changes_nothing() -> None:
     points = otnode.Instance(pd.DataFrame({"x": [0, 2]}, ["a", "b"]), [1])
     matrix = otnode.Instance(costs=[[1, 2]])
@@ -117,12 +138,12 @@ def test_a_refused_set_changes_nothing() -> None:
 def test_potentials_come_in_the_order_of_the_rows(make: Any) -> None:
     found = make(cloud(12), cloud(11)).potentials()
     assert list(found.sources) == [str(row) for row in range(12)]
-    with otnode.Instance(cloud(3), cloud(2), source_ids=["z", "5", "a"]) as live:
-        assert list(live.potentials().sources) == ["z", "5", "a"]
-        live.update(Batch().delete("source", ["z"]))
-        assert list(live.potentials().sources) == ["5", "a"]
-        live.update(Batch().insert("source", ["z"], cloud(1)))
-        assert list(live.potentials().sources) == ["5", "a", "z"]
+    live = make(cloud(3), cloud(2), source_ids=["z", "5", '<"a'])
+    assert list(live.potentials().sources) == ["z", "5", '<"a']
+    live.update(Batch().delete("source", ["z"]))
+    assert list(live.potentials().sources) == ["5", '<"a']
+    live.update(Batch().insert("source", ["z"], cloud(1)))
+    assert list(live.potentials().sources) == ["5", '<"a', "z"]
 
 
 def test_results_are_shown_briefly() -> None:

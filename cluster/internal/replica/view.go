@@ -86,7 +86,7 @@ func take(ctx context.Context, in *engine.Instance, q Query) (finish func() any,
 	case q.View == Plan:
 		view = in.Plan()
 	case q.View == Potentials:
-		view = in.Potentials()
+		view = wire.PotentialsOf(in)
 	case q.View == Problem:
 		view = in.Problem()
 	case q.View == Certificate:

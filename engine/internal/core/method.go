@@ -73,7 +73,7 @@ func (c *Core) solveNext(s *steps) bool {
 	}
 	c.prepareCosts(s, first, ruled)
 	_, wasSorted := c.solution.(*line)
-	tooNegative := c.belowScale(-c.costs.Discount) || slices.ContainsFunc(s.Costs, func(p PairCost) bool { return c.belowScale(p.Cost) })
+	tooNegative := c.belowScale(-c.costs.Discount) || slices.ContainsFunc(s.Costs, func(p PairCost) bool { return p.Cost < 0 && c.belowScale(p.Cost) })
 	afresh := first || tooNegative || wasSorted != c.onLine() || c.mostlyGone(s)
 	if !afresh && !ruled && c.solution.update(c, s) {
 		c.edit.basis, _ = c.solution.(*basis)

@@ -6,6 +6,9 @@
 // through a pipe. The child maps that file, and so solves from the arrays where they lie.
 // The answer's length comes back through another pipe, followed by the answer. A length is a
 // little-endian uint64.
+//
+// There are two such files. If an answer says that the child keeps its request, which spares
+// it a copy of a matrix, later requests go to the other file.
 package pipe
 
 import (

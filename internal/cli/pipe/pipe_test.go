@@ -10,7 +10,6 @@ import (
 	"maps"
 	"math"
 	"os"
-	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -50,11 +49,15 @@ func TestTheNextRequestIsAnsweredAfterARefusal(t *testing.T) {
 		{`{"op": "solve", "plan": true}`, line(bulk{"shapes": {2, 1, 1, 2, 1, 1}, "source_weights": {1, 3, 1, 0}}), "optimal"},
 	}
 
-	shared, err := os.Create(filepath.Join(t.TempDir(), "requests"))
-	if err != nil {
-		t.Fatal(err)
+	var shared [2]*os.File
+	for k := range shared {
+		file, err := os.CreateTemp(t.TempDir(), "requests")
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer file.Close()
+		shared[k] = file
 	}
-	defer shared.Close()
 	// Each read by the child puts the next request in the file, as the parent does once it has an answer.
 	sent := 0
 	parent := readerFunc(func(length []byte) (int, error) {
@@ -65,7 +68,7 @@ func TestTheNextRequestIsAnsweredAfterARefusal(t *testing.T) {
 		err := writeMessage(bufio.NewWriter(&message), json.RawMessage(steps[sent].request), steps[sent].numbers)
 		sent++
 		n := copy(length, message.Next(8))
-		_, errWrite := shared.WriteAt(message.Bytes(), 0)
+		_, errWrite := shared[0].WriteAt(message.Bytes(), 0)
 		return n, errors.Join(err, errWrite)
 	})
 	var out bytes.Buffer

@@ -65,6 +65,8 @@ type request struct {
 type answer struct {
 	Value any           `json:"value,omitempty"`
 	Error *engine.Error `json:"error,omitempty"`
+	// Keeps says that the two files of requests have changed places.
+	Keeps bool `json:"keeps,omitempty"`
 }
 
 // session is the state of one parent's child.
@@ -75,19 +77,20 @@ type session struct {
 	expired wire.Event
 	// rows is nil until it is asked for, and again whenever an update or expiry changes the points.
 	rows *rows
-	// order lists each side's IDs from the oldest, deleted ones among them, or is nil. It is
-	// kept because reading it copies all costs.
-	order map[string][]string
 	// garbage is roughly the bytes that the last request has left behind.
 	garbage int64
+	// keepsRequest is set if the arrays of the last request will be read again.
+	keepsRequest bool
 }
 
-// Serve answers requests until in ends. Shared is the file that holds each. Memory, unless
+// Serve answers requests until in ends. Shared has the files that hold them. Memory, unless
 // zero, bounds a problem's bytes.
-func Serve(ctx context.Context, in io.Reader, shared *os.File, out io.Writer, memory int64) error {
+func Serve(ctx context.Context, in io.Reader, shared [2]*os.File, out io.Writer, memory int64) error {
 	s := &session{limits: engine.Limits{Memory: memory}}
-	requests, answers := &sharedFile{file: shared}, bufio.NewWriterSize(out, 1<<16)
+	answers := bufio.NewWriterSize(out, 1<<16)
+	requests, kept := &sharedFile{file: shared[0]}, &sharedFile{file: shared[1]}
 	defer requests.unmap()
+	defer kept.unmap()
 	for {
 		var length int64
 		if err := binary.Read(in, binary.LittleEndian, &length); errors.Is(err, io.EOF) {
@@ -107,13 +110,18 @@ func Serve(ctx context.Context, in io.Reader, shared *os.File, out io.Writer, me
 		if err != nil {
 			value, numbers = nil, nil
 		}
-		if err := writeMessage(answers, answer{value, wire.Refusal(wire.NameBudget(err, BudgetVariable))}, numbers); err != nil {
+		refusal := wire.Refusal(wire.NameBudget(err, BudgetVariable))
+		if err := writeMessage(answers, answer{value, refusal, s.keepsRequest}, numbers); err != nil {
 			return err
+		}
+		if s.keepsRequest {
+			requests, kept = kept, requests
 		}
 		if s.garbage > releaseBytes {
 			debug.FreeOSMemory()
 		}
 		s.garbage = 0
+		s.keepsRequest = false
 	}
 }
 
@@ -207,7 +215,7 @@ func (s *session) useInstance(ctx context.Context, r *request, numbers bulk, now
 		}
 		return in.Plan(), nil
 	case "potentials":
-		return s.potentials(), nil
+		return wire.PotentialsOf(in), nil
 	case "test":
 		return s.test(ctx, r)
 	case "explain":
@@ -232,9 +240,6 @@ func (s *session) update(r *request, numbers bulk, now time.Time) (any, error) {
 	if !r.DryRun {
 		s.expired, s.rows = wire.Event{}, nil
 	}
-	if slices.ContainsFunc(batch.Updates, mayAddPoint) {
-		s.order = nil
-	}
 	return struct {
 		engine.Result
 		Changes []engine.Change `json:"changes,omitempty"`
@@ -247,21 +252,6 @@ func (s *session) apply(batch engine.Batch, options engine.Options) (engine.Resu
 	options.Admit = func(after engine.Shape) error { return s.limits.CheckGrowth(before, after) }
 	return s.instance.ApplyWith(batch, options)
 }
-
-// potentials adds the order of the rows, which a map loses.
-func (s *session) potentials() any {
-	if s.order == nil {
-		p := s.instance.Problem()
-		s.order = map[string][]string{"sources": idsOf(p.Sources), "targets": idsOf(p.Targets)}
-	}
-	return struct {
-		engine.Potentials
-		Order map[string][]string `json:"order"`
-	}{s.instance.Potentials(), s.order}
-}
-
-// mayAddPoint reports whether an update can put an ID last in the order of the rows.
-func mayAddPoint(u engine.Update) bool { return u.Op == engine.Insert || u.Op == engine.Upsert }
 
 // joinExpired returns what two runs of versions have ended. Either may be nil.
 func joinExpired(earlier, later *engine.Expired) *engine.Expired {

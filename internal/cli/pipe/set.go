@@ -28,7 +28,8 @@ type rows struct {
 	ids     map[engine.Side][]string
 	// whole is set if the arrays hold all that bears on the optimum, and no point can expire.
 	whole bool
-	// ahead is set if the instance has yet to catch up.
+	// ahead is set if the instance has yet to catch up. Only then may the problem's Costs be
+	// read, which lie in the file of the request that gave them.
 	ahead bool
 }
 
@@ -36,7 +37,8 @@ type rows struct {
 func (s *session) readRows() (any, bulk) {
 	p := s.instance.Problem()
 	t := &rows{problem: settingsOf(p), whole: fitsArrays(p)}
-	t.ids = map[engine.Side][]string{engine.Source: idsOf(p.Sources), engine.Target: idsOf(p.Targets)}
+	sourceIDs, targetIDs := s.instance.IDs()
+	t.ids = map[engine.Side][]string{engine.Source: sourceIDs, engine.Target: targetIDs}
 	t.problem.Sources, t.problem.Targets = pointsOf(p.Sources, p.Penalty), pointsOf(p.Targets, p.Penalty)
 	s.rows = t
 	described := map[string]any{"sources": t.ids[engine.Source], "targets": t.ids[engine.Target], "shape": s.instance.Shape()}
@@ -76,8 +78,7 @@ func (s *session) set(ctx context.Context, r *request, numbers bulk, now time.Ti
 	if err != nil {
 		return nil, nil, err
 	}
-	// The costs lie in the shared file, which the next request overwrites.
-	next.Costs = append(t.problem.Costs[:0], next.Costs...)
+	s.keepsRequest = afresh && len(next.Costs) > 0
 	t.problem, t.ahead = next, afresh
 	s.expired = wire.Event{}
 	outcome, numbers := r.pack(found)
@@ -136,35 +137,43 @@ func (s *session) solveAfresh(ctx context.Context, p arrays.Problem) (arrays.Sol
 }
 
 func (s *session) solveByUpdate(p arrays.Problem, sides []engine.Side, now time.Time) (arrays.Solution, error) {
-	if err := s.applyRows(p, sides, now); err != nil {
+	batch, err := s.rows.batchTo(p, sides)
+	if err == nil && len(batch.Updates) > 0 {
+		_, _, err = s.apply(batch, engine.Options{Now: now})
+	}
+	if err != nil {
 		return arrays.Solution{}, err
 	}
-	return arrays.SolutionOf(s.instance, s.rows.ids[engine.Source], s.rows.ids[engine.Target]), nil
+	return arrays.SolutionOf(s.instance), nil
 }
 
-// catchUp applies the last "set" request to the instance, if that was put off.
+// catchUp applies the last "set" request to the instance, if that was put off. That request
+// has passed the limits, and can no longer be refused.
 func (s *session) catchUp(now time.Time) error {
 	if s.rows == nil || !s.rows.ahead {
 		return nil
 	}
-	if err := s.applyRows(s.rows.problem, bothSides, now); err != nil {
-		return err
+	batch, err := s.rows.batchTo(s.rows.problem, bothSides)
+	if err == nil && len(batch.Updates) > 0 {
+		_, _, err = s.instance.ApplyWith(batch, engine.Options{Now: now})
 	}
-	s.rows.ahead = false
-	return nil
+	s.rows.ahead = err != nil
+	return err
 }
 
-// applyRows gives the instance the costs of p, or the positions that p has for some sides.
-func (s *session) applyRows(p arrays.Problem, sides []engine.Side, now time.Time) error {
-	t := s.rows
+// batchTo returns the batch that gives the instance the costs of p, or the positions that p has
+// for some sides.
+func (t *rows) batchTo(p arrays.Problem, sides []engine.Side) (batch engine.Batch, _ error) {
+	if p.Pairs != nil {
+		costs, err := sparseRows(p)
+		return t.newCosts(costs, true), err
+	}
 	next, err := p.WithIDs(t.ids[engine.Source], t.ids[engine.Target])
 	if err != nil {
-		return err
+		return batch, err
 	}
-	var batch engine.Batch
 	if p.Metric == engine.Matrix {
-		batch.Updates = newCosts(s.instance.Problem(), next)
-		sides = nil
+		return t.newCosts(denseRows(next.Costs), false), nil
 	}
 	// Under expiry, even a move to the same place renews its point.
 	all := t.ahead || !t.whole
@@ -176,34 +185,37 @@ func (s *session) applyRows(p arrays.Problem, sides []engine.Side, now time.Time
 			}
 		}
 	}
-	if len(batch.Updates) == 0 {
-		return nil
-	}
-	_, _, err = s.apply(batch, engine.Options{Now: now})
-	return err
+	return batch, nil
 }
 
-// newCosts returns a move for each source, which takes its costs from those of one problem to
-// those of the next. Both have the same points.
-func newCosts(old, next engine.Problem) []engine.Update {
-	moves := make([]engine.Update, len(next.Sources))
-	costsOf := map[string]map[string]engine.Cost{}
-	for i, source := range next.Sources {
-		costsOf[source.ID] = map[string]engine.Cost{}
-		moves[i] = engine.Update{Op: engine.Move, Side: engine.Source, ID: source.ID, Costs: costsOf[source.ID]}
+// newCosts returns a move for each source, with its row of costs. A sparse row takes the
+// place of all the source's pairs.
+func (t *rows) newCosts(costs []engine.CostRow, sparse bool) engine.Batch {
+	batch := engine.Batch{Updates: make([]engine.Update, len(costs)), Partners: t.ids[engine.Target]}
+	for row := range costs {
+		id := t.ids[engine.Source][row]
+		batch.Updates[row] = engine.Update{Op: engine.Move, Side: engine.Source, ID: id, Row: &costs[row], ReplaceCosts: sparse}
 	}
-	for i, row := range next.Costs {
-		for j, cost := range row {
-			if cost != old.Costs[i][j] {
-				moves[i].Costs[next.Targets[j].ID] = cost
-			}
+	return batch
+}
+
+func denseRows(matrix [][]engine.Cost) []engine.CostRow {
+	costs := make([]engine.CostRow, len(matrix))
+	for row := range costs {
+		costs[row].Costs = matrix[row]
+	}
+	return costs
+}
+
+func sparseRows(p arrays.Problem) ([]engine.CostRow, error) {
+	costs := make([]engine.CostRow, p.Sources.Count)
+	for _, pair := range p.Pairs {
+		if pair.Source < 0 || pair.Source >= len(costs) {
+			return nil, misfit("of pairs")
 		}
+		row := &costs[pair.Source]
+		row.Partners = append(row.Partners, int32(pair.Target))
+		row.Costs = append(row.Costs, engine.Cost(pair.Cost))
 	}
-	for _, pair := range old.Pairs {
-		costsOf[pair.Source][pair.Target] = engine.Forbidden()
-	}
-	for _, pair := range next.Pairs {
-		costsOf[pair.Source][pair.Target] = pair.Cost
-	}
-	return moves
+	return costs, nil
 }

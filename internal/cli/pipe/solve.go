@@ -75,16 +75,8 @@ func (s *session) solveAsInstance(ctx context.Context, r *request, numbers bulk)
 	if err != nil {
 		return nil, nil, err
 	}
-	outcome, numbers := r.pack(arrays.SolutionOf(in, idsOf(problem.Sources), idsOf(problem.Targets)))
+	outcome, numbers := r.pack(arrays.SolutionOf(in))
 	return outcome, numbers, nil
-}
-
-func idsOf(points []engine.Point) []string {
-	ids := make([]string, len(points))
-	for row, point := range points {
-		ids[row] = point.ID
-	}
-	return ids
 }
 
 // outcome is the JSON of an answer with solutions.

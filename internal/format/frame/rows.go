@@ -21,21 +21,26 @@ const (
 func IsPlace(x float64, length int) bool { return x >= 0 && x < float64(length) && x == math.Trunc(x) }
 
 // FillRows gives each update that has an empty row the next row of costs from a frame's arrays,
-// unless there are none. The rows share no memory with the arrays.
+// unless there are none. Without RowPartners, the rows list no partners. They share no memory
+// with the arrays.
 func FillRows(b engine.Batch, arrays map[string][]float64) error {
 	lengths, given := arrays[RowLengths]
-	places, numbers := arrays[RowPartners], arrays[RowCosts]
+	places, listed := arrays[RowPartners]
+	numbers := arrays[RowCosts]
 	misfit := wire.Errorf(engine.DimensionMismatch,
-		`give %s a length for each update with "row": {}, and %s and %s as many numbers as those add up to`, RowLengths, RowPartners, RowCosts)
-	if len(places) != len(numbers) {
+		`give %s a length for each update with "row": {}, and %s and any %s as many numbers as those add up to`, RowLengths, RowCosts, RowPartners)
+	if listed && len(places) != len(numbers) {
 		return misfit
 	}
-	partners, costs := make([]int32, len(places)), make([]engine.Cost, len(places))
+	partners, costs := make([]int32, len(places)), make([]engine.Cost, len(numbers))
 	for k, place := range places {
 		if !IsPlace(place, len(b.Partners)) {
 			return invalid("%s[%d] is %v, and the batch has %d partners; give a place among those, from 0", RowPartners, k, place, len(b.Partners))
 		}
-		partners[k], costs[k] = int32(place), engine.Cost(numbers[k])
+		partners[k] = int32(place)
+	}
+	for k, number := range numbers {
+		costs[k] = engine.Cost(number)
 	}
 	for i := range b.Updates {
 		row := b.Updates[i].Row
@@ -46,8 +51,12 @@ func FillRows(b engine.Batch, arrays map[string][]float64) error {
 			return misfit
 		}
 		n := int(lengths[0])
-		*row = engine.CostRow{Partners: partners[:n:n], Costs: costs[:n:n]}
-		lengths, partners, costs = lengths[1:], partners[n:], costs[n:]
+		row.Costs = costs[:n:n]
+		lengths, costs = lengths[1:], costs[n:]
+		if listed {
+			row.Partners = partners[:n:n]
+			partners = partners[n:]
+		}
 	}
 	if len(lengths)+len(costs) > 0 {
 		return misfit

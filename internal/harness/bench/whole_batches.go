@@ -108,15 +108,11 @@ func deleteAll(instance *engine.Instance, _ *rand.Rand) (b engine.Batch) {
 
 // newRows gives every source of a matrix new random costs.
 func newRows(instance *engine.Instance, random *rand.Rand) (b engine.Batch) {
-	p := instance.Problem()
-	var all []int32
-	for i, target := range p.Targets {
-		b.Partners = append(b.Partners, target.ID)
-		all = append(all, int32(i))
-	}
-	for _, source := range p.Sources {
-		row := &engine.CostRow{Partners: all, Costs: randomCosts(len(all), random)}
-		b.Updates = append(b.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: source.ID, Row: row})
+	sources, targets := instance.IDs()
+	b.Partners = targets
+	for _, id := range sources {
+		row := &engine.CostRow{Costs: randomCosts(len(targets), random)}
+		b.Updates = append(b.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: id, Row: row})
 	}
 	return b
 }

@@ -3,7 +3,7 @@
 # mypy: disable-error-code="import"
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -146,8 +146,7 @@ def _places(name: str, order: list[str], ids: list[str]) -> NDArray[np.intp]:
 class Potentials(Brief):
     """The dual solution, by ID. It is empty unless the version is optimal.
 
-    A local instance gives each side in the order of its rows. A cluster gives row numbers in
-    that order, and other IDs in the order of text.
+    Each side is in the order of its rows, from the oldest point.
 
     Under "maximal", `cover` lists "sources" and "targets" that weigh what is shipped, and
     among which every allowed pair has an end. That proves that no plan ships more.
@@ -183,7 +182,7 @@ class Solution(Brief):
     def gradient(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Return the gradient of the cost with respect to the sources' and the targets' positions.
 
-        Each has a row per point, and the columns that its side was given with. Where several
+        Each has the shape and the order of columns that its side was given with. Where several
         plans are optimal the cost has a corner, and this is the gradient along one of them.
         """
         return self._positions("gradient").gradient(self.plan)
@@ -277,17 +276,10 @@ def as_plan(answer: dict[str, Any]) -> Plan:
 
 
 def as_potentials(answer: dict[str, Any]) -> Potentials:
-    # JSON comes in the order of text: "0", "1", "10". The local engine also lists the rows.
-    order = answer.get("order", {})
-    u, v = ({id: float(answer[side][id]) for id in order.get(side) or by_number(answer[side])
-             if id in answer[side]} for side in ("sources", "targets"))
+    u, v = ({id: float(value) for id, value in answer[side].items()}
+            for side in ("sources", "targets"))
     return Potentials(answer["version"], u, v, answer.get("cover"),
                       discounted=_pairs(answer.get("discounted")) or ())
-
-
-def by_number(ids: Iterable[str]) -> list[str]:
-    """Sort IDs so that row numbers come first, in order."""
-    return sorted(ids, key=lambda id: (0, len(id), id) if id.isdecimal() else (1, 0, id))
 
 
 def as_test(answer: dict[str, Any]) -> PermutationTest:

@@ -12,14 +12,19 @@ from numpy.typing import ArrayLike, NDArray
 
 IDs = Iterable[str | int | np.integer[Any]]
 Floats = NDArray[np.floating[Any]]
+Layout = list[int] | slice | int
 
 
 class Table(NamedTuple):
-    """Rows of numbers, with a DataFrame's labels if they came from one."""
+    """Rows of numbers, with a DataFrame's labels if they came from one.
+
+    `flat` is set if they were given with one axis, as points on a line may be.
+    """
 
     values: Floats
     ids: list[str] | None = None
     columns: list[str] | None = None
+    flat: bool = False
 
     def in_order(self, name: str, columns: Sequence[str] | None) -> Floats:
         """Return the values with their columns matched by name, if both sides have names."""
@@ -32,8 +37,10 @@ class Table(NamedTuple):
             raise ValueError(f"{name} {' and '.join(faults[:4])}; columns are matched by name")
         return self.values[:, [place[column] for column in columns]]
 
-    def layout(self, columns: Sequence[str] | None) -> list[int] | slice:
-        """Return the index of columns that undoes `in_order`."""
+    def layout(self, columns: Sequence[str] | None) -> Layout:
+        """Return the index of columns that gives values the form in which these were given."""
+        if self.flat:
+            return 0
         if not columns or not self.columns:
             return slice(None)
         place = {column: k for k, column in enumerate(columns)}
@@ -136,11 +143,12 @@ def table(name: str, values: Any) -> Table:
         if (twice := repeated(columns)) is not None:
             raise ValueError(f"{name} has two columns named {twice!r}")
         array = _frame(name, values)
+    flat = array.ndim == 1 and array.size > 0
     if array.ndim == 1:
         array = array.reshape(len(array), min(len(array), 1))
     if array.ndim != 2:
         raise ValueError(f"{name} has shape {array.shape} and must have a row per point")
-    return Table(array, ids, columns)
+    return Table(array, ids, columns, flat)
 
 
 def _frame(name: str, frame: Any) -> Floats:

@@ -11,17 +11,25 @@ from ._arrays import Floats, IDs, floats, id_list, is_pandas, is_sparse, table
 
 
 class CostRows(NamedTuple):
-    """Each row has the next `lengths[k]` of `costs`, with the partners at those `places`."""
+    """Each row has the next `lengths[k]` of `costs`, with the partners at those `places`.
+
+    `places` is None if every row has all the partners, in order.
+    """
 
     partners: list[str]
     lengths: NDArray[np.integer[Any]]
-    places: NDArray[np.integer[Any]]
+    places: NDArray[np.integer[Any]] | None
     costs: Floats
+
+    def listed_places(self) -> NDArray[np.integer[Any]]:
+        if self.places is None:
+            return np.tile(np.arange(len(self.partners)), len(self.lengths))
+        return self.places
 
     def mappings(self) -> Iterator[dict[str, float | None]]:
         """Yield the rows as JSON holds them."""
         entries = ((self.partners[place], None if cost == np.inf else cost)
-                   for place, cost in zip(self.places.tolist(), self.costs.tolist()))
+                   for place, cost in zip(self.listed_places().tolist(), self.costs.tolist()))
         return (dict(islice(entries, length)) for length in self.lengths.tolist())
 
 
@@ -33,17 +41,18 @@ def cost_rows(costs: Any, partners: IDs | None) -> CostRows:
         rows = CostRows(_columns(partners, matrix.shape[1]), np.diff(matrix.indptr),
                         matrix.indices, floats("costs", matrix.data))
     elif is_pandas(costs) or not all(hasattr(row, "items") for row in costs):
-        values, _, columns = table("costs", costs)
+        values, _, columns, _ = table("costs", costs)
         count, width = values.shape
         rows = CostRows(_columns(columns if partners is None else partners, width),
-                        np.full(count, width), np.tile(np.arange(width), count), values.flatten())
+                        np.full(count, width), None, values.flatten())
     elif partners is not None:
         raise ValueError("partners names the columns of a matrix, and costs has its own IDs")
     else:
         rows = _of_mappings([row if type(row) is dict else dict(row.items()) for row in costs])
     if (bad := ~(rows.costs > -np.inf)).any():
         k = bad.argmax()
-        raise ValueError(f"the cost of {rows.partners[rows.places[k]]!r} is {rows.costs[k]}; "
+        partner = rows.partners[rows.listed_places()[k]]
+        raise ValueError(f"the cost of {partner!r} is {rows.costs[k]}; "
                          "give a number, or None to forbid the pair")
     return rows
 
@@ -65,14 +74,17 @@ def _of_mappings(rows: list[dict[Any, Any]]) -> CostRows:
 
 
 def join(parts: list[CostRows]) -> CostRows:
-    """Return the rows of several, with only the partners that they use, each once."""
+    """Return the rows of several, with only the partners that they use."""
+    lengths = np.concatenate([part.lengths for part in parts]).astype(np.int32)
+    costs = np.concatenate([part.costs for part in parts]) if parts[1:] else parts[0].costs
+    if all(part.places is None and part.partners == parts[0].partners for part in parts):
+        return CostRows(parts[0].partners, lengths, None, costs)
     place: dict[str, int] = {}
     places = []
     for part in parts:
-        used = np.flatnonzero(np.bincount(part.places))
+        own = part.listed_places()
+        used = np.flatnonzero(np.bincount(own))
         renamed = np.zeros(len(part.partners), np.int32)
         renamed[used] = [place.setdefault(part.partners[k], len(place)) for k in used.tolist()]
-        places.append(renamed[part.places])
-    lengths = np.concatenate([part.lengths for part in parts]).astype(np.int32)
-    return CostRows(list(place), lengths, np.concatenate(places),
-                    np.concatenate([part.costs for part in parts]))
+        places.append(renamed[own])
+    return CostRows(list(place), lengths, np.concatenate(places), costs)

@@ -54,25 +54,26 @@ class Engine:
         self._binary = find_binary()
         self._lock = threading.Lock()
         self._closed_because = "the instance is closed"
-        self._shared = _file_in_memory()
+        # Requests go to the first file. The child may still need what is in the second.
+        self._shared = [_file_in_memory(), _file_in_memory()]
         # The child exits when `lifeline` closes, which it does however this process ends.
         watched, lifeline = os.pipe()
         self._lifeline = open(lifeline, "wb", buffering=0)
-        inherited = watched, self._shared.fileno()
+        inherited = watched, *(file.fileno() for file in self._shared)
         try:
             # In a session of its own, so that Ctrl-C at a prompt does not reach an idle child.
             self._child = subprocess.Popen(
                 [self._binary, "__pipe", _PROTOCOL, *map(str, inherited)], pass_fds=inherited,
                 bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         except BaseException:
-            self._lifeline.close()
-            self._shared.close()
+            for file in self._lifeline, *self._shared:
+                file.close()
             raise
         finally:
             os.close(watched)
         self._requests: Any = self._child.stdin
         self._answers: Any = self._child.stdout
-        files = [self._requests, self._answers, self._lifeline, self._shared]
+        files = [self._requests, self._answers, self._lifeline, *self._shared]
         self._stop = weakref.finalize(self, _stop, self._child, os.getpid(), files)
         _engines.add(self)
         self._ready = select.poll()
@@ -104,7 +105,7 @@ class Engine:
             answer, received = self._exchange(length)
             # An instance has its own copy, and its later requests are mostly small.
             if length > _LARGE_REQUEST or request["op"] == "create":
-                self._shared.truncate(0)
+                self._shared[0].truncate(0)
         if problem := answer.get("error"):
             raise Error(problem["code"], problem["detail"], index=problem.get("index"))
         return answer.get("value"), received
@@ -142,13 +143,16 @@ class Engine:
         offset = 0
         for rest in parts:
             while rest:
-                written = os.pwrite(self._shared.fileno(), rest, offset)
+                written = os.pwrite(self._shared[0].fileno(), rest, offset)
                 rest = rest[written:]
                 offset += written
 
     def _read(self) -> tuple[Any, Arrays]:
         length, = _LENGTH.unpack(self._take(_LENGTH.size))
-        return read_frame(self._take(length))
+        answer, arrays = read_frame(self._take(length))
+        if answer.get("keeps"):
+            self._shared.reverse()
+        return answer, arrays
 
     def _take(self, count: int) -> bytearray:
         data = bytearray(count)

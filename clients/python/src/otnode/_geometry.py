@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._arrays import Floats
+from ._arrays import Floats, Layout
 
 Array = NDArray[np.float64]
 
@@ -22,7 +22,7 @@ class Geometry(NamedTuple):
     metric: str
     sources: Floats
     targets: Floats
-    layouts: tuple[list[int] | slice, ...] = (slice(None), slice(None))
+    layouts: tuple[Layout, ...] = (slice(None), slice(None))
 
     def gradient(self, plan: Any) -> tuple[Array, Array]:
         x, y = self.sources[plan.row].astype("f8"), self.targets[plan.col].astype("f8")

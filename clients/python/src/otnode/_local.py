@@ -185,8 +185,14 @@ class Instance:
             arrays, geometry = rows.read_positions(sources, targets)
         else:
             arrays, geometry = rows.read_costs(costs), None
-        outcome, found = self._engine.call({"op": "set", "plan": True, "potentials": True}, arrays)
-        rows.geometry = geometry
+        request = {"op": "set", "plan": True, "potentials": True}
+        try:
+            outcome, found = self._engine.call(request, arrays)
+            rows.geometry = geometry
+        except KeyboardInterrupt:
+            # The engine may have taken the new positions all the same.
+            self._rows = None
+            raise
         labels = [ids.copy() for ids in rows.ids.values()]
         if outcome["status"] != "optimal":
             raise no_plan(outcome["status"], outcome["blocked_side"], outcome["blocked"], labels)

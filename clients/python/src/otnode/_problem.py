@@ -152,7 +152,7 @@ class Problem:
             if costs.ndim != 2 and costs.shape != (0,):
                 raise ValueError(f"costs has shape {costs.shape}, and must have a row per source "
                                  "and a column per target")
-            self.matrix, rows, columns = table("costs", costs)
+            self.matrix, rows, columns, _ = table("costs", costs)
             shape = self.matrix.shape
         self._size(0, shape[0], rows)
         self._size(1, shape[1], columns)
