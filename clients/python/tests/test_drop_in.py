@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import ot
+import pandas as pd
 import pytest
 from scipy import optimize, sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
@@ -47,6 +48,14 @@ def test_every_argument_of_pot_0_9_7_in_its_place() -> None:
     assert otnode.emd(A, None, M, 10, False, True, 1, True, start) == close(ot.emd(A, [], M))
     assert otnode.emd2(None, B, M, 1, 10, False, False, True, "max", True, start) == close(
         ot.emd2([], B, M))
+
+
+@pytest.mark.parametrize("weights, costs", [("f4", "f4"), ("f4", "f8"), ("f8", "f4")])
+def test_results_have_the_type_of_the_weights(weights: str, costs: str) -> None:
+    problem = A.astype(weights), B.astype(weights), M.astype(costs)
+    (plan, log), (want_plan, want) = otnode.emd(*problem, log=True), ot.emd(*problem, log=True)
+    assert (plan.dtype, log["u"].dtype) == (want_plan.dtype, want["u"].dtype)
+    assert plan == pytest.approx(want_plan, abs=1e-7) and log["cost"] == close(want["cost"])
 
 
 def test_weightless_points_get_feasible_potentials() -> None:
@@ -103,7 +112,8 @@ def test_unequal_totals() -> None:
 
 @pytest.mark.parametrize("maximize", [False, True])
 @pytest.mark.parametrize("matrix", [
-    M, M.T, M[:30], np.asfortranarray(M - 9), M.astype("u1"), M > 9, np.empty((0, 3)), [[]], [[7]]])
+    M, M.T, M[:30], np.asfortranarray(M - 9), M.astype("u1"), M > 9, np.empty((0, 3)), [[]], [[7]],
+    pd.DataFrame(M[:3, :3], ["a", "a", ""], ["x", "x", ""])])
 def test_linear_sum_assignment(matrix: Any, maximize: bool) -> None:
     rows, columns = otnode.linear_sum_assignment(matrix, maximize)
     want = optimize.linear_sum_assignment(matrix, maximize)

@@ -52,12 +52,17 @@ def test_a_gradient_is_of_the_columns_and_values_that_were_given(solve: Any) -> 
         solve(costs=[[1]]).gradient()
 
 
+def test_points_on_a_line_keep_their_shape() -> None:
+    dx, dy = otnode.solve([0, 4], [[1]]).gradient()
+    assert (dx.tolist(), dy.tolist()) == ([-1, 3], [[-2]])
+
+
 def test_map() -> None:
     a, b = A / A.sum(), B / B.sum()
     want = ot.emd(a, b, ot.dist(X, Y)) @ Y / a[:, None]
     assert otnode.solve(X, Y, A, B).map() == pytest.approx(want)
     assert otnode.solve([0, 9], [1], mass="partial").map() == pytest.approx(
-        np.array([[1], [np.nan]]), nan_ok=True)
+        np.array([1, np.nan]), nan_ok=True)
     across_the_date_line = otnode.solve([[0, 170]], [[0, 178], [0, -176]], metric="haversine")
     assert across_the_date_line.map() == pytest.approx(np.array([[0, -179]]))
 
@@ -94,6 +99,19 @@ def test_the_loss_is_pots(ours: Any, dtype: Any) -> None:
     assert got.dtype == dtype and got.item() == pytest.approx(want.item(), rel=close)
     for mine, other in zip(inputs, theirs):
         assert mine.grad.numpy() == pytest.approx(other.grad.numpy(), rel=close, abs=close)
+
+
+def test_sparse_costs_may_be_a_tensor() -> None:
+    allowed = torch.arange(35).reshape(7, 5) % 4 > 0
+    a, b, M = ours = leaves(A / A.sum(), B / B.sum(), ot.dist(X, Y))
+    got, log = otnode.emd2(a, b, (M * allowed).to_sparse(), return_matrix=True)
+    a, b, M = theirs = leaves(A / A.sum(), B / B.sum(), ot.dist(X, Y))
+    want = ot.emd2(a, b, M + 1e6 * ~allowed)
+    (got + want).backward()
+    assert got.item() == pytest.approx(want.item(), rel=1e-9)
+    assert log["G"].to_dense().numpy() == pytest.approx(M.grad.numpy())
+    for mine, other in zip(ours, theirs):
+        assert mine.grad.numpy() == pytest.approx(other.grad.numpy())
 
 
 @pytest.mark.parametrize("dtype", [torch.bfloat16, torch.float32, torch.float64])

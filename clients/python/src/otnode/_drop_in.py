@@ -111,7 +111,12 @@ def _transport(a: Any, b: Any, M: Any, *, plan: bool, potentials: bool, center_d
     tensors = any(map(is_tensor, (a, b, M)))
     # The plan and the potentials are the gradients.
     plan, potentials = plan or tensors, potentials or tensors
-    stack, labels = _read("M", M, a, b, repeats)
+    if is_tensor(M) and M.is_sparse:
+        from .torch import _as_scipy
+        costs = _as_scipy(M)
+    else:
+        costs = M
+    stack, labels = _read("M", costs, a, b, repeats)
     _balance(stack, check_marginals)
     found = stack.solve(plan=plan, potentials=potentials, labels=labels)
     log = {"cost": float(found["costs"][0]) if stack.single else found["costs"],
@@ -123,7 +128,17 @@ def _transport(a: Any, b: Any, M: Any, *, plan: bool, potentials: bool, center_d
     if tensors:
         from .torch import _log_of_tensors
         return _log_of_tensors(log, a, b, M)
+    if (narrow := _narrow_type(a, b, M)) is not None:
+        log.update({name: log[name].astype(narrow) for name in "Guv" if name in log})
     return log
+
+
+def _narrow_type(a: Any, b: Any, M: Any) -> Any:
+    """Return the type of the first array, which POT gives its results, if it is a short float."""
+    for given in a, b, M:
+        if (isinstance(given, np.ndarray) and given.size) or is_sparse(given):
+            return given.dtype if given.dtype.kind == "f" and given.dtype.itemsize < 8 else None
+    return None
 
 
 def emd(a: Any, b: Any, M: Any, numItermax: int = 100000, log: bool = False,
@@ -179,6 +194,8 @@ def linear_sum_assignment(cost_matrix: Any,
     sparse; a missing entry is a forbidden pair. As in SciPy, a ValueError reports a NaN, or
     that the smaller side cannot all be assigned.
     """
+    if is_pandas(cost_matrix) and cost_matrix.ndim == 2 and not cost_matrix.columns.is_unique:
+        cost_matrix = cost_matrix.set_axis(range(cost_matrix.shape[1]), axis=1)
     if maximize:
         held = is_sparse(cost_matrix) or is_pandas(cost_matrix)
         cost_matrix = -1.0 * (cost_matrix if held else floats("cost_matrix", cost_matrix))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from ._arrays import floats, is_tensor
+from ._arrays import floats, is_sparse, is_tensor
 from ._local import solve_many
 from ._problem import Metric
 
@@ -110,5 +110,24 @@ def _through_scaling(potentials: Any, weights: Any) -> Any:
 def _log_of_tensors(log: dict[str, Any], a: Any, b: Any, M: Any) -> dict[str, Any]:
     """Turn what `emd` has found into tensors, with the gradients that POT gives."""
     u, v = (log[name] - log[name].mean(axis=-1, keepdims=True) for name in "uv")
-    tensors = {name: _like(log[name], (a, b, M)) for name in "Guv"}
-    return {**log, **tensors, "cost": _differentiable(log["cost"], (a, b, M), (u, v, log["G"]))}
+    inputs = a, b, M
+    tensors = {name: _like(log[name], inputs) for name in "uv"}
+    plan = log["G"]
+    if is_sparse(plan):
+        places = np.array([plan.row, plan.col], np.int64)
+        tensors["G"] = torch.sparse_coo_tensor(places, _like(plan.data, inputs), plan.shape)
+    else:
+        tensors["G"] = _like(plan, inputs)
+    if is_tensor(M) and M.is_sparse:
+        # The gradient goes through the stored costs, which are a dense list.
+        stored = M.coalesce()
+        rows, columns = stored.indices().cpu().numpy()
+        inputs, plan = (a, b, stored.values()), plan.tocsr()[rows, columns].ravel()
+    return {**log, **tensors, "cost": _differentiable(log["cost"], inputs, (u, v, plan))}
+
+
+def _as_scipy(M: torch.Tensor) -> Any:
+    from scipy.sparse import coo_array  # slow to import, and often not needed
+
+    stored = M.detach().cpu().coalesce()
+    return coo_array((floats("M", stored.values()), stored.indices().numpy()), tuple(M.shape))
