@@ -11,13 +11,6 @@ import (
 	"github.com/otnode/otnode/internal/format/wire"
 )
 
-// An update beats a fresh solve only above about smallPairs, and only if no
-// more than one point in fewMoves has moved.
-const (
-	smallPairs = 1 << 18
-	fewMoves   = 32
-)
-
 // rows is the instance's problem as arrays, for a run of "set" requests. Each of those gives new
 // positions or costs for all points, by row.
 //
@@ -115,7 +108,8 @@ func (t *rows) moves(next *arrays.Problem, side engine.Side, row int) bool {
 
 // fewMove reports whether an update is the faster way to the next problem.
 func (t *rows) fewMove(next arrays.Problem) bool {
-	if next.Metric == engine.Matrix || next.Sources.Count*next.Targets.Count <= smallPairs {
+	most := mostMoves(next)
+	if most == 0 {
 		return false
 	}
 	moved := 0
@@ -126,7 +120,26 @@ func (t *rows) fewMove(next arrays.Problem) bool {
 			}
 		}
 	}
-	return moved*fewMoves <= next.Sources.Count+next.Targets.Count
+	return moved <= most
+}
+
+// mostMoves returns how many points may move any distance, with an update still faster than
+// a fresh solve. The numbers are from measurements.
+func mostMoves(p arrays.Problem) int {
+	const smallPairs, fewDimensions = 1 << 18, 4
+	// A far move changes much of a plan in few dimensions, above all if masses are split.
+	const ofAssignment, ofSplitMasses, shareInManyDimensions = 16, 2, 64
+	shape := p.Shape()
+	even := func(side arrays.Points) bool { return slices.Min(side.Weights) == slices.Max(side.Weights) }
+	switch {
+	case shape.Dimensions <= 1 || shape.Sources*shape.Targets <= smallPairs:
+		return 0
+	case shape.Dimensions > fewDimensions:
+		return (shape.Sources + shape.Targets) / shareInManyDimensions
+	case shape.Sources == shape.Targets && even(p.Sources) && even(p.Targets):
+		return ofAssignment
+	}
+	return ofSplitMasses
 }
 
 func (s *session) solveAfresh(ctx context.Context, p arrays.Problem) (arrays.Solution, error) {

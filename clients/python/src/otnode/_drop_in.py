@@ -119,8 +119,8 @@ def _transport(a: Any, b: Any, M: Any, *, plan: bool, potentials: bool, center_d
     stack, labels = _read("M", costs, a, b, repeats)
     _balance(stack, check_marginals)
     found = stack.solve(plan=plan, potentials=potentials, labels=labels)
-    log = {"cost": float(found["costs"][0]) if stack.single else found["costs"],
-           "warning": None, "result_code": 1}
+    cost = float(found["costs"][0]) if stack.single else found["costs"]
+    log: dict[str, Any] = {"cost": cost, "warning": None, "result_code": 1}
     if plan:
         log["G"] = _plans(stack, found)
     if potentials:
