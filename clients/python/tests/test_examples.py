@@ -1,5 +1,6 @@
 """The examples check their own results, and fail if one is wrong."""
 
+import codeop
 import re
 import subprocess
 import sys
@@ -15,6 +16,18 @@ ROOT = Path(__file__).parents[3]
 
 def python_blocks(page: str) -> list[str]:
     return re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S)
+
+
+@pytest.mark.parametrize("page", ["python.md", "dispatch.md"])
+def test_a_tutorial_can_be_pasted_at_the_prompt(page: str) -> None:
+    # Unlike a file, the prompt needs an empty line after each indented block.
+    for block in python_blocks(page):
+        pending: list[str] = []
+        for line in block.split("\n"):
+            pending.append(line)
+            if codeop.compile_command("\n".join(pending)):
+                pending.clear()
+        assert not pending
 
 
 def test_the_drift_example(
