@@ -1,6 +1,6 @@
 // Package drift says whether two tables differ by more than chance, and where. It holds all
 // of the statistics: of a comparison of two tables, of a monitor of a window of rows, and of
-// the test and the explanation of one problem's cost. docs/drift.md describes the methods.
+// the test and the explanation of one problem's cost. docs/drift-reference.md describes them.
 package drift
 
 import (
