@@ -169,31 +169,41 @@ func TestHardInputsTakeFewPasses(t *testing.T) {
 
 // The list gives way to augmenting paths at the first large batch.
 func TestThePapersSizesGoThroughTheList(t *testing.T) {
-	const size, dims = 5300, 768
+	const dims, stored, screened = 768, 400, 5300
 	r, cloud := rand.New(rand.NewPCG(1, 4)), graphtest.Clouds()[0]
 	// Only a few coordinates vary, so that the screen leaves little to compute.
 	draw := func() engine.Position { return append(cloud.Draw(r, 12), make([]float64, dims-12)...) }
-	var p engine.Problem
-	for range size {
-		p.Sources = append(p.Sources, engine.Point{Position: draw()})
-		p.Targets = append(p.Targets, engine.Point{Position: draw()})
-	}
-	in := solve(t, p)
-	for _, step := range []struct {
-		moves  int
-		method string
-	}{{1, "skip list"}, {2, "skip list"}, {100, "augmenting paths"}, {1, "augmenting paths"}} {
-		var batch []engine.Update
-		for range step.moves {
-			batch = append(batch, engine.Update{Op: engine.Move, Side: engine.Target, ID: strconv.Itoa(r.IntN(size)), Position: draw()})
+	for _, size := range []int{stored, screened} {
+		var p engine.Problem
+		for range size {
+			p.Sources = append(p.Sources, engine.Point{Position: draw()})
+			p.Targets = append(p.Targets, engine.Point{Position: draw()})
 		}
-		apply(t, in, batch...)
-		if got := in.Method(); got != step.method {
-			t.Errorf("%d moves went by %s, want %s", step.moves, got, step.method)
+		in := solve(t, p)
+		for _, step := range []struct {
+			moves  int
+			method string
+		}{{1, "skip list"}, {2, "skip list"}, {20 + size/60, "augmenting paths"}, {1, "augmenting paths"}} {
+			var batch []engine.Update
+			for range step.moves {
+				batch = append(batch, engine.Update{Op: engine.Move, Side: engine.Target, ID: strconv.Itoa(r.IntN(size)), Position: draw()})
+			}
+			var twin *engine.Instance
+			if size == stored {
+				twin = restored(t, in)
+				apply(t, twin, batch...)
+			}
+			apply(t, in, batch...)
+			if got := in.Method(); got != step.method {
+				t.Errorf("%d moves among %d went by %s, want %s", step.moves, size, got, step.method)
+			}
+			if twin != nil {
+				checkSame(t, in, twin)
+			}
 		}
-	}
-	if err := engine.Verify(in.Problem(), in.Plan(), in.Potentials()); err != nil {
-		t.Error(err)
+		if err := engine.Verify(in.Problem(), in.Plan(), in.Potentials()); err != nil {
+			t.Error(err)
+		}
 	}
 }
 

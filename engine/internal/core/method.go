@@ -176,7 +176,7 @@ func (c *Core) smallMethod() Method {
 // The paper's experiments have at least ListedDims dimensions, and at most ListedPoints slots.
 const ListedDims, ListedPoints = 768, 41_000
 
-// isAsInThePaper reports whether screened costs are like those of the paper's experiments,
+// isAsInThePaper reports whether the costs are like those of the paper's experiments,
 // for which the list stays the method until a batch is too large for it.
 func (c *Core) isAsInThePaper() bool {
 	slots := len(c.points[graph.Sources]) + len(c.points[graph.Targets])
@@ -185,8 +185,12 @@ func (c *Core) isAsInThePaper() bool {
 
 // takesPaths reports whether a matching may be kept.
 func (c *Core) takesPaths() bool {
-	return c.smallMethod() == Paths || c.forced.Method == "" && c.costs.Screen() != nil
+	return c.smallMethod() == Paths || c.forced.Method == "" && c.hasShortPaths()
 }
+
+// hasShortPaths reports whether the points have so many dimensions that augmenting paths
+// are short, and a pass over all pairs takes longer than many of them.
+func (c *Core) hasShortPaths() bool { return c.costs.Screen() != nil || c.isAsInThePaper() }
 
 // The work that the methods take, from the benchmark's times. Each method has its own unit.
 const (
@@ -302,8 +306,13 @@ func (c *Core) pathAllowance(s *steps) int {
 	if stepsPerChange*(s.named-s.discounted) > solve {
 		return 0
 	}
+	// A shortlist's passes over stored costs take as long as paths for this share of the points.
+	const storedShare = 50
+	if c.smallMethod() == ListPivots && c.costs.Screen() == nil && s.named > fewPoints+c.size()/storedShare {
+		return 0
+	}
 	// Where every point must be matched, a new one's path crosses the whole plan.
-	if c.mode == mass.Normalize && c.costs.Screen() == nil && c.isMany(s.turnover) {
+	if c.mode == mass.Normalize && !c.hasShortPaths() && c.isMany(s.turnover) {
 		return 0
 	}
 	return solve

@@ -103,7 +103,7 @@ type target struct {
 
 var goals = map[string][]goal{
 	Batches: {
-		{"images", workload.ImagesName, 1, []target{{"window100", 60}, {"window500", 25}}},
+		{"images", workload.ImagesName, 1, []target{{"window100", 100}, {"window500", 25}}},
 		{"plane", workload.PlaneName, 1, []target{{first, 25}, {"window100", 60}, {"window500", 30}, {workload.Tick, 60}}},
 		{"uneven", workload.UnevenName, 1, []target{{"window100", 30}, {workload.Tick, 60}}},
 		{"city", workload.CityName, 1, []target{{workload.Tick, 10}}},
