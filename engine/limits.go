@@ -125,12 +125,15 @@ func (l Limits) checkGrowth(now, next Shape) *Error {
 func (s Shape) Memory() int64 {
 	// A point has an ID, a weight, a mass, an arc and a place in the tour. While it is
 	// solved, it also has some arcs on the shortlist, and at other times some near pairs.
-	// A listed pair is held at both its ends.
-	const perPoint, perPointSolving, perPair = 520, 680, 40
+	// A listed pair is held at both its ends. There may be a hold for each point, and timers for both.
+	const perPoint, perPointSolving, perPair, perHold = 520, 680, 40, 600
 	s.Sources, s.Targets = max(s.Sources, 0), max(s.Targets, 0)
 	points := s.Sources + s.Targets
 	kind := s.kind()
 	own := float64(perPair*float64(max(s.Pairs, 0))) + float64(float64(points)*float64(perPoint+perPointSolving+8*s.Dimensions))
+	if s.Mass == Partial || s.Mass.optional() {
+		own += float64(perHold * float64(points))
+	}
 	bytes := own + metric.Memory(kind, s.Dimensions, s.Sources, s.Targets)
 	if kind.Stored(s.Dimensions) {
 		bytes += solist.Memory(points)

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"runtime"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -73,6 +74,25 @@ func TestMemoryIsAboutTheEstimate(t *testing.T) {
 		sparse.Pairs = append(sparse.Pairs, engine.Pair{Source: strconv.Itoa(i / 20), Target: strconv.Itoa((i/20 + i%20*97) % n), Cost: engine.Cost(r.Float64())})
 	}
 	check(sparse, engine.Update{Op: engine.Move, Side: engine.Source, ID: "0", Costs: map[string]engine.Cost{"1": 0}})
+}
+
+func TestTheEstimateCoversHoldsAndLifetimes(t *testing.T) {
+	const n = 500
+	// Each use of an ID has a copy of its own, as when it comes in a request.
+	id := func(i int) string { return strings.Repeat("x", 200) + strconv.Itoa(i%n) }
+	before, p := liveHeap(), engine.Problem{Mass: engine.Maximal}
+	for i := range n {
+		p.Sources = append(p.Sources, engine.Point{ID: id(i), Position: engine.Position{float64(i), 0}, Lifetime: new(9.0)})
+		p.Targets = append(p.Targets, engine.Point{ID: id(i), Position: engine.Position{float64(i), 1}, Lifetime: new(9.0)})
+		for next := range 2 {
+			p.Holds = append(p.Holds, engine.HeldPair{Source: id(i), Target: id(i + next), Seconds: new(9.0)})
+		}
+	}
+	in := solve(t, p)
+	if held, estimate := liveHeap()-before, in.Shape().Memory(); held > estimate {
+		t.Errorf("the instance holds %d bytes, and the estimate is %d", held, estimate)
+	}
+	runtime.KeepAlive(in)
 }
 
 func TestAMillionPointsASideFitInAFewGibibytes(t *testing.T) {
