@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -169,50 +170,119 @@ func (m *mix) fillHistories(ctx context.Context) error {
 	return work.Wait()
 }
 
-// round grows one instance while the other requests go on.
+// growing is an instance that is being grown.
+type growing struct {
+	growth
+	name   string
+	random *rand.Rand
+	// points counts those that have been inserted, and count those of the next batch.
+	points, count int
+}
+
+// full reports whether the node has refused even a small batch.
+func (l *growing) full() bool { return l.count < l.most/16 }
+
+// round grows one instance until the node refuses. Every other kind of request comes at once, each
+// time that the node's charge has risen by a quarter of its budget, and again when it is full. To have
+// them come all the time would add only processor time.
 func (m *mix) round(ctx context.Context, round int, g growth) error {
-	r, name := generator(round+1), fmt.Sprint("large", round)
-	if _, err := m.client.Create(ctx, name, g.start(r)); err != nil {
+	l := &growing{growth: g, name: fmt.Sprint("large", round), random: generator(round + 1), count: g.most}
+	if _, err := m.client.Create(ctx, l.name, g.start(l.random)); err != nil {
 		return err
 	}
-	var others sync.WaitGroup
-	defer others.Wait()
-	during, stop := context.WithCancel(ctx)
-	defer stop()
-	for i, other := range m.requests(name, g) {
-		others.Go(func() {
-			count, _ := m.served.LoadOrStore(other.kind, new(atomic.Int64))
-			r := generator(1000*(round+1) + i)
-			for wait.Pause(during, time.Duration(r.Int64N(int64(other.pause)))) {
-				if other.send(during, r) == nil {
-					count.(*atomic.Int64).Add(1)
-				}
-			}
-		})
-	}
-	began, points := time.Now(), 0
-	// A batch may be refused for good, or while others fill the node. It is then halved.
-	for count := g.most; count >= g.most/16; {
-		_, err := m.client.Update(ctx, name, g.batch(r, points, count))
-		if *verbose {
-			fmt.Printf("%.0f s: %d points after %d: %.100v\n", time.Since(began).Seconds(), count, points, err)
-		}
-		switch code := wire.CodeOf(err); {
-		case !m.Nodes[0].Running() || ctx.Err() != nil:
+	began := time.Now()
+	for !l.full() {
+		if err := m.growByAQuarter(ctx, l); err != nil {
 			return err
-		case code == engine.LimitExceeded || code == wire.Overloaded || code == wire.Unavailable:
-			count /= 2
-		case err == nil || code == wire.OutcomeUnknown:
-			points += count
-		default:
+		}
+		if err := m.crowd(ctx, l); err != nil {
 			return err
 		}
 	}
 	metrics, err := m.Nodes[0].Metrics(ctx)
 	fmt.Printf("%s: %d points in %.0f s; %s charged, %s of heap mapped\n",
-		g.name, points, time.Since(began).Seconds(), mebibytes(metrics["otnode_memory_bytes"]), mebibytes(metrics["go_memstats_heap_sys_bytes"]))
+		g.name, l.points, time.Since(began).Seconds(), mebibytes(metrics["otnode_memory_bytes"]), mebibytes(metrics["go_memstats_heap_sys_bytes"]))
 	return err
 }
+
+// growByAQuarter halves the batch at each refusal.
+func (m *mix) growByAQuarter(ctx context.Context, l *growing) error {
+	for target := int64(0); !l.full(); {
+		metrics, err := m.Nodes[0].Metrics(ctx)
+		if err != nil {
+			return err
+		}
+		charged := int64(metrics["otnode_memory_bytes"])
+		target = cmp.Or(target, charged+int64(metrics["otnode_memory_budget_bytes"])/4)
+		if charged >= target {
+			return nil
+		}
+		refused, err := m.insert(ctx, l, l.count)
+		if err != nil {
+			return err
+		}
+		if refused {
+			l.count /= 2
+		}
+	}
+	return nil
+}
+
+// insert sends one batch. Its error is any that a node which is merely full would not give.
+func (m *mix) insert(ctx context.Context, l *growing, count int) (refused bool, _ error) {
+	_, err := m.client.Update(ctx, l.name, l.batch(l.random, l.points, count))
+	if *verbose {
+		fmt.Printf("%s: %d points after %d: %.100v\n", time.Now().Format(time.TimeOnly), count, l.points, err)
+	}
+	switch code := wire.CodeOf(err); {
+	case !m.Nodes[0].Running() || ctx.Err() != nil:
+		return false, cmp.Or(err, errors.New("the run has ended"))
+	case code == engine.LimitExceeded || code == wire.Overloaded || code == wire.Unavailable:
+		return true, nil
+	case err == nil || code == wire.OutcomeUnknown:
+		l.points += count
+		return false, nil
+	}
+	return false, err
+}
+
+// crowd sends a batch beside every other kind of request. It lasts until each of those, but for the
+// watches, has had an answer.
+func (m *mix) crowd(ctx context.Context, l *growing) error {
+	var others, answered sync.WaitGroup
+	defer others.Wait()
+	during, stop := context.WithCancel(ctx)
+	defer stop()
+	for _, other := range m.requests(l.name, l.growth) {
+		count, _ := m.served.LoadOrStore(other.kind, new(atomic.Int64))
+		r := generator(l.random.Int())
+		send := func() {
+			if other.send(during, r) == nil {
+				count.(*atomic.Int64).Add(1)
+			}
+		}
+		if other.kind != watches {
+			answered.Add(1)
+		}
+		others.Go(func() {
+			send()
+			if other.kind != watches {
+				answered.Done()
+			}
+			for wait.Pause(during, time.Duration(r.Int64N(int64(other.pause)))) {
+				send()
+			}
+		})
+	}
+	_, err := m.insert(ctx, l, l.count)
+	if err == nil {
+		answered.Wait()
+	}
+	return err
+}
+
+// watches is the kind of request that need not end by itself.
+const watches = "watches"
 
 // request is one caller's, which it sends again and again with random pauses of up to that long.
 type request struct {
@@ -231,16 +301,11 @@ func (m *mix) requests(large string, g growth) []request {
 		{"quotes", 10 * time.Second, func(ctx context.Context, r *rand.Rand) error {
 			return failure(c.Quote(ctx, large, g.batch(r, 10_000_000, g.most>>r.IntN(3)), true))
 		}},
-		{"reads", 3 * time.Second, func(ctx context.Context, r *rand.Rand) error {
-			switch r.IntN(4) {
-			case 0:
-				return failure(c.Certificate(ctx, large))
-			case 1:
-				return failure(c.Potentials(ctx, large))
-			case 2:
-				return failure(c.PlanOf(ctx, large, engine.Target, "0"))
-			}
-			return failure(c.Plan(ctx, large))
+		{"certificates", 12 * time.Second, func(ctx context.Context, _ *rand.Rand) error { return failure(c.Certificate(ctx, large)) }},
+		{"potentials", 12 * time.Second, func(ctx context.Context, _ *rand.Rand) error { return failure(c.Potentials(ctx, large)) }},
+		{"plans", 12 * time.Second, func(ctx context.Context, _ *rand.Rand) error { return failure(c.Plan(ctx, large)) }},
+		{"plans of a point", 12 * time.Second, func(ctx context.Context, _ *rand.Rand) error {
+			return failure(c.PlanOf(ctx, large, engine.Target, "0"))
 		}},
 	}
 	names := []string{large, "small"}
@@ -249,7 +314,7 @@ func (m *mix) requests(large string, g growth) []request {
 		all = append(all, request{"infeasible pings", 100 * time.Millisecond, func(ctx context.Context, r *rand.Rand) error { return m.pingFleet(ctx, r, name) }})
 	}
 	for range watchers {
-		all = append(all, request{"watches", 40 * time.Second, func(ctx context.Context, r *rand.Rand) error {
+		all = append(all, request{watches, 40 * time.Second, func(ctx context.Context, r *rand.Rand) error {
 			return watchBriefly(ctx, c, names[r.IntN(len(names))], r)
 		}})
 	}
