@@ -46,15 +46,23 @@ func measure(v reflect.Value) (bytes int64) {
 
 // escapedLength is at least the length of a string of valid UTF-8 in JSON.
 func escapedLength(s string) (length int64) {
-	for _, r := range s {
-		switch {
-		case r < ' ', r == '<', r == '>', r == '&', r >= '\u2028':
-			length += int64(len(`\u0000`))
-		case r == '"', r == '\\', r > '~':
-			length += 3
-		default:
-			length++
-		}
+	for i := range len(s) {
+		length += int64(escapedBytes[s[i]])
 	}
 	return length
 }
+
+// escapedBytes has the most that each byte of a string takes in JSON.
+var escapedBytes = func() (table [256]uint8) {
+	for b := range table {
+		switch {
+		case b < ' ', b == '<', b == '>', b == '&':
+			table[b] = uint8(len(`\u0000`))
+		case b == '"', b == '\\', b > '~':
+			table[b] = 2 // the three bytes of a line separator become six
+		default:
+			table[b] = 1
+		}
+	}
+	return table
+}()
