@@ -127,6 +127,41 @@ func TestBeforeFormatThreeALargeImageIsRestoredOnlyIfItFitsInMemory(t *testing.T
 	n.agree("x", 1, 1)
 }
 
+func TestABackupWithTokensWaitsForTheUpgrade(t *testing.T) {
+	t.Parallel()
+	n := newNode(t, "a", 0)
+	n.config.maxFormat = release.Format2
+	ready(n.start())
+	var saved bytes.Buffer
+	if err := n.BackupWithTokens(t.Context(), &saved, "", false); err == nil || !strings.Contains(err.Error(), "needs format 3") || saved.Len() > 0 {
+		t.Fatalf("got %d bytes: %v", saved.Len(), err)
+	}
+}
+
+func TestTheCatalogGrowsNoLargerThanTheSmallestBudgetAllowsAndCanBeRestored(t *testing.T) {
+	t.Parallel()
+	n := newNode(t, "a", 0)
+	n.config.MemoryBudget = 96 << 10 // for three instances
+	ready(n.start())
+	n.instances.FreeInstances = 2
+	for _, name := range []string{"x", "y", "z"} {
+		want(t, n.persist(func(string) error {
+			_, err := n.Create(t.Context(), named(name), line(1), "key", 1)
+			return err
+		}), "")
+	}
+	want(t, n.create("more", line(1)), engine.LimitExceeded)
+	must(n.Create(t.Context(), named("z"), line(1), "key", 1))
+
+	var saved bytes.Buffer
+	want(t, n.Backup(t.Context(), &saved, "", false), "")
+	want(t, n.delete("x"), "")
+	want(t, n.create("more", line(1)), "")
+	if report := must(n.Restore(t.Context(), &saved, true)); report.Instances-report.Skipped != 1 {
+		t.Errorf("the restore gave %+v", report)
+	}
+}
+
 func TestATenantOverItsQuotaIsRestoredAsItWas(t *testing.T) {
 	t.Parallel()
 	from, to := one(t), one(t)

@@ -48,7 +48,7 @@ func (n *Node) connectParts() {
 	n.auth = &tenancy.Authenticator{Self: n.self, Catalog: n.catalog, Router: n.router, Gossip: n.gossip, Lease: tenancy.NewLease()}
 	n.instances = &instances.Service{
 		Self: n.self, Limits: n.config.Limits, Catalog: n.catalog, Router: n.router, Replicas: n.replicas, Gossip: n.gossip, Quota: reserver, Rate: limiter,
-		CommitTenants: n.tenants.Commit, SpoolDir: n.replicas.SpoolDir,
+		CommitTenants: n.tenants.Commit, SpoolDir: n.replicas.SpoolDir, FreeInstances: 10_000,
 	}
 
 	view := control.Cluster{Self: n.self, Log: n.log, Catalog: n.catalog, Groups: n.groups, Gossip: n.gossip, Router: n.router, Replicas: n.replicas}

@@ -13,6 +13,7 @@ import (
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/router"
 	"github.com/otnode/otnode/internal/format/backup"
+	"github.com/otnode/otnode/internal/format/release"
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/spool"
 )
@@ -36,6 +37,12 @@ func (s *Service) Backup(ctx context.Context, out io.Writer, options BackupOptio
 	// A catalog that has not been current since the start may lack any instance.
 	if !stale || !s.Router.Synced() {
 		if err := s.Router.Sync(ctx); err != nil {
+			return err
+		}
+	}
+	if options.Tokens {
+		// Before that format no restore takes them, and a revocation leaves no mark to keep one from coming back.
+		if err := s.Require(ctx, release.Format3, "a backup with tokens"); err != nil {
 			return err
 		}
 	}

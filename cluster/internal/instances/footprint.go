@@ -6,6 +6,7 @@ import (
 	"github.com/otnode/otnode/cluster/internal/catalog"
 	"github.com/otnode/otnode/cluster/internal/replica"
 	"github.com/otnode/otnode/engine"
+	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/sched/wait"
 )
 
@@ -20,6 +21,29 @@ func (s *Service) CreateLimits(budget int64) engine.Limits {
 		limits.Memory = largest
 	}
 	return limits
+}
+
+// budgetPerInstance is the least memory budget that a node needs for each instance of its cluster.
+// Awake or asleep, an instance takes a few kibibytes outside the budget, in the catalog and its
+// snapshots. This keeps them to a small share of the node.
+const budgetPerInstance = 32 << 10
+
+// checkCatalogRoom refuses a new name once the catalog is as large as the smallest node can hold.
+func (s *Service) checkCatalogRoom(name catalog.Name) error {
+	count := s.Catalog.ReadyCount()
+	if count < s.FreeInstances {
+		return nil
+	}
+	if in, _ := s.Catalog.Lookup(name.Tenant, name.Instance); in != nil {
+		return nil // it may be the retry of a create
+	}
+	for _, m := range s.Catalog.Members() {
+		if m.Active() && int64(count) >= m.Memory/budgetPerInstance {
+			return wire.Errorf(engine.LimitExceeded,
+				"the cluster has as many instances as its smallest node can list; delete some, or raise --memory-budget, which allows one for each 32 KiB")
+		}
+	}
+	return nil
 }
 
 func (s *Service) UpdateLimits(name catalog.Name) engine.Limits {

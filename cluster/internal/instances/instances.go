@@ -56,6 +56,8 @@ type Service struct {
 	// CommitTenants commits a backup's tenants, and SpoolDir holds the backup meanwhile.
 	CommitTenants func(context.Context, catalog.Command) (catalog.Reply, error)
 	SpoolDir      string
+	// FreeInstances is how many instances the cluster may have, however small its nodes' budgets.
+	FreeInstances int
 
 	askCreating peer.Procedure[idempotency.Hash, bool]
 	mu          sync.Mutex

@@ -60,6 +60,8 @@ type creation struct {
 	// narrow, unless nil, is logged in place of entry, whose hash still identifies the request.
 	narrow []byte
 	key    string
+	// restored is set if it comes from a backup, which must fit wherever it was accepted.
+	restored bool
 	// exempt lets it take its tenant over the quota.
 	exempt bool
 }
@@ -68,6 +70,9 @@ type creation struct {
 // entry to it, and only then activates the name. Before that, nobody can see the
 // instance, so a create that fails at any step can simply be swept away.
 func (s *Service) establish(ctx context.Context, c creation) (engine.Result, error) {
+	if err := s.checkCatalogRoom(c.name); err != nil && !c.restored {
+		return engine.Result{}, err
+	}
 	choices, err := quota.Choices(catalog.Exactly(c.shape), s.Limits.Memory, s.Catalog.Format())
 	if err != nil {
 		return engine.Result{}, err

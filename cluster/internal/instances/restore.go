@@ -281,7 +281,10 @@ func (r *restore) create(ctx context.Context, in backup.Stored) error {
 	if err != nil {
 		return err
 	}
-	first := creation{name: nameOf(in), shape: in.Shape, copies: in.Copies, entry: entry, key: idempotency.OrRandom(""), exempt: r.exempt[in.Tenant]}
+	first := creation{
+		name: nameOf(in), shape: in.Shape, copies: in.Copies, entry: entry, key: idempotency.OrRandom(""),
+		restored: true, exempt: r.exempt[in.Tenant],
+	}
 	return retry(ctx, func(ctx context.Context) error {
 		_, err := r.establish(ctx, first)
 		return err
