@@ -218,6 +218,7 @@ func (s *server) fail(w http.ResponseWriter, r *http.Request, err error) {
 // guarded does what every request needs before it is routed.
 func (s *server) guarded(next http.HandlerFunc) http.Handler {
 	g := guard.New(s.Guard)
+	s.node.ChargeForwarded(g.Lend)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")

@@ -11,6 +11,7 @@ import (
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/backup"
 	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/sched/claim"
 )
 
 type (
@@ -225,6 +226,10 @@ func (n *Node) RevokeToken(ctx context.Context, tenant, id, key string) error {
 func (n *Node) Authenticate(ctx context.Context, secret string) (wire.Token, error) {
 	return n.auth.Authenticate(ctx, secret)
 }
+
+// ChargeForwarded has the node take the memory for large requests that other nodes pass on to it
+// from a lender, and refuse them if it must.
+func (n *Node) ChargeForwarded(lender claim.Lender) { n.network.LendFrom(lender) }
 
 // RequireTokens says whether this node was started with authentication. Nodes trust
 // what other nodes forward, so while any one requires tokens, all do.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -108,6 +109,66 @@ func TestAnAnswerIsChargedForItsIDsBeforeItIsMadeOnAnyNode(t *testing.T) {
 			_, err := read(&account{limit: 500 << 10})
 			want(t, err, engine.LimitExceeded)
 		}
+	}
+}
+
+// lender is a node's memory for what other nodes forward.
+type lender struct {
+	full       atomic.Bool
+	lent, owed atomic.Int64
+}
+
+func (l *lender) lend(_ string, bytes int64) (func(), error) {
+	if l.full.Load() {
+		return nil, wire.Errorf(wire.Overloaded, "full")
+	}
+	l.lent.Store(bytes)
+	l.owed.Add(bytes)
+	return func() { l.owed.Add(-bytes) }, nil
+}
+
+func TestALargeRequestIsChargedOnTheNodeThatItIsForwardedTo(t *testing.T) {
+	t.Parallel()
+	a, b, c := three(t)
+	p := rows(40)
+	eventually.Holds(t, func() error {
+		_, err := a.Create(t.Context(), named("x"), p, "k", 1)
+		return err
+	})
+	holder, other := a, b
+	for _, n := range []*testNode{b, c} {
+		if n.self == a.record("x").Replicas[0] {
+			holder, other = n, a
+		}
+	}
+	var memory lender
+	holder.ChargeForwarded(memory.lend)
+	var moves engine.Batch
+	for i, point := range p.Sources {
+		moves.Updates = append(moves.Updates, engine.Update{Op: engine.Move, Side: engine.Source, ID: fmt.Sprint(i), Position: point.Position})
+	}
+	read := func(view View) func(*testNode) error {
+		return func(n *testNode) error {
+			_, err := n.Read(claim.With(t.Context(), &account{limit: 1 << 30}), named("x"), Query{View: view})
+			return err
+		}
+	}
+	update := func(n *testNode) error {
+		_, err := n.Update(t.Context(), named("x"), moves, "")
+		return err
+	}
+	for name, request := range map[string]func(*testNode) error{"the problem": read(Problem), "a certificate": read(Certificate), "a batch": update} {
+		memory.lent.Store(0)
+		want(t, request(other), "")
+		if lent := memory.lent.Load(); lent < 40*8000 {
+			t.Errorf("%s was charged %d bytes", name, lent)
+		}
+		eventually.True(t, "the memory is given back", func() bool { return memory.owed.Load() == 0 })
+		memory.full.Store(true)
+		want(t, request(other), wire.Overloaded)
+		want(t, request(holder), "")
+		want(t, read(Cost)(other), "")
+		memory.full.Store(false)
 	}
 }
 

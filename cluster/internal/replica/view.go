@@ -195,7 +195,7 @@ func (h *Host) askToDerive(ctx context.Context, to peer.ID, req deriveRequest) (
 
 func (h *Host) serveDerive(ctx context.Context, req deriveRequest) (deriveResponse, error) {
 	var wants int64
-	resp, err := h.derivePinned(claim.Forwarded(ctx, req.Allowance, &wants), req)
+	resp, err := h.derivePinned(claim.Forwarded(ctx, h.Catalog.TenantOf(req.ID), req.Allowance, &wants), req)
 	if wants > 0 {
 		return deriveResponse{Wants: wants}, nil
 	}

@@ -86,7 +86,7 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 		return resp, replica.ErrLaterRelease
 	}
 	if req.Op == opRead || req.Op == opChanges {
-		ctx = claim.Forwarded(ctx, req.Allowance, &resp.Wants)
+		ctx = claim.Forwarded(ctx, r.Catalog.TenantOf(req.Group), req.Allowance, &resp.Wants)
 	} else if req.Changes {
 		ctx = claim.Without(ctx) // a write must not be refused for its answer once it is applied
 	}
@@ -179,6 +179,9 @@ func (r *Router) handleInstance(ctx context.Context, g *shard.Group, machine *fs
 	if _, _, err := machine.Current(); wire.CodeOf(err) == wire.Quarantined {
 		return err
 	}
+	if err := r.borrowForEntry(ctx, req); err != nil {
+		return err
+	}
 	switch req.Op {
 	case opDismiss:
 		// Only a leader that has applied every entry unharmed may drop another replica.
@@ -213,6 +216,13 @@ func (r *Router) handleInstance(ctx context.Context, g *shard.Group, machine *fs
 		return err
 	}
 	return fmt.Errorf("it does not know the operation %q", req.Op)
+}
+
+// borrowForEntry charges for an entry that another node has sent. It is held as it came, with its
+// time, and in parts.
+func (r *Router) borrowForEntry(ctx context.Context, req request) error {
+	const copies = 3
+	return claim.Borrow(ctx, r.Catalog.TenantOf(req.Group), copies*int64(len(req.Entry)))
 }
 
 func (r *Router) render(ctx context.Context, g *shard.Group, machine *fsm.Machine, req request, resp *response) error {

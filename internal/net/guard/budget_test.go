@@ -57,6 +57,22 @@ func TestATenantCannotStarveAnother(t *testing.T) {
 	}
 }
 
+func TestAForwardedRequestSharesTheBudgetAndIsNeverTooLarge(t *testing.T) {
+	g := New(Config{Memory: 1 << 20})
+	giveBack := must(g.Lend("a", 1<<30))
+	if _, err := take(g.budget, "b", 1<<19); wire.CodeOf(err) != wire.Overloaded {
+		t.Errorf("a request beside a loan gave %v", err)
+	}
+	if _, err := g.Lend("b", 1<<19); wire.CodeOf(err) != wire.Overloaded {
+		t.Errorf("a second loan gave %v", err)
+	}
+	giveBack()
+	must(g.Lend("b", 1<<19))()
+	if b := g.budget; b.requests != 0 || b.shared != 0 {
+		t.Errorf("%d requests still hold %d bytes", b.requests, b.shared)
+	}
+}
+
 func TestOfTwoThatCannotBothFitOneGoesOn(t *testing.T) {
 	b := newBudget(10, 4000)
 	first, second := must(take(b, "a", 1500)), must(take(b, "a", 1500))

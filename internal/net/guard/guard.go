@@ -54,6 +54,23 @@ func New(config Config) *Guard {
 	return &Guard{config, newBudget(cmp.Or(config.Requests, DefaultRequests), cmp.Or(config.Memory, DefaultMemory))}
 }
 
+// Lend is a claim.Lender. The other node has found that the request is not too large, so it is never
+// refused for good: it may have to run alone.
+func (g *Guard) Lend(tenant string, bytes int64) (giveBack func(), _ error) {
+	hold, err := g.budget.open()
+	if err == nil {
+		err = hold.Admit(tenant)
+	}
+	if err == nil {
+		err = hold.Set(min(bytes, hold.Most()))
+	}
+	if err != nil {
+		hold.close()
+		return nil, err
+	}
+	return hold.close, nil
+}
+
 type holdKey struct{}
 
 // HoldOf returns the Hold of a request that Serve has passed on.

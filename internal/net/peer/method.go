@@ -7,6 +7,8 @@ import (
 	"io"
 	"net"
 	"time"
+
+	"github.com/otnode/otnode/internal/sched/claim"
 )
 
 // ErrNotSent marks a failure from before a request left this node. After any
@@ -48,24 +50,42 @@ func (m Method[Request, Response]) HandleBody(n *Network, handle func(context.Co
 			if readFrame(stream, largeFrame, &in) != nil {
 				return
 			}
-			callCtx, cancel := ctx, func() {}
-			if in.Timeout > 0 {
-				callCtx, cancel = context.WithTimeout(ctx, in.Timeout)
-			}
-			body := io.LimitReader(watchful{stream}, in.Body)
-			response, err := handle(callCtx, in.Request, body)
-			cancel()
-			out := reply[Response]{Response: response}
-			if err != nil {
-				out.Error = err.Error()
-			}
-			// The caller reads nothing until it has written all of the body.
-			if _, err := io.Copy(io.Discard, body); err != nil || writeFrame(stream, out) != nil {
+			if serveCall(ctx, n, stream, in, handle) != nil {
 				return
 			}
 		}
 	})
 }
+
+// serveCall answers one call. Its error is the stream's.
+func serveCall[Request, Response any](ctx context.Context, n *Network, stream net.Conn, in call[Request],
+	handle func(context.Context, Request, io.Reader) (Response, error),
+) error {
+	if lender := n.lender.Load(); lender != nil {
+		var repay func()
+		ctx, repay = claim.Lending(ctx, *lender)
+		defer repay()
+	}
+	cancel := func() {}
+	if in.Timeout > 0 {
+		ctx, cancel = context.WithTimeout(ctx, in.Timeout)
+	}
+	body := io.LimitReader(watchful{stream}, in.Body)
+	response, err := handle(ctx, in.Request, body)
+	cancel()
+	out := reply[Response]{Response: response}
+	if err != nil {
+		out.Error = err.Error()
+	}
+	// The caller reads nothing until it has written all of the body.
+	if _, err := io.Copy(io.Discard, body); err != nil {
+		return err
+	}
+	return writeFrame(stream, out)
+}
+
+// LendFrom lets the calls that this node serves borrow memory until they are answered: see claim.Borrow.
+func (n *Network) LendFrom(lender claim.Lender) { n.lender.Store(&lender) }
 
 // watchful fails a read that stalls.
 type watchful struct{ stream net.Conn }

@@ -16,11 +16,13 @@ import (
 	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/otnode/otnode/internal/ident"
 	"github.com/otnode/otnode/internal/net/pki"
 	"github.com/otnode/otnode/internal/net/throttle"
+	"github.com/otnode/otnode/internal/sched/claim"
 	"github.com/otnode/otnode/internal/sched/wait"
 )
 
@@ -58,6 +60,7 @@ type Network struct {
 	incomingGate, outgoingGate throttle.Gate
 	// urgent holds the names of the services that were given to Expedite.
 	urgent sync.Map
+	lender atomic.Pointer[claim.Lender]
 
 	mu       sync.Mutex
 	services map[string]func(context.Context, net.Conn)

@@ -43,13 +43,14 @@ func Raise(ctx context.Context, bytes int64) error {
 // ErrAskAgain is the error of a Raise under Forwarded.
 var ErrAskAgain = errors.New("the answer needs more memory than the caller has set aside")
 
-// Forwarded returns the context in which to serve a request that has come with an Allowance. A
-// Raise beyond that fails, and sets wants. The caller then asks again: see Ask.
-func Forwarded(ctx context.Context, allowance int64, wants *int64) context.Context {
+// Forwarded returns the context in which to serve a tenant's request that has come with an Allowance.
+// Both nodes hold the answer, so a Raise borrows its memory here too. One beyond the allowance fails,
+// and sets wants. The caller then asks again: see Ask.
+func Forwarded(ctx context.Context, tenant string, allowance int64, wants *int64) context.Context {
 	if allowance == 0 || Allowance(ctx) > 0 {
 		return ctx // it has no bound, or its account is on this node
 	}
-	return With(ctx, remote{allowance, wants})
+	return With(ctx, &remote{allowance: allowance, wants: wants, borrow: func(bytes int64) error { return Borrow(ctx, tenant, bytes) }})
 }
 
 // Ask calls another node with the request's allowance, and again with more for as long as the node
@@ -66,14 +67,23 @@ func Ask(ctx context.Context, call func(allowance int64) (wants int64)) error {
 	}
 }
 
+// remote is the Account of a request that another node has forwarded.
 type remote struct {
-	allowance int64
-	wants     *int64
+	allowance, held int64
+	wants           *int64
+	borrow          func(bytes int64) error
 }
 
-func (r remote) Bytes() int64 { return r.allowance }
+func (r *remote) Bytes() int64 { return r.held }
 
-func (r remote) Set(bytes int64) error {
-	*r.wants = bytes + bytes/16 // the next version may be a little larger
-	return ErrAskAgain
+func (r *remote) Set(bytes int64) error {
+	if bytes > r.allowance {
+		*r.wants = bytes + bytes/16 // the next version may be a little larger
+		return ErrAskAgain
+	}
+	if err := r.borrow(bytes); err != nil {
+		return err
+	}
+	r.held = bytes
+	return nil
 }
