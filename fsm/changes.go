@@ -17,6 +17,10 @@ import (
 // minChangeBytes at least.
 const changeBytesPerPoint, minChangeBytes = 256, 1 << 20
 
+// maxVersionBytes bounds the changes that are kept of one version, since they are copied several
+// times as they are packed and read. A watcher is given the whole plan in place of more.
+const maxVersionBytes = 8 << 20
+
 // What a watcher is charged before its events are made: changeSwell for each byte of stored changes,
 // or resetBytesPerPoint. It is charged for their text afterwards.
 const changeSwell, resetBytesPerPoint = 6, 128
@@ -27,12 +31,34 @@ type changeLog struct{ packed.Queue }
 
 // add records the version after the last, or starts again after a gap.
 func (l *changeLog) add(e wire.Event, shape engine.Shape) {
+	if storedBytes(e) > maxVersionBytes {
+		*l = changeLog{}
+		return
+	}
 	if e.Version != l.Next() {
 		l.Queue = packed.StartingAt(e.Version)
 	}
 	l.push(e.Changes, e.Expired)
 	l.KeepLast(historyLength)
 	l.Shrink(max(minChangeBytes, changeBytesPerPoint*(shape.Sources+shape.Targets)))
+}
+
+// storedBytes is about the size of an event's record.
+func storedBytes(e wire.Event) (bytes int) {
+	const perItem = 12 // the lengths of IDs, and a mass
+	for _, c := range e.Changes {
+		bytes += perItem + len(c.Source) + len(c.Target)
+	}
+	if e.Expired == nil {
+		return bytes
+	}
+	for _, id := range slices.Concat(e.Expired.Sources, e.Expired.Targets) {
+		bytes += perItem + len(id)
+	}
+	for _, pair := range e.Expired.Holds {
+		bytes += perItem + len(pair.Source) + len(pair.Target)
+	}
+	return bytes
 }
 
 func (l *changeLog) push(changes []engine.Change, expired *engine.Expired) {
@@ -54,8 +80,14 @@ func readChanges(r *codec.Reader) []engine.Change { return codec.ReadList(r, r.C
 // events adds their changes to the results of consecutive versions, and stops after about
 // pageBytes of them. It returns nil unless those of the first result are known.
 func (l *changeLog) events(ctx context.Context, results []engine.Result) (events []wire.Event, _ error) {
-	if len(results) == 0 || results[0].Version < l.First() {
+	if len(results) == 0 || results[0].Version < l.First() || results[0].Version >= l.Next() {
 		return nil, nil
+	}
+	// A page ends with its block, since the next may be far larger.
+	count, blockBytes := l.Block(results[0].Version)
+	results = results[:min(len(results), count)]
+	if err := claim.Raise(ctx, int64(blockBytes)); err != nil {
+		return nil, err
 	}
 	bytes := 0
 	for r := range l.From(results[0].Version) {

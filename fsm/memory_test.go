@@ -7,12 +7,15 @@ import (
 	"math/rand/v2"
 	"reflect"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
 
 	"github.com/otnode/otnode/engine"
 	"github.com/otnode/otnode/internal/format/release"
+	"github.com/otnode/otnode/internal/format/wire"
+	"github.com/otnode/otnode/internal/sched/claim"
 )
 
 func liveHeap() int64 {
@@ -109,6 +112,60 @@ func TestKeysAreSmallAndCountedAndNotCopiedForASnapshot(t *testing.T) {
 	})
 	if took > len(image)/4 {
 		t.Errorf("a snapshot of %d bytes allocated %d", len(image), took)
+	}
+}
+
+// nothingToSpare is the account of a request on a node that is full.
+type nothingToSpare struct{}
+
+func (nothingToSpare) Bytes() int64 { return 0 }
+
+func (nothingToSpare) Set(int64) error { return wire.Errorf(wire.Overloaded, "full") }
+
+// withChanges is the event of a version whose changes take about so many bytes.
+func withChanges(version uint64, bytes int) wire.Event {
+	change := engine.Change{Source: strings.Repeat("s", 500), Target: strings.Repeat("t", 500), Mass: 1}
+	return wire.Event{Result: engine.Result{Version: version}, Changes: slices.Repeat([]engine.Change{change}, bytes/1000)}
+}
+
+func TestLargeChangesAreNotExpandedUnlessTheyAreCharged(t *testing.T) {
+	var log changeLog
+	sizes := []int{1000, 40_000, 4 << 20}
+	var results []engine.Result
+	for i, bytes := range sizes {
+		e := withChanges(uint64(i+1), bytes)
+		log.add(e, engine.Shape{})
+		results = append(results, e.Result)
+	}
+	for first := range results {
+		var err error
+		took := allocated(func() { _, err = log.events(claim.With(t.Context(), nothingToSpare{}), results[first:]) })
+		if took > 1<<20 || (err == nil) != (first == 0) {
+			t.Errorf("a page from version %d allocated %d bytes: %v", first+1, took, err)
+		}
+	}
+	if events, err := log.events(t.Context(), results[2:]); err != nil || len(events) != 1 || len(events[0].Changes) != sizes[2]/1000 {
+		t.Errorf("with memory to spare there are %d events: %v", len(events), err)
+	}
+}
+
+func TestChangesThatAreTooLargeToCopyAreNotKept(t *testing.T) {
+	var log changeLog
+	small, large, next := withChanges(1, 1000), withChanges(2, 2*maxVersionBytes), withChanges(3, 1000)
+	log.add(small, engine.Shape{})
+	if took := allocated(func() { log.add(large, engine.Shape{}) }); took > 1<<20 {
+		t.Errorf("they were copied into %d bytes", took)
+	}
+	known := func(e wire.Event) bool {
+		events, _ := log.events(t.Context(), []engine.Result{e.Result})
+		return events != nil
+	}
+	if known(large) {
+		t.Error("the large version has changes")
+	}
+	log.add(next, engine.Shape{})
+	if known(large) || !known(next) {
+		t.Error("the log does not start again after the large version")
 	}
 }
 

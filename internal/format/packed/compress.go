@@ -26,6 +26,13 @@ var (
 // compress returns a block that takes no more memory than its length.
 func compress(data []byte) []byte { return bytes.Clone(encoder().EncodeAll(data, nil)) }
 
+// expandedBytes returns the length that a block has before compression.
+func expandedBytes(compressed []byte) int {
+	var header zstd.Header
+	_ = header.Decode(compressed) // Add made it, or Load checked it
+	return int(header.FrameContentSize)
+}
+
 // expand appends a block's records to buffer. It takes no memory for a length that the data could not fill.
 func expand(buffer, compressed []byte) ([]byte, error) {
 	// The format's densest part is a run of 128 KiB in four bytes.

@@ -101,14 +101,28 @@ func (q *Queue) Shrink(memory int) {
 	}
 }
 
+// Block describes the block of a record that the queue holds: how many records it has from that
+// one on, and the memory that From takes to expand it.
+func (q *Queue) Block(number uint64) (count, bytes int) {
+	index := q.sealedWith(number)
+	if index == len(q.sealed) {
+		return int(q.next - number), 0
+	}
+	return int(q.end(index) - number), expandedBytes(q.sealed[index].data)
+}
+
+// sealedWith returns the index of a record's block, or the number of sealed blocks if it is in none.
+func (q *Queue) sealedWith(number uint64) int {
+	return sort.Search(len(q.sealed), func(i int) bool { return q.end(i) > number })
+}
+
 // From yields a reader of each record, from the one with the given number or else the oldest.
 // A reader is valid until the next is yielded.
 func (q *Queue) From(number uint64) iter.Seq[*codec.Reader] {
 	from := max(number, q.first)
 	return func(yield func(*codec.Reader) bool) {
 		var expanded []byte
-		start := sort.Search(len(q.sealed), func(i int) bool { return q.end(i) > from })
-		for _, sealed := range q.sealed[start:] {
+		for _, sealed := range q.sealed[q.sealedWith(from):] {
 			expanded, _ = expand(expanded[:0], sealed.data) // Add made it, or Load checked it
 			if !(block{sealed.first, expanded}).each(from, yield) {
 				return
