@@ -157,3 +157,9 @@ def test_the_wheel_has_the_command_and_a_version() -> None:
         output = subprocess.check_output([*command, "version"], env={"PATH": ""})
         assert output.startswith(b"otnode ")
     assert otnode.__version__ == metadata.version("otnode")
+
+
+def test_a_refusal_names_the_variable_that_sets_the_budget(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("OTNODE_MAX_MEMORY", "1MiB")
+    with pytest.raises(otnode.Error, match="budget is 1.0 MiB.*raise OTNODE_MAX_MEMORY"):
+        otnode.Instance([[0] * 8] * 2000, [[1] * 8] * 2000)

@@ -5,7 +5,7 @@
 // parent writes its frame to the start of a file in memory, and sends only the frame's length
 // through a pipe. The child maps that file, and so solves from the arrays where they lie.
 // The answer's length comes back through another pipe, followed by the answer. A length is a
-// little-endian uint64.
+// little-endian uint64. Notices of progress may come ahead of the answer, in the same form.
 //
 // There are two such files. If an answer says that the child keeps its request, which spares
 // it a copy of a matrix, later requests go to the other file.

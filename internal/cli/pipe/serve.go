@@ -72,6 +72,7 @@ type answer struct {
 // session is the state of one parent's child.
 type session struct {
 	limits   engine.Limits
+	reporter *reporter
 	instance *engine.Instance
 	// expired has what expiry has done since the last update, which reports it.
 	expired wire.Event
@@ -86,8 +87,9 @@ type session struct {
 // Serve answers requests until in ends. Shared has the files that hold them. Memory, unless
 // zero, bounds a problem's bytes.
 func Serve(ctx context.Context, in io.Reader, shared [2]*os.File, out io.Writer, memory int64) error {
-	s := &session{limits: engine.Limits{Memory: memory}}
 	answers := bufio.NewWriterSize(out, 1<<16)
+	s := &session{limits: engine.Limits{Memory: memory}, reporter: &reporter{out: answers}}
+	ctx = pace.With(ctx, s.reporter)
 	requests, kept := &sharedFile{file: shared[0]}, &sharedFile{file: shared[1]}
 	defer requests.unmap()
 	defer kept.unmap()
@@ -107,6 +109,7 @@ func Serve(ctx context.Context, in io.Reader, shared [2]*os.File, out io.Writer,
 			return err
 		}
 		value, numbers, err := s.handle(ctx, document, numbers)
+		s.reporter.finish()
 		if err != nil {
 			value, numbers = nil, nil
 		}
@@ -176,7 +179,9 @@ func (s *session) admit(r *request, numbers bulk) (engine.Problem, error) {
 	if err == nil {
 		err = s.limits.CheckProblem(problem)
 	}
-	s.garbage = problem.Shape().Memory()
+	shape := problem.Shape()
+	s.garbage = shape.Memory()
+	s.reporter.expect(shape)
 	return problem, err
 }
 
@@ -190,7 +195,7 @@ func (s *session) create(ctx context.Context, r *request, numbers bulk) error {
 		return err
 	}
 	in.StartClock(time.Now())
-	*s = session{limits: s.limits, instance: in, garbage: s.garbage}
+	*s = session{limits: s.limits, reporter: s.reporter, instance: in, garbage: s.garbage}
 	return nil
 }
 

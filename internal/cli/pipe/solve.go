@@ -54,6 +54,7 @@ func (s *session) solve(ctx context.Context, r *request, numbers bulk) (any, bul
 			return nil, nil, wire.Errorf(engine.DimensionMismatch, "columns has %d names; give one for each coordinate of a position", len(names))
 		}
 		s.garbage = max(s.garbage, shape.Memory())
+		s.reporter.expect(shape)
 	}
 	solutions, err := arrays.SolveAll(ctx, problems)
 	if err != nil {

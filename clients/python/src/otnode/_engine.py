@@ -18,12 +18,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._answers import Error
 from ._frame import arrays_frame, read_frame
+from ._progress import Progress
 
 Arrays = dict[str, NDArray[np.float64]]
 
 _PROTOCOL = "2"
 # The milliseconds for which an interrupted call may still finish, and so spare its instance.
 _GRACE = 200
+# The milliseconds between two drawings of a long call's progress.
+_REDRAW = 500
 # The engines that are kept between calls, to save starting one.
 _IDLE_ENGINES = 2
 # A request of more bytes is written only if the engine could take it, and its memory is then freed.
@@ -112,21 +115,25 @@ class Engine:
 
     def _exchange(self, length: int) -> tuple[Any, Arrays]:
         in_step = False
+        progress = Progress()
         try:
             # If the child has ended, the read finds that out.
             with suppress(BrokenPipeError):
                 self._requests.write(_LENGTH.pack(length))
-            try:
-                self._ready.poll()
-            except KeyboardInterrupt:
-                if self._ready.poll(_GRACE):
+            while not in_step:
+                try:
+                    while not self._ready.poll(_REDRAW):
+                        progress.draw()
+                except KeyboardInterrupt:
                     with suppress(EOFError):
-                        self._read()
-                        in_step = True
-                raise
-            answer = self._read()
-            in_step = True
-            return answer
+                        while not in_step and self._ready.poll(_GRACE):
+                            in_step = "passes" not in self._read()[0]
+                    raise
+                message, arrays = self._read()
+                # Notices of progress may come ahead of the answer.
+                in_step = "passes" not in message
+                progress.passes = message.get("passes", 0)
+            return message, arrays
         except EOFError:
             status = self._child.wait()
             self._closed_because = f"the engine, {self._binary}, ended with status {status}" + (
@@ -136,6 +143,7 @@ class Engine:
             self._closed_because = "the instance was lost when a solve was interrupted"
             raise
         finally:
+            progress.wipe()
             if not in_step:
                 self.close()
 
