@@ -36,10 +36,17 @@ func TestShuffledCostsAreThoseOfTheirProblems(t *testing.T) {
 	}{
 		{SqEuclidean, 40, 40, 130, false, false}, {Euclidean, 31, 70, 128, true, false}, {Manhattan, 35, 20, 129, true, true},
 		{Cosine, 33, 33, 140, false, false}, {SqEuclidean, 200, 200, 8, false, false}, {Haversine, 30, 50, 2, true, true}, {Euclidean, 20, 30, 1, true, false},
+		{SqEuclidean, 60, 45, 9, true, true}, {SqEuclidean, 90, 90, 6, false, false},
 	} {
 		p := Problem{Metric: c.metric, Sources: crowd(random, c.n, c.dims, c.sources), Targets: crowd(random, c.m, c.dims, c.both)}
 		if i%3 == 1 {
 			p.Sources[0].Position[0], p.Sources[0].Weight = 1e9, nil
+		}
+		// In the last case, one column's unit dwarfs the others'.
+		for _, point := range slices.Concat(p.Sources, p.Targets) {
+			if c.dims == 6 {
+				point.Position[2] *= 1e4
+			}
 		}
 		costs, err := ShuffledCosts(t.Context(), p, 12, 7, 0)
 		if err != nil {

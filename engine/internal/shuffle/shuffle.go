@@ -69,6 +69,8 @@ type Shuffler struct {
 	// more on where the point lies in the crowd than on how the others were dealt.
 	guide    []float64
 	exponent int
+	// outline, unless nil, deals the points' widest coordinates alone. It takes the place of guide.
+	outline *Shuffler
 }
 
 // New pools the points of a problem.
@@ -92,6 +94,7 @@ func New(p Problem) *Shuffler {
 			s.weights = append(s.weights, mass.Exactly(weight))
 		}
 	}
+	s.outline = s.newOutline()
 	return s
 }
 
@@ -103,8 +106,16 @@ func (s *Shuffler) solveAll(pacer pace.Pacer, costs []float64, memory int64) {
 	stored := kind.Stored(s.dims)
 	// In fewer dimensions it is faster to compute a cost again than to fetch it from a pool.
 	const pooledFrom = 128
-	if need := metric.PoolMemory(s.dims, len(s.Positions)); s.dims >= pooledFrom && need <= float64(memory-each) {
-		s.pool, memory = metric.NewPool(pacer, kind, s.Positions), memory-int64(need)
+	pool := int64(metric.PoolMemory(s.dims, len(s.Positions)))
+	// A table that is filled from a pool stores its costs, even if it would otherwise screen them.
+	pooledEach := each
+	if kind.Screened(s.dims, s.sources+1, s.targets+1) {
+		pooledEach += int64(metric.Memory(kind, s.dims, s.sources+1, s.targets+1))
+	}
+	if s.dims >= pooledFrom && pool <= memory-pooledEach {
+		s.pool = metric.NewPool(pacer, kind, s.Positions)
+		memory -= pool
+		each = pooledEach
 	}
 	lanes := make([]*metric.Table, max(1, min(memory/each, int64(runtime.GOMAXPROCS(0)))))
 	const guiding = 8
@@ -169,6 +180,13 @@ func (s *Shuffler) Deal(k int) (members [2][]int, weights []mass.Decimal) {
 func (s *Shuffler) solve(table *metric.Table, k int) (*core.Core, [2][]int) {
 	table.Pace.Checkpoint()
 	members, weights := s.Deal(k)
+	guide, exponent := s.guide, s.exponent
+	if s.outline != nil {
+		narrow := metric.New(s.Kind, outlineDims, s.sources+1, s.targets+1)
+		narrow.Pace = table.Pace
+		rough, _ := s.outline.solve(narrow, k)
+		guide, exponent = pooledPotentials(rough, members), rough.Exponent()
+	}
 	s.fill(table, members)
 	p := core.Problem{Kind: s.Kind, Dims: s.dims, Mode: mass.Normalize, Table: table}
 	guess := make([]float64, graph.Span(table))
@@ -176,16 +194,16 @@ func (s *Shuffler) solve(table *metric.Table, k int) (*core.Core, [2][]int) {
 		p.Points[side] = append(make([]core.Point, 0, 1+len(members[side])), core.Vacant)
 		for slot, i := range members[side] {
 			p.Points[side] = append(p.Points[side], core.Point{Position: kernel.NewPosition(s.Positions[i]), Weight: weights[i], Present: true})
-			if s.guide != nil {
-				guess[graph.At(side, slot+1)] = s.guide[i]
+			if guide != nil {
+				guess[graph.At(side, slot+1)] = guide[i]
 			}
 		}
 	}
 	solved := core.Load(p, table.Pace)
-	if s.guide == nil {
+	if guide == nil {
 		solved.Solve()
 	} else {
-		solved.SolveNear(guess, s.exponent)
+		solved.SolveNear(guess, exponent)
 	}
 	return solved, members
 }
