@@ -3,7 +3,7 @@
 
 tables    false alarms and power of `otnode drift`, beside tests of each column and MMD
 images    the same on Fashion-MNIST, which needs Debian's dataset-fashion-mnist
-monitor   false alarms and power of a monitor, on a node that the script starts
+monitor   the same for a monitor, on a node that the script starts
 speed     the time and memory of `otnode drift` on tables of 30 mixed columns
 halves    cuts each of some CSV files in half at random, and tests it with no flags
 
@@ -16,6 +16,7 @@ import functools
 import gzip
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -38,6 +39,7 @@ Array = NDArray[np.float64]
 Maker = Callable[[Generator, int], pd.DataFrame]
 
 LEVEL, MONITOR_LEVEL = 0.05, 0.01
+WINDOW = 200
 FASHION = Path("/usr/share/datasets/fashion-mnist")
 
 
@@ -133,16 +135,17 @@ def fashion(name: str, header: int) -> NDArray[np.uint8]:
 def images(random: Generator, rows: int, label: int = 0, share: float = 0) -> pd.DataFrame:
     """Images of labels 0 to 4, except for a share that has another label."""
     labels, others = fashion("train-labels-idx1-ubyte.gz", 8), round(share * rows)
-    chosen = np.concatenate([random.choice(np.flatnonzero(labels < 5), rows - others),
-                             random.choice(np.flatnonzero(labels == label), others)])
-    return pd.DataFrame(fashion("train-images-idx3-ubyte.gz", 16).reshape(-1, 784)[chosen])
+    drawn = np.concatenate([random.choice(np.flatnonzero(labels < 5), rows - others),
+                            random.choice(np.flatnonzero(labels == label), others)])
+    return pd.DataFrame(fashion("train-images-idx3-ubyte.gz", 16).reshape(-1, 784)[drawn])
 
 
 def image_cases() -> list[Case]:
     changes = ("bags", 8, 0.3), ("sneakers", 7, 0.24), ("sneakers", 7, 0.3), ("shirts", 6, 1)
-    return [Case("None", images, sizes=sizes) for sizes in ((50, 50), (75, 25))] + [
+    sizes = (50, 50), (75, 25)
+    return [Case("None", images, sizes=size) for size in sizes] + [
         Case(f"{share:.0%} {name}", images, functools.partial(images, label=label, share=share),
-             sizes=(50, 50)) for name, label, share in changes]
+             sizes=size) for size in sizes for name, label, share in changes]
 
 
 def spread(table: pd.DataFrame) -> pd.DataFrame:
@@ -161,7 +164,7 @@ def ks_p_values(pooled: Array, n: int) -> Array:
     return np.repeat(widest, pooled.shape[1])
 
 
-def each_column_finds(pooled: pd.DataFrame, n: int) -> bool:
+def each_column_finds(pooled: pd.DataFrame, n: int, level: float) -> bool:
     """Kolmogorov-Smirnov or chi-squared tests, with Bonferroni's correction."""
     current = np.arange(len(pooled)) >= n
     numbers = pooled.select_dtypes("number")
@@ -172,10 +175,11 @@ def each_column_finds(pooled: pd.DataFrame, n: int) -> bool:
         p_values.append(stats.ks_2samp(column[:n].dropna(), column[n:].dropna()).pvalue)
     for _, column in [*pooled.select_dtypes("object").items(), *gappy.isna().items()]:
         p_values.append(stats.chi2_contingency(pd.crosstab(current, column), False)[1])
-    return bool(min(p_values) <= LEVEL / len(p_values))
+    return bool(min(p_values) <= level / len(p_values))
 
 
-def mmd_finds(table: pd.DataFrame, n: int, random: Generator, standardize: bool) -> bool:
+def mmd_finds(table: pd.DataFrame, n: int, level: float, random: Generator,
+              standardize: bool = True) -> bool:
     """A permutation test of the unbiased MMD, with a Gaussian kernel of the median width."""
     numbers = table.select_dtypes("number").astype(float)
     if standardize:
@@ -196,18 +200,23 @@ def mmd_finds(table: pd.DataFrame, n: int, random: Generator, standardize: bool)
         + (from_second * second).sum(axis=1) / (m * (m - 1))
         - 2 * (from_first * second).sum(axis=1) / (n * m)
     )
-    return bool(np.mean(mmd >= mmd[0]) <= LEVEL)
+    return bool(np.mean(mmd >= mmd[0]) <= level)
 
 
 def too_many(alarms: int, trials: int, level: float) -> bool:
     return bool(stats.binom.sf(alarms - 1, trials, level) < 0.01)
 
 
-def compare(cases: list[Case], trials: int) -> Iterator[str]:
+def chosen(cases: list[Case], only: str) -> list[tuple[int, Case]]:
+    """A case's number seeds it, so it stays the same when others are left out."""
+    return [(number, case) for number, case in enumerate(cases) if re.search(only, case.name)]
+
+
+def compare(cases: list[Case], trials: int, only: str) -> Iterator[str]:
     """Print a row for each case, and yield the targets that are missed."""
     print("change", "rows", "trials", "otnode", "named first", "cost alone", "each column", "MMD",
           sep="\t")
-    for number, case in enumerate(cases):
+    for number, case in chosen(cases, only):
         count, (n, m) = trials if case.current else 2 * trials, case.sizes
         totals = np.zeros(5, int)
         for trial in range(count):
@@ -217,8 +226,8 @@ def compare(cases: list[Case], trials: int) -> Iterator[str]:
             pooled = spread(pd.concat([x, y], ignore_index=True))
             totals += [
                 found.drift, found.drift and found.columns[0].name == case.column,
-                (found.cost or 0) > (found.threshold or 0), each_column_finds(pooled, n),
-                mmd_finds(pooled, n, random, standardize=case.reference is not images)]
+                (found.cost or 0) > (found.threshold or 0), each_column_finds(pooled, n, LEVEL),
+                mmd_finds(pooled, n, LEVEL, random, standardize=case.reference is not images)]
         ours, named, alone, *peers = totals
         print(case.name, f"{n}+{m}", count, ours, named if case.column else "", alone, *peers,
               sep="\t", flush=True)
@@ -248,33 +257,58 @@ def node() -> Iterator[otnode.Client]:
             server.terminate()
 
 
-def monitor(references: int, window: int = 200) -> Iterator[str]:
+def false_alarms(client: otnode.Client, number: int, case: Case, references: int) -> Iterator[str]:
+    """The references have 2, 5 and 20 windows' worth of rows. Two is the least that is taken."""
+    each, alarms = 25, 0
+    for trial in range(references):
+        random = np.random.default_rng([number, trial])
+        reference = case.reference(random, WINDOW * (2, 5, 20)[trial % 3])
+        client.create_monitor("m", reference, window=WINDOW, level=MONITOR_LEVEL)
+        for _ in range(each):
+            alarms += bool(client.add_rows("m", case.reference(random, WINDOW)).drift)
+        client.delete("m")
+    print(case.name, references, references * each, alarms, sep="\t", flush=True)
+    if too_many(alarms, references * each, 2 * MONITOR_LEVEL):
+        yield f"{case.name}: more than twice the level's false alarms"
+
+
+def power(client: otnode.Client, number: int, case: Case, references: int) -> Iterator[str]:
+    """The peers get the monitor's reference, window and level. So does `otnode drift`, which is
+    slower, but only for the first window after each reference."""
+    each, n = 5, 5 * WINDOW
+    totals, compared = np.zeros(4, int), 0
+    for trial in range(references):
+        random = np.random.default_rng([number, trial])
+        reference = case.reference(random, n)
+        windows = [(case.current or case.reference)(random, WINDOW) for _ in range(each)]
+        client.create_monitor("m", reference, window=WINDOW, level=MONITOR_LEVEL)
+        for window in windows:
+            found = bool(client.add_rows("m", window).drift)
+            pooled = spread(pd.concat([reference, window], ignore_index=True))
+            totals += [
+                found, found and client.drift("m").columns[0].name == case.column,
+                each_column_finds(pooled, n, MONITOR_LEVEL),
+                mmd_finds(pooled, n, MONITOR_LEVEL, random)]
+        client.delete("m")
+        compared += otnode.drift(reference, windows[0], level=MONITOR_LEVEL, seed=trial).drift
+    ours, named, *peers = totals
+    print(case.name, references, references * each, ours, named if case.column else "", *peers,
+          f"{compared} of {references}", sep="\t", flush=True)
+    if ours < 0.8 * max(peers):
+        yield f"{case.name}: under 80% of the better peer"
+    if case.column and named < 0.9 * ours:
+        yield f"{case.name}: the changed column is not named first"
+
+
+def monitor(references: int, only: str) -> Iterator[str]:
     """Each reference is followed by windows that share no rows."""
-    print(f"Windows of {window} at level {MONITOR_LEVEL}")
-    print("change", "references", "windows", "alarms", "named first", sep="\t")
+    print(f"Windows of {WINDOW} at level {MONITOR_LEVEL}")
+    print("change", "references", "windows", "alarms", "named first", "each column", "MMD",
+          "otnode drift", sep="\t")
     cases = [case for case in table_cases() if case.sizes[0] == case.sizes[1]]
     with node() as client:
-        for number, case in enumerate(cases + [Case("None, 64 dimensions", vectors)]):
-            count, each = (max(references // 4, 1), 5) if case.current else (references, 25)
-            alarms = named = 0
-            for trial in range(count):
-                random = np.random.default_rng([number, trial])
-                # An undrifted feed is also tried on the least reference that is taken.
-                sizes = (5, 20) if case.current else (2, 5, 20)
-                reference = case.reference(random, window * sizes[trial % len(sizes)])
-                client.create_monitor("m", reference, window=window, level=MONITOR_LEVEL)
-                for _ in range(each):
-                    if client.add_rows("m", (case.current or case.reference)(random, window)).drift:
-                        alarms += 1
-                        named += client.drift("m").columns[0].name == case.column
-                client.delete("m")
-            print(case.name, count, count * each, alarms, named if case.column else "", sep="\t",
-                  flush=True)
-            if not case.current and too_many(alarms, count * each, 2 * MONITOR_LEVEL):
-                yield f"{case.name}: more than twice the level's false alarms"
-            # A monitor goes by ranks alone, which hide a few rows that are far out.
-            if case.current and case.current is not spiked and not alarms:
-                yield f"{case.name}: never found"
+        for number, case in chosen([*cases, Case("None, 64 dimensions", vectors)], only):
+            yield from (power if case.current else false_alarms)(client, number, case, references)
 
 
 def run_drift(*files: Path) -> tuple[dict[str, Any], float, float, float]:
@@ -315,8 +349,8 @@ def halves(files: list[Path]) -> Iterator[str]:
         first = np.random.default_rng(number).permutation(len(table)) < len(table) / 2
         with tempfile.TemporaryDirectory() as folder:
             parts = [Path(folder, "reference.csv"), Path(folder, "current.csv")]
-            for part, chosen in zip(parts, (first, ~first)):
-                table[chosen | (table.index == 0)].to_csv(part, header=False, index=False)
+            for part, half in zip(parts, (first, ~first)):
+                table[half | (table.index == 0)].to_csv(part, header=False, index=False)
             found = run_drift(*parts)[0]
         if not found:
             yield f"{file} was refused"
@@ -335,15 +369,16 @@ def main() -> None:
     parser.add_argument("--otnode", type=Path, help="a binary named otnode, if not the PATH's")
     parser.add_argument("--trials", type=int, default=40,
                         help="of each change, and twice as many of none; a monitor's references")
+    parser.add_argument("--only", default="", help="a pattern that the cases' names must have")
     parser.add_argument("--rows", type=int, nargs="+", default=[2000, 1_000_000], help="for speed")
     parser.add_argument("--check", action="store_true", help="fail if a target is missed")
     args = parser.parse_intermixed_args()
     if args.otnode:
         os.environ["PATH"] = f"{args.otnode.resolve().parent}{os.pathsep}{os.environ['PATH']}"
     missed = list({
-        "tables": compare(table_cases(), args.trials),
-        "images": compare(image_cases(), args.trials),
-        "monitor": monitor(args.trials),
+        "tables": compare(table_cases(), args.trials, args.only),
+        "images": compare(image_cases(), args.trials, args.only),
+        "monitor": monitor(args.trials, args.only),
         "speed": speed(args.rows),
         "halves": halves(args.files),
     }[args.what])

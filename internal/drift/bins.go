@@ -97,6 +97,30 @@ func rankBins(sorted []float64, rows int) bins {
 	return b
 }
 
+// fencedBins is rankBins with its first and last cuts at fences, beyond which a number is far
+// out. A fence is three times as far from the median as the fortieth of the values at its end,
+// which is about six deviations if they are normal. An end that has no spread keeps its cuts.
+func fencedBins(sorted []float64, rows int) bins {
+	const tailShare, reach = 40, 3
+	b := rankBins(sorted, rows)
+	if len(sorted) == 0 {
+		return b
+	}
+	median, tail := sorted[len(sorted)/2], len(sorted)/tailShare
+	for _, end := range []float64{sorted[tail], sorted[len(sorted)-1-tail]} {
+		fence := median + float64(reach*(end-median))
+		if tied(median, end, b.Noise) || math.IsInf(fence, 0) {
+			continue
+		}
+		b.Cuts = slices.DeleteFunc(b.Cuts, func(cut float64) bool {
+			return cmp.Compare(cut, fence) == cmp.Compare(end, median) || tied(fence, cut, b.Noise)
+		})
+		b.Cuts = append(b.Cuts, fence)
+		slices.Sort(b.Cuts)
+	}
+	return b
+}
+
 // score sets the bins' scores from their counts. No score lies further out than half a row
 // among so many, which is what keeps an outlier from being large.
 func (b *bins) score(counts []float64, rows int) {

@@ -2,6 +2,7 @@ package drift
 
 import (
 	"context"
+	"encoding/json"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -50,7 +51,7 @@ func Learn(ctx context.Context, request wire.NewMonitor, limits engine.Limits, h
 	// they are as new to those choices as a later window will be.
 	order := newRandom(0, splittingStream).Perm(len(p.rows))
 	first := min(max(settings.Window, len(order)/4), len(order)-heldOutRows(settings))
-	e := learnBins(p, order[:first], settings.Window)
+	e := learnBins(p, order[:first], func(sorted []float64) bins { return fencedBins(sorted, settings.Window) })
 	codes := pick(e.encodePool(p), order)
 	c := calibrator{encoding: e, settings: settings, heldOut: codes[first:]}
 	reference := e.tallyOf(c.heldOut)
@@ -73,17 +74,21 @@ func Learn(ctx context.Context, request wire.NewMonitor, limits engine.Limits, h
 		return nil, problem, err
 	}
 	learned.Scorer = fitScorer(e, trials)
+	for _, column := range learned.Scorer {
+		column.Distances[0] = scale{} // Empty cells have limits of their own.
+	}
 	highest, sums := learned.Scorer.scoreTrials(trials)
 	// The highest score has to watch every column, so it gets most of the level.
-	fifth := settings.Level / 5
-	learned.Limits.Column = upperQuantile(highest, 3*fifth) + tie
-	learned.Limits.Sum = upperQuantile(sums, fifth) + tie
-	learned.Limits.Cost, err = c.costLimit(ctx, problem, fifth)
+	tenth := settings.Level / 10
+	learned.Limits.Column = upperQuantile(highest, 7*tenth) + tie
+	learned.Limits.Sum = upperQuantile(sums, tenth) + tie
+	learned.Limits.Counts = c.learnCountLimits(reference, tenth)
+	learned.Limits.Cost, err = c.costLimit(ctx, problem, tenth)
 	if err != nil {
 		return nil, problem, err
 	}
-	m, err := newMonitor(learned)
-	return m, problem, err
+	stored, err := json.Marshal(learned)
+	return newMonitor(learned, stored), problem, err
 }
 
 // cellBytes is the memory that a cell of a reference takes while it is learned from.
@@ -159,9 +164,9 @@ func (c *calibrator) draw(random *rand.Rand) [][]uint8 {
 	return window
 }
 
-// addStrays adds cells that the reference may have missed by chance: empty ones, categories
-// that it lacks, and numbers beyond its range. Each is given as often as it would be drawn if
-// the held-out rows had one more like it.
+// addStrays adds cells that the reference may have missed by chance: categories that it
+// lacks, and numbers beyond its range. Each is given as often as it would be drawn if the
+// held-out rows had one more like it.
 func (c *calibrator) addStrays(window, reference tally, random *rand.Rand) {
 	strays := func() (count float64) {
 		for random.IntN(len(c.heldOut)+c.settings.Window) < c.settings.Window {
@@ -170,7 +175,6 @@ func (c *calibrator) addStrays(window, reference tally, random *rand.Rand) {
 		return count
 	}
 	c.each(func(_ int, f *feature, first int) {
-		c.counts(window, first)[emptyBin] += strays()
 		for k := 1; k < len(f.Bins); k++ {
 			counts := c.counts(window, first+k)
 			last := len(counts) - 1
@@ -188,8 +192,8 @@ func (c *calibrator) addStrays(window, reference tally, random *rand.Rand) {
 	})
 }
 
-// trials is enough windows that eight exceed the sum's limit, down to a level of 0.0004.
-func (c *calibrator) trials() int { return int(min(max(2000, 40/c.settings.Level), MaxPermutations)) }
+// trials is enough windows that eight exceed the sum's limit, down to a level of 0.0008.
+func (c *calibrator) trials() int { return int(min(max(2000, 80/c.settings.Level), MaxPermutations)) }
 
 func (c *calibrator) distanceTrials(ctx context.Context, reference tally) ([][]float64, error) {
 	trials := make([][]float64, c.trials())
@@ -205,7 +209,7 @@ func (c *calibrator) distanceTrials(ctx context.Context, reference tally) ([][]f
 			c.add(window, codes, 1)
 		}
 		c.addStrays(window, reference, random)
-		trials[k] = c.distances(reference, window)
+		trials[k] = c.distances(reference, c.withoutNewCategories(reference, window))
 	}
 	c.widenCategories(trials, reference)
 	return trials, nil

@@ -112,7 +112,6 @@ func Compare(ctx context.Context, r Request) (Comparison, error) {
 	c := Comparison{
 		Method: cmp.Or(r.Method, WholeTable), TestSettings: r.Settings, Version: 1, Columns: []wire.ColumnVerdict{},
 		Rows:    [2]int{r.Reference.Total, r.Current.Total},
-		Sampled: [2]int{len(r.Reference.Rows), len(r.Current.Rows)},
 		Drivers: Explain(wire.Certificate{}, 0).Drivers,
 	}
 	if err := r.Check(); err != nil {
@@ -123,6 +122,7 @@ func Compare(ctx context.Context, r Request) (Comparison, error) {
 		return c, err
 	}
 	c.Ignored = p.ignored
+	c.Sampled = [2]int{p.references, len(p.rows) - p.references}
 	solved := r.Sampling().solvedRows(p, [2]int{r.Reference.rowsInCost(), r.Current.rowsInCost()})
 	for _, row := range solved {
 		c.Solved[p.sideOf(row)]++
@@ -161,7 +161,7 @@ func (c *Comparison) judgeTable(ctx context.Context, r Request, p *pool, cost *c
 	if need := 8 * int64(trials) * int64(p.dimensions()+len(p.columns)); r.Limits.Memory > 0 && need > r.Limits.Memory {
 		return wire.Errorf(engine.LimitExceeded, "the test of %d columns needs %d bytes of memory and the limit is %d; use a higher level, or fewer columns", p.dimensions(), need, r.Limits.Memory)
 	}
-	e := learnBins(p, indices(len(p.rows)), len(p.rows))
+	e := learnBins(p, indices(len(p.rows)), func(sorted []float64) bins { return rankBins(sorted, len(p.rows)) })
 	d := dealer{encoding: e, codes: e.encodePool(p), references: p.references, weights: p.relativeWeights()}
 	d.all = e.tallyOf(d.codes)
 	e.learnScores(d.all, len(p.rows))

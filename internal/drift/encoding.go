@@ -38,16 +38,16 @@ func newEncoding(features []feature) *encoding {
 	return e
 }
 
-// learnBins finds the bins of each column from some of a pool's rows. They resolve the ranks
-// of as many rows as resolution.
-func learnBins(p *pool, rows []int, resolution int) *encoding {
+// learnBins finds the bins of each column from some of a pool's rows. Cut gives those of a
+// coordinate's sorted values.
+func learnBins(p *pool, rows []int, cut func(sorted []float64) bins) *encoding {
 	features := make([]feature, len(p.columns))
 	for i, c := range p.columns {
 		f := feature{reading: c.reading}
 		if c.Kind == wire.CategoryColumn {
 			f.Bins = learnLabels(c, rows)
 		} else {
-			f.Bins = learnCuts(c, rows, resolution)
+			f.Bins = learnCuts(c, rows, cut)
 		}
 		features[i] = f
 	}
@@ -65,7 +65,7 @@ func learnLabels(c pooledColumn, rows []int) []bins {
 	return []bins{{Labels: tested.Labels[:min(len(tested.Labels), mostBars)]}, tested}
 }
 
-func learnCuts(c pooledColumn, rows []int, resolution int) []bins {
+func learnCuts(c pooledColumn, rows []int, cut func(sorted []float64) bins) []bins {
 	// values[0] is what the histogram shows, and the coordinates follow.
 	values := make([][]float64, 1+c.Width)
 	for _, row := range rows {
@@ -84,7 +84,7 @@ func learnCuts(c pooledColumn, rows []int, resolution int) []bins {
 		if k == 0 {
 			learned[k] = histogramBins(values[k])
 		} else {
-			learned[k] = rankBins(values[k], resolution)
+			learned[k] = cut(values[k])
 		}
 	}
 	return learned

@@ -20,11 +20,12 @@ type model struct {
 	// Reference is the tally of the held-out rows.
 	Reference tally  `json:"reference"`
 	Scorer    scorer `json:"scorer"`
-	// A window has drifted if a column's score, the sum or the cost is above its limit.
+	// A window has drifted if a column's score, one of its counts, the sum or the cost is above its limit.
 	Limits struct {
-		Column float64 `json:"column"`
-		Sum    float64 `json:"sum"`
-		Cost   float64 `json:"cost"`
+		Column float64       `json:"column"`
+		Counts []countLimits `json:"counts"`
+		Sum    float64       `json:"sum"`
+		Cost   float64       `json:"cost"`
 	} `json:"limits"`
 }
 
@@ -47,11 +48,7 @@ type Monitor struct {
 	scores scores
 }
 
-func newMonitor(learned model) (*Monitor, error) {
-	stored, err := json.Marshal(learned)
-	if err != nil {
-		return nil, err
-	}
+func newMonitor(learned model, stored []byte) *Monitor {
 	m := &Monitor{model: learned, encoding: newEncoding(learned.Features), stored: stored, known: map[string]bool{}}
 	for _, f := range m.Features {
 		m.known[f.Name] = true
@@ -60,7 +57,7 @@ func newMonitor(learned model) (*Monitor, error) {
 		m.known[column.Name] = true
 	}
 	m.window = m.newTally()
-	return m, nil
+	return m
 }
 
 // Clone returns a copy that later rows do not change. That of nil is nil.
@@ -159,7 +156,13 @@ func (m *Monitor) enter(rows [][]uint8) {
 		m.add(m.window, codes, 1)
 		m.added++
 	}
-	m.scores = m.Scorer.score(m.distances(m.Reference, m.window))
+	m.scores = m.Scorer.score(m.distances(m.Reference, m.withoutNewCategories(m.Reference, m.window)))
+	// A count that is above its limit lifts the column's score above its own.
+	m.each(func(i int, _ *feature, first int) {
+		if excess := m.excess(i, first); excess > 0 {
+			m.scores.columns[i] = max(m.scores.columns[i], m.Limits.Column+excess)
+		}
+	})
 }
 
 func (m *Monitor) full() bool { return len(m.slots) == m.Settings.Window }
@@ -220,15 +223,12 @@ func (m *Monitor) Write(w *field.Writer) {
 // and returns nil.
 func ReadMonitor(r *field.Reader) *Monitor {
 	var learned model
-	if json.Unmarshal(r.Bytes(), &learned) != nil || !learned.sound() {
+	stored := slices.Clone(r.Bytes())
+	if json.Unmarshal(stored, &learned) != nil || !learned.sound() {
 		r.Fail()
 		return nil
 	}
-	m, err := newMonitor(learned)
-	if err != nil {
-		r.Fail()
-		return nil
-	}
+	m := newMonitor(learned, stored)
 	added := r.Uint()
 	var rows [][]uint8
 	for range min(added, uint64(m.Settings.Window)) {
@@ -250,7 +250,10 @@ func ReadMonitor(r *field.Reader) *Monitor {
 
 // sound reports whether the parts of a model fit each other. A backup can hold anything.
 func (m *model) sound() bool {
-	if CheckMonitor(m.Settings) != nil || len(m.Features) == 0 || len(m.Scorer) != len(m.Features) {
+	if CheckMonitor(m.Settings) != nil || len(m.Features) == 0 {
+		return false
+	}
+	if len(m.Scorer) != len(m.Features) || len(m.Limits.Counts) != len(m.Features) {
 		return false
 	}
 	total := 0
@@ -261,6 +264,9 @@ func (m *model) sound() bool {
 			sets = 1 + f.Width
 		}
 		if sets < 2 || len(f.Bins) != sets || len(m.Scorer[i].Distances) != sets || hasScores && f.Width != sets-1 {
+			return false
+		}
+		if len(m.Limits.Counts[i].Outside) != sets-1 {
 			return false
 		}
 		for k, b := range f.Bins {

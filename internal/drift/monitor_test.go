@@ -44,7 +44,7 @@ func TestDrawnWindowsOfRareCategoriesStrayAsFarAsNewOnes(t *testing.T) {
 			rows[i] = wire.Row{"shop": shop()}
 		}
 		p, _ := newPool(table(rows), nil)
-		e := learnBins(p, indices(window), window)
+		e := learnBins(p, indices(window), nil)
 		c := calibrator{encoding: e, settings: wire.MonitorSettings{Window: window, Level: 0.05}, heldOut: e.encodePool(p)[window:]}
 		reference := e.tallyOf(c.heldOut)
 		trials, _ := c.distanceTrials(t.Context(), reference)
@@ -92,6 +92,31 @@ func TestAMonitorFindsEachChangeAndRecovers(t *testing.T) {
 	}
 }
 
+func TestAMonitorFindsAFewRowsFarOut(t *testing.T) {
+	random := rand.New(rand.NewPCG(11, 12))
+	reference := draw(random, 1000, nil)
+	reference[0]["height"] = 9999.0
+	m := watch(t, reference, wire.MonitorSettings{Window: 200})
+	for _, far := range []float64{-100, 100} {
+		rows := draw(random, 200, nil)
+		for _, row := range rows[:10] {
+			row["height"] = far
+		}
+		if v := m.Verdict(m.give(t, rows)); !*v.Drift || v.Columns[0].Name != "height" || !v.Columns[0].Drift {
+			t.Errorf("ten heights of %v give %+v", far, v.Columns[0])
+		}
+	}
+}
+
+// The limits are those of scipy.stats.hypergeom.sf.
+func TestTheLimitOfACountIsFishers(t *testing.T) {
+	for _, c := range [][4]int{{0, 750, 200, 4}, {15, 750, 200, 13}, {735, 750, 200, 200}, {750, 750, 200, 200}, {5, 10, 10, 10}, {9000, 37500, 10000, 2550}} {
+		if got := mostInWindow(c[0], c[1], c[2], 0.001); got != c[3] {
+			t.Errorf("%d of %d rows allow %d of %d, want %d", c[0], c[1], got, c[2], c[3])
+		}
+	}
+}
+
 // The digest covers the model, the positions and the scores, which every processor must agree
 // on. CI also runs this on arm64, where Go fuses multiplications and additions.
 func TestAMonitorIsTheSameOnEveryProcessor(t *testing.T) {
@@ -104,7 +129,7 @@ func TestAMonitorIsTheSameOnEveryProcessor(t *testing.T) {
 	verdict := m.Verdict(m.give(t, rows[300:]))
 	m.Limits.Cost = portable(m.Limits.Cost) // its last digits are the engine's to choose
 	got := fmt.Sprintf("%x", sha256.Sum256(fmt.Append(nil, m.model, m.scores, verdict.Columns, m.instance.Problem().Targets[0].Position)))
-	if want := "2627d3fd53a29b31"; got[:16] != want {
+	if want := "ee031f587c0e4e87"; got[:16] != want {
 		t.Errorf("got %s, want %s", got[:16], want)
 	}
 }
