@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"slices"
@@ -148,6 +149,42 @@ func specimensOf(format int) []specimen {
 	return slices.Concat([][]specimen{specimens, dispatchSpecimens, slices.Concat(tiedSpecimens, heldSpecimens)}[:format]...)
 }
 
+// The fixture has a monitor from format 3. Its reference has prices from 0 to 1, and its window is
+// first full at version 21. Only the last batch, which follows its snapshot, has higher prices.
+const monitorVersion = 22
+
+func monitorRows(version int) []wire.Row {
+	random := rand.New(rand.NewPCG(1, uint64(version)))
+	switch {
+	case version < monitorVersion:
+		return sales(random, 1, 0)
+	case version == monitorVersion:
+		return sales(random, 12, 2)
+	}
+	return sales(random, 20, 0)
+}
+
+// writeMonitor sends the rows that make a version, under the key that they always have.
+func writeMonitor(n *testNode, version int) {
+	n.t.Helper()
+	got := n.addRows(monitorRows(version), fmt.Sprint("key-", version))
+	hasVerdict, drifted := got.Drift != nil, got.Drift != nil && *got.Drift
+	if got.Version != uint64(version) || hasVerdict != (version >= monitorVersion-1) || drifted != (version == monitorVersion) {
+		n.t.Fatalf("the monitor's version %d is %s", version, must(json.Marshal(got)))
+	}
+}
+
+// monitorGoesOn checks the fixture's monitor, repeats its requests, and fills its window anew.
+func monitorGoesOn(n *testNode) {
+	verdict := parsed[wire.Verdict](n.verdict(monitorVersion))
+	if first := verdict.Columns[0]; !*verdict.Drift || first.Name != "price" || !first.Drift || verdict.Columns[1].Drift {
+		n.t.Fatalf("the monitor's verdict is %+v", verdict)
+	}
+	for version := 2; version <= monitorVersion+1; version++ {
+		writeMonitor(n, version)
+	}
+}
+
 func parsed[T any](text string) (value T) {
 	if err := json.Unmarshal([]byte(text), &value); err != nil {
 		panic(err)
@@ -197,8 +234,12 @@ func writeFixture(t *testing.T, dir string) {
 			s.write(n, version)
 		}
 	}
+	want(t, n.createMonitor(sales(rand.New(rand.NewPCG(1, 0)), 200, 0)), "")
+	for version := 2; version < monitorVersion; version++ {
+		writeMonitor(n, version)
+	}
 	id := func(name string) string { return must(n.catalog.Lookup("default", name)).ID }
-	for _, group := range []string{id("squares"), id("fleet"), id("offers"), catalog.Group} {
+	for _, group := range []string{id("squares"), id("fleet"), id("offers"), id("m"), catalog.Group} {
 		eventually.True(t, "there is a snapshot", func() bool { return len(must(n.snapshots.Group(group).List())) > 0 })
 	}
 	// A restart moves those to a table, and what follows is left in the logs.
@@ -208,6 +249,7 @@ func writeFixture(t *testing.T, dir string) {
 	for _, s := range specimens {
 		s.write(n, s.version)
 	}
+	writeMonitor(n, monitorVersion)
 	must(must(n.groups.Group(id("squares"))).Checkpoint(t.Context()))
 	var saved, packed bytes.Buffer
 	want(t, n.Backup(t.Context(), &saved, "", false), "")
@@ -239,8 +281,11 @@ func unpack(t *testing.T, packed []byte, dir string) {
 
 // goesOn checks the fixture's content, repeats its requests from a version on, and
 // writes more.
-func goesOn(n *testNode, specimens []specimen, from int) {
-	t := n.t
+func goesOn(n *testNode, format, from int) {
+	t, specimens := n.t, specimensOf(format)
+	if format >= release.Format3 {
+		monitorGoesOn(n)
+	}
 	for _, s := range specimens {
 		s.isAt(n, s.version)
 		for version := from; version <= s.version; version++ {
@@ -285,13 +330,13 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 			if len(must(n.snapshots.Group(must(n.catalog.Lookup("default", "squares")).ID).List())) == 0 {
 				t.Fatal("the fixture has no snapshot")
 			}
-			goesOn(n, specimensOf(format), 1)
+			goesOn(n, format, 1)
 		})
 		t.Run(filepath.Base(dir)+" backup", func(t *testing.T) {
 			n := one(t)
 			must(n.Restore(t.Context(), bytes.NewReader(read(fixtureBackup)), false))
 			// The keys of creates are the catalog's, and are not saved.
-			goesOn(n, specimensOf(format), 2)
+			goesOn(n, format, 2)
 		})
 	}
 }

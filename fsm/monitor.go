@@ -2,6 +2,8 @@ package fsm
 
 import (
 	"context"
+	"crypto/sha256"
+	"encoding/hex"
 	"encoding/json"
 	"time"
 
@@ -78,6 +80,24 @@ func (m *Machine) Verdict(ctx context.Context) (verdict wire.Verdict, result eng
 		return nil
 	})
 	return verdict, result, err
+}
+
+// Digest is the engine's digest, except that its Problem and Content also cover any monitor. Call
+// it from within Read, with the instance that Read gives.
+func (m *Machine) Digest(in *engine.Instance) engine.Digest {
+	digest := in.Digest()
+	if m.monitor == nil {
+		return digest
+	}
+	var stored codec.Writer
+	m.monitor.Write(&stored.Writer)
+	withMonitor := func(hash string) string {
+		sum := sha256.Sum256(append([]byte(hash), stored.Data...))
+		return hex.EncodeToString(sum[:len(hash)/2])
+	}
+	digest.Problem = withMonitor(digest.Problem)
+	digest.Content = withMonitor(digest.Content)
+	return digest
 }
 
 // MonitorSettings returns nil unless the instance is a monitor. It does not wait for a solve.

@@ -80,7 +80,7 @@ func DigestOf(machine raft.FSM) any {
 	var d digest
 	err := m.Read(context.Background(), func(in *engine.Instance) error {
 		result, began := in.Result(), time.Now()
-		hashes := in.Digest()
+		hashes := m.Digest(in)
 		d = digest{Version: result.Version, Content: hashes.Content, Problem: hashes.Problem, Basis: hashes.Basis, Status: result.Status}
 		d.Took = time.Since(began)
 		if result.Cost != nil && in.Shape().Metric != engine.Matrix {

@@ -153,7 +153,7 @@ func (h *Host) serveInspect(ctx context.Context, req inspectRequest) (wire.Repli
 
 	report := wire.Replica{State: wire.ReplicaReady}
 	err = machine.Read(ctx, func(in *engine.Instance) error {
-		digest := in.Digest()
+		digest := machine.Digest(in)
 		report.Version, report.Digest, report.BasisDigest = in.Result().Version, digest.Problem, digest.Basis
 		return nil
 	})
