@@ -196,11 +196,17 @@ func TestImages(t *testing.T) {
 		}
 	}
 	for content, detail := range map[string]string{
-		"1,-1\n": "negative", npy("1, 2, 2", 1, 2, 3, 4): "two axes", pngOf(coloured)[:50]: "damaged",
+		"1,2\n,\n3,4\n": "line 2: the cells are empty", "1,-1\n": "negative", npy("1, 2, 2", 1, 2, 3, 4): "two axes", pngOf(coloured)[:50]: "damaged",
 		pngOf(image.NewGray(image.Rect(0, 0, 11, 10)))[:40]: "110 points", strings.Repeat("1,1\n", 51): "102 points",
 	} {
 		if _, _, err := Images(write(t, "s", content), write(t, "t", "1\n"), "", fuzzLimits); err == nil || !strings.Contains(err.Error(), detail) {
 			t.Errorf("%q: got %v, want %s", content, err, detail)
+		}
+	}
+	for content, want := range map[string]string{"1,2,\n3,4,\n,,\n": "ends of rows", ",5,2\n,3,4\n": "starts of rows"} {
+		p, notes, err := Images(write(t, "s", content), write(t, "t", "1\n"), "", Limits{})
+		if err != nil || len(p.Sources) != 4 || !strings.Contains(notes[0], want) {
+			t.Errorf("%q: got %q, %v", content, notes, err)
 		}
 	}
 	for content, noted := range map[string]bool{"5,0,0\n0,0,0\n0,0,1\n": true, "5,0,0\n0,-1,0\n0,0,1\n": false, "5,0\n0,0\n0,1\n": false, "a,b\n5,0\n0,1\n": false} {

@@ -198,21 +198,12 @@ func (j *jsonRows) findFields() error {
 	}
 	j.points = lengths[positionField] > 0
 	j.fields = map[string]jsonField{}
-	add := func(name string) {
-		j.fields[name] = jsonField{len(g.header), lengths[name]}
-		if lengths[name] == 0 {
-			g.header = append(g.header, name)
-		}
-		for i := range lengths[name] {
-			g.header = append(g.header, fmt.Sprintf("%s[%d]", name, i))
-		}
-	}
 	allowed := append([]string{idColumn, weightColumn, positionField, g.ID, g.Weight}, g.Ignore...)
 	if g.Penalties {
 		allowed = append(allowed, penaltyColumn)
 	}
 	for _, name := range names {
-		add(name)
+		j.addField(name, lengths[name])
 		if j.points && g.Coordinates == nil && !slices.Contains(allowed, name) {
 			return g.refuseCell(j.fields[name].column, engine.InvalidRequest, "a point has only id, position and weight; remove the field, or ignore it with --coordinates position")
 		}
@@ -220,11 +211,23 @@ func (j *jsonRows) findFields() error {
 	j.implied = len(g.header)
 	for _, name := range []string{idColumn, weightColumn} {
 		if j.points && !slices.Contains(names, name) {
-			add(name)
+			j.addField(name, 0)
 		}
 	}
-	g.width = len(g.header)
 	return nil
+}
+
+// addField gives a field its columns. The length is that of a list of numbers, or 0.
+func (j *jsonRows) addField(name string, length int) {
+	g := j.g
+	j.fields[name] = jsonField{len(g.header), length}
+	if length == 0 {
+		g.header = append(g.header, name)
+	}
+	for i := range length {
+		g.header = append(g.header, fmt.Sprintf("%s[%d]", name, i))
+	}
+	g.width = len(g.header)
 }
 
 func (j *jsonRows) advance() error {
@@ -260,6 +263,11 @@ func (j *jsonRows) readObject(object string) error {
 		switch {
 		case !known && g.Coordinates != nil:
 			continue
+		case !known && g.use.mixed && g.use.live:
+			// A feed may leave out its empty cells, and only its first row was looked at.
+			j.addField(name, 0)
+			j.cells = append(j.cells, "")
+			field = j.fields[name]
 		case !known:
 			return g.refuse(engine.DimensionMismatch, "row %d has %.40q and the first rows do not; give every row the same fields", j.count, name)
 		case j.cells[field.column] != "":

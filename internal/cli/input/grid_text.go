@@ -94,6 +94,7 @@ func (t *textRows) completeRow(start string) (string, error) {
 
 func (t *textRows) advance() error {
 	g := t.g
+	emptyLine := 0
 	for {
 		l, err := t.nextRow()
 		if errors.Is(err, io.EOF) && t.comments > 0 {
@@ -111,7 +112,13 @@ func (t *textRows) advance() error {
 		case err != nil:
 			return err
 		case n == 0:
+			if len(t.cells) > 1 {
+				emptyLine = l.number
+			}
 			continue
+		case emptyLine > 0 && g.use.kind == ofImage && g.rowsRead > 0 && !l.isComment():
+			g.at = emptyLine
+			return g.refuse(engine.InvalidNumber, "the cells are empty, and leaving them out would move the rows below; write 0 for no weight, or remove the row")
 		case l.isComment() && g.header != nil && n == g.width && n > 1 && isValue(t.cells[n-1]) && !isValue(strings.TrimLeft(t.cells[0], "# ")):
 			return g.refuseCell(0, engine.InvalidRequest, "%.40q could start a comment or a row; remove the line, or put the cell in quotes", t.cells[0])
 		case l.isComment():
@@ -119,6 +126,9 @@ func (t *textRows) advance() error {
 			continue
 		case n > g.width || len(t.cells) < g.width:
 			return g.refuse(engine.DimensionMismatch, "this line has %s and the table has %d; make them equal, or name the separator (--separator) or the header's line (--header)", plural(len(t.cells), "column"), g.width)
+		}
+		if len(t.cells) > g.width && g.use.kind == ofImage && g.rowsRead == 0 {
+			g.note("empty cells at the ends of rows left out (write 0 to keep them)")
 		}
 		for column := range g.blank {
 			if t.cells[column] != "" {

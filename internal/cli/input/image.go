@@ -68,6 +68,9 @@ func readImage(g *grid) (points []engine.Point, note string, err error) {
 	if g.isNamedTable(c.rest) {
 		return nil, "", g.refuse(engine.InvalidRequest, "the columns have names, as in a table of points; leave out --grid, or remove the names if this is an image")
 	}
+	if g.blank[0] {
+		g.note("empty cells at the starts of rows left out (write 0 to keep them)")
+	}
 	points, rows := []engine.Point{}, 0
 	for g.numeric, g.hasIDs = c.rest, c.id >= 0; ; rows++ {
 		if err := g.advance(); errors.Is(err, io.EOF) {

@@ -130,7 +130,7 @@ func (t *Table) notePadding() {
 // column is a coordinate, whatever it holds.
 func (t *Table) checkValues(points []engine.Point) error {
 	c := t.c
-	if len(points) < 2 || len(t.coordinates) < 2 {
+	if len(points) < 2 || len(t.coordinates) < 2 || c.words {
 		return nil
 	}
 	values := func(i int) series {

@@ -6,6 +6,11 @@ import (
 	"unicode/utf8"
 )
 
+// spelling returns a column's name as the header has it, less any mark of a comment.
+func (g *grid) spelling(column int) string {
+	return strings.TrimSpace(strings.TrimLeft(g.header[column], "#\ufeff"))
+}
+
 // names returns the coordinates' names as the header spells them, or nil unless each
 // has one of its own, which a problem can take.
 func (t *Table) names() (names []string) {
@@ -14,7 +19,7 @@ func (t *Table) names() (names []string) {
 	}
 	seen := map[string]bool{"": true}
 	for _, column := range t.coordinates {
-		name := strings.TrimSpace(strings.TrimLeft(t.c.header[column], "#\ufeff"))
+		name := t.c.spelling(column)
 		if seen[t.c.names[column]] || over(len(name), t.c.limits.IDBytes) || !utf8.ValidString(name) {
 			return nil
 		}

@@ -68,11 +68,14 @@ func (r *Records) chooseColumns(g *grid, metric engine.Metric) error {
 	if g.Weight != "" {
 		r.weight = c.weight
 	}
-	chosen, err := t.takeRecordCoordinates()
-	if err != nil {
+	if err := t.chooseCoordinates(); err != nil {
 		return err
 	}
-	r.Heading = drift.Table{Name: g.name, ByPlace: g.Coordinates != nil || c.names == nil || counts(pickNames(c.names, t.coordinates))}
+	chosen := drift.Chosen
+	if t.guessed {
+		chosen = drift.Auto
+	}
+	r.Heading = drift.Table{Name: g.name, ByPlace: g.Coordinates != nil || c.names == nil || counts(t.axes)}
 	for _, column := range t.coordinates {
 		r.add(column, chosen)
 	}
@@ -92,47 +95,6 @@ func (r *Records) chooseColumns(g *grid, metric engine.Metric) error {
 		}
 	}
 	return g.checkDimensions(len(t.coordinates))
-}
-
-// takeRecordCoordinates chooses the columns of the cost, and returns their use.
-func (t *Table) takeRecordCoordinates() (use drift.Use, err error) {
-	c := t.c
-	if slices.Equal(c.Coordinates, []string{All}) && !slices.Contains(c.names, All) {
-		t.keepsAll = true
-		c.Coordinates = nil
-	}
-	use = drift.Chosen
-	switch {
-	case c.Coordinates != nil:
-		err = t.takeGivenCoordinates()
-	case t.metric == engine.Haversine:
-		t.takePlainWeights(true)
-	case c.geo != nil:
-		t.takeGeoPosition()
-	default:
-		c.takeNamedIDs()
-		t.coordinates = slices.Clone(c.rest)
-		if t.keepsAll {
-			t.coordinates = c.where(c.isUnclaimed)
-		} else {
-			use = drift.Auto
-		}
-		t.takePlainWeights(slices.ContainsFunc(t.coordinates, func(column int) bool { return c.listOf(column) != "" }))
-	}
-	if err == nil && t.metric == engine.Haversine {
-		err = t.orderGeographic()
-		c.degrees = t.coordinates
-	} else if c.Coordinates == nil && len(t.coordinates) > 0 {
-		t.nameAxes()
-	}
-	return use, err
-}
-
-func pickNames(names []string, columns []int) (picked []string) {
-	for _, column := range columns {
-		picked = append(picked, names[column])
-	}
-	return picked
 }
 
 // add gives a column of the grid to the heading. The elements of a list join in one column.
@@ -160,7 +122,7 @@ func (r *Records) nameOf(column int) string {
 		}
 		return strconv.Itoa(place)
 	}
-	name := strings.ToValidUTF8(strings.TrimSpace(strings.TrimLeft(c.header[column], "#\ufeff")), "\ufffd")
+	name := strings.ToValidUTF8(c.spelling(column), "\ufffd")
 	if name == "" && c.isIndex(column) {
 		return "index"
 	}
@@ -179,6 +141,11 @@ func (r *Records) Next() (bool, error) {
 		return false, c.settle()
 	} else if err != nil {
 		return false, err
+	}
+	// A stream of JSON may have brought new fields.
+	for column := len(r.hasText); column < c.width; column++ {
+		r.hasText = append(r.hasText, false)
+		r.add(column, drift.Aside)
 	}
 	c.rowsRead++
 	r.summary = c.checkSummary()

@@ -10,6 +10,7 @@ import (
 
 func TestRecordsAreReadAsTheyAre(t *testing.T) {
 	t.Chdir(t.TempDir())
+	type lists struct{ V []float64 }
 	read := func(content string, f File, metric engine.Metric) (drift.Table, error) {
 		f.Path = write(t, "f", content).Path
 		tables, _, err := DriftTables([]File{f, f}, metric, Limits{}, drift.Sampling{})
@@ -31,6 +32,7 @@ func TestRecordsAreReadAsTheyAre(t *testing.T) {
 		{content: "Sales\n\na,b\nx,1\n", want: `a0 b0 ["x",1]`},
 		{content: "n,v\n1,\"[1, 2]\"\n2,[3 4]\n3,[a]\n", want: `n0 v0 [1,[1,2]] [2,[3,4]] [3,"[a]"]`},
 		{content: `{"v":[1,2],"t":["x"]}` + "\n" + `{"v":null}` + "\n" + `{"v":[1,2,3],"t":false}`, want: `v0 t0 [[1,2],"[\"x\"]"] [null,null] [[1,2,3],"false"]`},
+		{content: parquetOf(lists{[]float64{1, 2}}, lists{[]float64{3}}, lists{[]float64{4, 5, 6}}), want: `V0 [[1,2]] [[3]] [[4,5,6]]`},
 		{content: ",weight,x\n0,70,1\n", want: `x0 index2 weight3 [1,0,70]`},
 		{content: "weight,x\n70,1\n", file: File{Weight: "weight"}, want: `x0 [1]`},
 		{content: "a,b,c\n1,2,3\n", file: File{Coordinates: []string{"c", "a"}}, want: `c1 a1 [3,1]`},
@@ -53,4 +55,24 @@ func TestRecordsAreReadAsTheyAre(t *testing.T) {
 	wantRefusal(t, err, engine.InvalidNumber, "f line 3", "--decimal")
 	_, err = read("shop,n\na,1\nb,2\nTotal,3\n", File{}, "")
 	wantRefusal(t, err, engine.InvalidRequest, "f line 4", "summary")
+}
+
+func TestAFeedsFirstRowMayLeaveOutFields(t *testing.T) {
+	t.Chdir(t.TempDir())
+	r, err := OpenRecords(write(t, "f", `{"a":1}`+"\n"+`{"tip":2,"a":3,"v":[4,5]}`+"\n"+`{"a":6}`), "", Limits{}, true)
+	must(err)
+	defer r.Close()
+	var rows []any
+	for range 3 {
+		_, err := r.Next()
+		must(err)
+		row, err := r.Row()
+		must(err)
+		named, err := r.Named(row)
+		must(err)
+		rows = append(rows, named)
+	}
+	if got, want := asJSON(t, rows), `[{"a":1},{"a":3,"tip":2,"v":[4,5]},{"a":6,"tip":null,"v":null}]`; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
 }

@@ -18,10 +18,10 @@ type Table struct {
 	axes []string
 	// keepsAll is set by --coordinates all.
 	keepsAll bool
-	// unchecked is set until the values of coordinates that no flag chose have been
-	// checked, and padded marks those with a number such as 007.
-	unchecked bool
-	padded    map[int]bool
+	// guessed is set if nothing chose the coordinates, until their values have been
+	// checked. padded marks those with a number such as 007.
+	guessed bool
+	padded  map[int]bool
 }
 
 // OpenTable reads as far as the first row. With live set, no call waits for more
@@ -63,34 +63,42 @@ func newTable(g *grid, metric engine.Metric) (*Table, error) {
 	if g.width == 0 && g.at == 0 {
 		return t, nil // an empty JSON list
 	}
-	if slices.Equal(g.Coordinates, []string{All}) && !slices.Contains(c.names, All) {
+	if err := t.chooseCoordinates(); err != nil {
+		return nil, err
+	}
+	if len(t.coordinates) == 0 {
+		return nil, g.refuse(engine.InvalidRequest, "there are no coordinates; add a column besides id and weight, or give the costs with --costs")
+	}
+	g.numeric = t.coordinates
+	return t, g.checkDimensions(len(t.coordinates))
+}
+
+// chooseCoordinates goes by the flags, the metric or the format, or else takes the other columns.
+func (t *Table) chooseCoordinates() (err error) {
+	c := t.c
+	if slices.Equal(c.Coordinates, []string{All}) && !slices.Contains(c.names, All) {
 		t.keepsAll = true
-		g.Coordinates = nil
+		c.Coordinates = nil
 	}
 	switch {
-	case g.Coordinates != nil:
+	case c.Coordinates != nil:
 		err = t.takeGivenCoordinates()
-	case metric == engine.Haversine:
+	case t.metric == engine.Haversine:
 		t.takePlainWeights(true)
-	case g.geo != nil:
+	case c.geo != nil:
 		t.takeGeoPosition()
 	default:
 		err = t.takeOtherColumns()
 	}
-	if err == nil && metric == engine.Haversine {
-		err = t.orderGeographic()
-		g.degrees = t.coordinates
-	}
 	switch {
 	case err != nil:
-		return nil, err
-	case len(t.coordinates) == 0:
-		return nil, g.refuse(engine.InvalidRequest, "there are no coordinates; add a column besides id and weight, or give the costs with --costs")
-	case metric != engine.Haversine && g.Coordinates == nil:
+	case t.metric == engine.Haversine:
+		err = t.orderGeographic()
+		c.degrees = t.coordinates
+	case c.Coordinates == nil && len(t.coordinates) > 0:
 		t.nameAxes()
 	}
-	g.numeric = t.coordinates
-	return t, g.checkDimensions(len(t.coordinates))
+	return err
 }
 
 // takeOtherColumns takes for coordinates the columns that are nothing else.
@@ -100,7 +108,11 @@ func (t *Table) takeOtherColumns() error {
 	if t.keepsAll {
 		t.coordinates = t.c.where(t.c.isUnclaimed)
 	}
+	t.guessed = !t.keepsAll
 	t.takePlainWeights(slices.ContainsFunc(t.coordinates, func(column int) bool { return t.c.listOf(column) != "" }))
+	if t.c.use.mixed {
+		return nil // Package drift judges what a column holds.
+	}
 	if t.c.hasLists {
 		if err := t.takeList(); err != nil {
 			return err
@@ -109,7 +121,6 @@ func (t *Table) takeOtherColumns() error {
 	if err := t.checkHeader(); err != nil || t.keepsAll {
 		return err
 	}
-	t.unchecked = !t.c.words
 	return t.checkNames()
 }
 
@@ -182,8 +193,9 @@ func (t *Table) Read(most int) ([]engine.Point, error) {
 func (t *Table) read(most int) ([]engine.Point, error) {
 	points, err := t.c.readRows(most, t.readPosition)
 	// A stream that has begun is not stopped by a guess.
-	if err == nil && t.unchecked {
-		t.unchecked, err = false, t.checkValues(points)
+	if err == nil && t.guessed {
+		t.guessed = false
+		err = t.checkValues(points)
 	}
 	if err != nil {
 		return nil, err
@@ -206,7 +218,7 @@ func (t *Table) readPosition(p *engine.Point) error {
 			return err
 		}
 	}
-	if t.unchecked && c.rowsRead < paddingRows {
+	if t.guessed && c.rowsRead < paddingRows {
 		t.notePadding()
 	}
 	if t.metric == engine.Haversine {

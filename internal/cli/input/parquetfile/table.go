@@ -146,6 +146,9 @@ func (t *Table) Text(i int) string {
 	switch c := t.cells[i]; {
 	case c.values == nil:
 		return "(nested data)"
+	case c.element == 0 && len(c.list) > 0 && len(c.list) != c.length:
+		// The first cell holds all of a list that does not fit, so that it cannot pass for a number.
+		return fmt.Sprint(c.list)
 	case c.length > 0 && c.element < len(c.list):
 		return formatFloat(c.list[c.element])
 	case c.length > 0 || c.value.IsNull():
