@@ -159,3 +159,25 @@ export async function repeat(signal, rest, step, failed) {
     await pause(rest);
   }
 }
+
+/**
+ * Keeps a view current. It returns a function that says whether the view is stale. While it is,
+ * the path is read and shown, with a rest after each try.
+ * @param {string} path @param {AbortSignal} signal @param {number} rest milliseconds
+ * @param {(answer: any) => void} show @param {(note: string) => void} warn
+ */
+export function refresher(path, signal, rest, show, warn) {
+  let stale = false;
+  repeat(signal, rest, async () => {
+    if (!stale) return;
+    stale = false;
+    show(await get(path, signal));
+  }, problem => {
+    // A request that is refused as it stands is not tried again before the next version.
+    stale = problem.status !== 400;
+    warn(`Out of date. ${problem.message}`);
+  });
+  return (isStale = true) => {
+    stale = isStale;
+  };
+}

@@ -1,6 +1,6 @@
 // The columns that the cost comes from.
 
-import {get, repeat} from "./api.js";
+import {refresher} from "./api.js";
 import {bar, count, element, fill, make, number, write} from "./page.js";
 
 const rows = 8;
@@ -13,20 +13,13 @@ const rest = 1000;
  * @param {string} path the instance's @param {AbortSignal} signal
  */
 export function explainer(path, signal) {
-  let stale = false;
-  repeat(signal, rest, async () => {
-    if (!stale) return;
-    stale = false;
-    show(await get(`${path}/explain?top=0`, signal));
-  }, problem => {
-    stale = true;
-    write("columns-note", `Out of date. ${problem.message}`);
-  });
+  const markStale = refresher(`${path}/explain?top=0`, signal, rest, show, note => write("columns-note", note));
   fill("columns", []);
   write("columns-note", "");
   return (/** @type {import("./api.js").Sketch} */ sketch) => {
-    stale = sketch.layout === "projection" || (sketch.dimensions > 0 && sketch.threshold !== undefined);
-    element("explanation").hidden = !stale;
+    const wanted = sketch.layout === "projection" || (sketch.dimensions > 0 && sketch.threshold !== undefined);
+    element("explanation").hidden = !wanted;
+    markStale(wanted);
   };
 }
 

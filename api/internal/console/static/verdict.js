@@ -1,6 +1,6 @@
 // A monitor's verdict, with each column's two distributions.
 
-import {get, repeat} from "./api.js";
+import {refresher} from "./api.js";
 import {count, element, fill, make, number, write, writePill} from "./page.js";
 
 /**
@@ -18,20 +18,9 @@ const rest = 500;
  * @param {string} path the instance's @param {AbortSignal} signal
  */
 export function followVerdict(path, signal) {
-  let stale = false;
-  repeat(signal, rest, async () => {
-    if (!stale) return;
-    stale = false;
-    show(await get(`${path}/drift`, signal));
-  }, problem => {
-    stale = problem.status !== 400;
-    write("verdict-note", `Out of date. ${problem.message}`);
-  });
   fill("verdict-columns", []);
   for (const id of ["drift", "window", "verdict-note"]) write(id, "");
-  return () => {
-    stale = true;
-  };
+  return refresher(`${path}/drift`, signal, rest, show, note => write("verdict-note", note));
 }
 
 /** @param {Verdict} verdict */
