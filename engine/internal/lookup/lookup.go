@@ -23,6 +23,9 @@ func Places(list []string, count int, id func(int) string) []int32 {
 		some := places[first:min(first+atOnce, count)]
 		for k := range some {
 			ids[k] = id(first + k)
+		}
+		fetch(ids[:len(some)])
+		for k := range some {
 			homes[k] = t.home(ids[k])
 		}
 		for k := range some {
@@ -38,6 +41,19 @@ func Places(list []string, count int, id func(int) string) []int32 {
 		}
 	}
 	return places
+}
+
+// fetch brings the text of some IDs into the cache. Its result only keeps the reads from
+// being compiled away.
+//
+//go:noinline
+func fetch(ids []string) (sum byte) {
+	for _, id := range ids {
+		if id != "" {
+			sum += id[0]
+		}
+	}
+	return sum
 }
 
 // table is a hash table with linear probing. A cell holds a place in the list, or 0 if it is empty.
