@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from operator import index
+from types import EllipsisType
 from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
@@ -9,9 +10,11 @@ from numpy.typing import ArrayLike
 from ._arrays import Floats, IDs, Table, id_list, is_pandas, number, one_id, per_point, stack, table
 from ._cost_rows import CostRows, cost_rows, join
 from ._problem import (
-    Tags, column_order, cost_or_none, held_pair, read_settings, set_each, tag_lists)
+    Retain, Tags, column_order, cost_or_none, held_pair, read_settings, set_each, tag_lists)
 
 Side = Literal["source", "target"]
+# An ellipsis leaves a setting as it is.
+Setting = float | None | EllipsisType
 
 
 class Prepared(NamedTuple):
@@ -156,11 +159,13 @@ class Batch:
         self._updates.append(_update("release", **held_pair(source, target), if_exists=if_exists))
         return self
 
-    def configure(self, **settings: Any) -> "Batch":
-        """Set `max_cost`, `penalty`, `ship`, `switch_cost`, `retain` or `threshold`.
-
-        None clears one.
-        """
+    def configure(self, *, max_cost: Setting = ..., penalty: Setting = ..., ship: Setting = ...,
+                  switch_cost: Setting = ..., threshold: Setting = ...,
+                  retain: Retain | None | EllipsisType = ...) -> "Batch":
+        """Change the settings that are given. None clears one."""
+        given = {"max_cost": max_cost, "penalty": penalty, "ship": ship,
+                 "switch_cost": switch_cost, "threshold": threshold, "retain": retain}
+        settings = {name: value for name, value in given.items() if value is not ...}
         self._updates.append({"op": "configure", **read_settings(settings)})
         return self
 
