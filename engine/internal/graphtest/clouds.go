@@ -49,6 +49,13 @@ func Clouds() []Cloud {
 		{"tiny", func(_ *rand.Rand, x []float64) {
 			each(x, func(_ int, c float64) float64 { return 1e-150 * c })
 		}},
+		{"subnormal", func(_ *rand.Rand, x []float64) {
+			each(x, func(_ int, c float64) float64 { return 1e-315 * c })
+		}},
+		{"every magnitude", func(r *rand.Rand, x []float64) {
+			size := math.Pow(10, float64(r.IntN(400)-302))
+			each(x, func(_ int, c float64) float64 { return size * c })
+		}},
 		{"vast", func(_ *rand.Rand, x []float64) {
 			each(x, func(_ int, c float64) float64 { return 1e99 * c })
 		}},

@@ -44,7 +44,8 @@ func storedBytes(dims, sources, targets int) float64 {
 	return float64(16*float64(n*m)) + float64(8*float64(dims)*(n+m))
 }
 
-// MostStored bounds the bytes of panels and costs that a table stores. The fewer the dimensions, the sooner a screen is the faster.
+// MostStored bounds the bytes of panels and costs that a table stores. The fewer the
+// dimensions, the sooner a screen is the faster.
 func MostStored(dims int) float64 {
 	const mebibyte, manyDims = 1 << 20, 768
 	if dims >= manyDims {

@@ -1,10 +1,11 @@
 package tiles
 
 import (
+	"sync"
+
 	"github.com/otnode/otnode/engine/internal/graph"
 	"github.com/otnode/otnode/engine/internal/kernel"
 	"github.com/otnode/otnode/engine/internal/parallel"
-	"sync"
 )
 
 // Columns is some rounded points of one side, which points of the other can search.

@@ -15,6 +15,7 @@ import (
 // is searched again without guessing.
 type row struct {
 	vertex graph.Vertex
+	tags   graph.Tags
 	rounded
 	terms     *kernel.RowTerms
 	allowance float64
@@ -36,6 +37,7 @@ type row struct {
 // listed pairs.
 func (r *row) start(b *block, v graph.Vertex, limit int64, takesListed bool) {
 	r.vertex = v
+	r.tags = b.screen.points.Tags(v)
 	r.limit = limit
 	r.guessing = true
 	r.guesses = r.guesses[:0]
@@ -77,6 +79,9 @@ func (r *row) wants(p Pair, most int) bool {
 func (r *row) consider(b *block, slot int32, bound, guess int64) {
 	p := r.pair(slot, bound)
 	if !r.wants(p, b.Most) || len(r.listed) > 0 && graph.Holds(r.listed, int(slot)) {
+		return
+	}
+	if other := graph.At(r.vertex.Side().Other(), int(slot)); !r.tags.Allow(b.screen.points.Tags(other)) {
 		return
 	}
 	r.pending = append(r.pending, p)

@@ -111,6 +111,9 @@ func (s sample) query() tiles.Query {
 	for range 10 {
 		s.Adjust(graph.Join(s.sources[s.r.IntN(4)], graph.At(graph.Targets, 1+s.r.IntN(points))), typical*s.r.NormFloat64())
 	}
+	for range 40 {
+		s.SetTags(graph.Vertex(2+s.r.IntN(2*points)), graph.Tags{Has: s.r.Uint64N(4), Needs: s.r.Uint64N(4) & s.r.Uint64N(4)})
+	}
 	_, exponent := math.Frexp(typical)
 	digits := []int{3, 38, 51}[s.r.IntN(3)]
 	q := tiles.Query{Rows: s.sources[:1+s.r.IntN(len(s.sources))], Most: 1 + s.r.IntN(20), Scale: math.Ldexp(1, min(digits, 46)-exponent)}
