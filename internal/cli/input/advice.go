@@ -145,14 +145,18 @@ func aimed(err error, files []File, at int, shared error) error {
 	return &engine.Error{Code: wire.CodeOf(err), Detail: message}
 }
 
-// aimedAtFirst is aimed for the first of two files. It reads the second, to see
-// whether that needs the same advice. A pipe, which could keep it waiting, is
-// assumed to.
-func aimedAtFirst(err error, files []File, read func(File) error) error {
+// readBoth reads two files in turn, and aims the advice of a refusal. If the first is
+// refused it still reads the second, to see whether that needs the same advice. A pipe,
+// which could keep it waiting, is assumed to.
+func readBoth(files []File, read func(side int, f File) error) error {
+	err := read(0, files[0])
+	if err == nil {
+		return aimed(read(1, files[1]), files, 1, nil)
+	}
 	shared, second := err, files[1]
 	if info, statErr := os.Stat(second.Path); flagAdvice.MatchString(err.Error()) && statErr == nil && info.Mode().IsRegular() {
 		second.Watch = nil
-		shared = read(second)
+		shared = read(1, second)
 	}
 	return aimed(err, files, 0, shared)
 }

@@ -20,19 +20,16 @@ import (
 // Images reads a problem from two images. Each cell is a point at its row and
 // column, counted from 0, with an ID such as r0c2. Its value is its weight.
 func Images(sourceFile, targetFile File, metric engine.Metric, limits Limits) (engine.Problem, []string, error) {
-	files := []File{sourceFile, targetFile}
-	sources, sourceNote, err := openImage(sourceFile, limits)
+	var sides [2][]engine.Point
+	notes := make([]string, 2)
+	err := readBoth([]File{sourceFile, targetFile}, func(side int, f File) (err error) {
+		sides[side], notes[side], err = openImage(f, limits)
+		return err
+	})
 	if err != nil {
-		return engine.Problem{}, nil, aimedAtFirst(err, files, func(f File) error {
-			_, _, err := openImage(f, limits)
-			return err
-		})
+		return engine.Problem{}, nil, err
 	}
-	targets, targetNote, err := openImage(targetFile, limits)
-	if err != nil {
-		return engine.Problem{}, nil, aimed(err, files, 1, nil)
-	}
-	return engine.Problem{Metric: metric, Sources: sources, Targets: targets}, []string{sourceNote, targetNote}, nil
+	return engine.Problem{Metric: metric, Sources: sides[0], Targets: sides[1]}, notes, nil
 }
 
 var imageUse = use{kind: ofImage, checkShape: func(g *grid, rows, columns int) error {

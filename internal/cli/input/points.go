@@ -19,32 +19,31 @@ func Points(sourceFile, targetFile File, metric engine.Metric, limits Limits) (e
 
 // NamedPoints is Points, and also returns the coordinates' names, if a header gives them.
 func NamedPoints(sourceFile, targetFile File, metric engine.Metric, limits Limits) (_ engine.Problem, names, notes []string, _ error) {
-	files, p := []File{sourceFile, targetFile}, engine.Problem{Metric: metric}
-	open := func(f File) (*Table, error) { return openTable(f, metric, limits, use{checkShape: checkTableShape}) }
-	readWhole := func(f File) (t *Table, points []engine.Point, err error) {
-		if t, err = open(f); err == nil {
-			defer t.Close()
-			points, err = t.read(0)
-		}
-		return t, points, err
-	}
-	sources, points, err := readWhole(sourceFile)
-	if p.Sources = points; err != nil {
-		return engine.Problem{}, nil, nil, aimedAtFirst(err, files, func(f File) error {
-			_, _, err := readWhole(f)
+	files := []File{sourceFile, targetFile}
+	var tables [2]*Table
+	var sides [2][]engine.Point
+	var misfit error
+	err := readBoth(files, func(side int, f File) error {
+		t, err := openTable(f, metric, limits, use{checkShape: checkTableShape})
+		if err != nil {
 			return err
-		})
-	}
-	targets, err := open(targetFile)
-	if err != nil {
-		return engine.Problem{}, nil, nil, aimed(err, files, 1, nil)
-	}
-	defer targets.Close()
+		}
+		defer t.Close()
+		if first := tables[0]; first != nil {
+			misfit = cmp.Or(checkCRS(first, t), align([2]*Table{first, t}, files))
+		}
+		sides[side], err = t.read(0)
+		if err == nil {
+			tables[side] = t
+		}
+		return err
+	})
 	// A column of text or of IDs is better reported as that than as one too many.
-	misfit := cmp.Or(checkCRS(sources, targets), align([2]*Table{sources, targets}, files))
-	if p.Targets, err = targets.read(0); err != nil || misfit != nil {
-		return engine.Problem{}, nil, nil, cmp.Or(aimed(err, files, 1, nil), misfit)
+	if err := cmp.Or(err, misfit); err != nil {
+		return engine.Problem{}, nil, nil, err
 	}
+	sources, targets := tables[0], tables[1]
+	p := engine.Problem{Metric: metric, Sources: sides[0], Targets: sides[1]}
 	notes = []string{
 		sources.Note(fmt.Sprintf("sources: %d", len(p.Sources))),
 		targets.Note(fmt.Sprintf("targets: %d", len(p.Targets))),

@@ -281,30 +281,22 @@ func (r *Records) Note() string {
 
 // DriftTables reads samples of a reference and of a current table, with notes on how.
 func DriftTables(files []File, metric engine.Metric, limits Limits, sampling drift.Sampling) (tables [2]drift.Table, notes []string, _ error) {
-	read := func(f File) (*Records, drift.Table, error) {
+	var read [2]*Table
+	err := readBoth(files, func(side int, f File) error {
 		r, err := OpenRecords(f, metric, limits, false)
 		if err != nil {
-			return nil, drift.Table{}, err
+			return err
 		}
 		defer r.Close()
-		table, err := r.Sample(sampling)
-		return r, table, err
-	}
-	var readers [2]*Records
-	for side, f := range files {
-		var err error
-		readers[side], tables[side], err = read(f)
-		if err != nil && side == 0 {
-			return tables, nil, aimedAtFirst(err, files, func(f File) error {
-				_, _, err := read(f)
-				return err
-			})
-		} else if err != nil {
-			return tables, nil, aimed(err, files, side, nil)
-		}
-		if note := readers[side].Note(); note != "" {
+		read[side] = r.t
+		tables[side], err = r.Sample(sampling)
+		if note := r.Note(); note != "" {
 			notes = append(notes, note)
 		}
+		return err
+	})
+	if err != nil {
+		return tables, nil, err
 	}
-	return tables, notes, checkCRS(readers[0].t, readers[1].t)
+	return tables, notes, checkCRS(read[0], read[1])
 }

@@ -58,7 +58,7 @@ type Replica struct {
 	State              string `json:"state" jsonschema:"ready, starting (loading or catching up), solving, unreachable, or a fault: stalled, unsupported, quarantined, damaged or divergent"`
 	Fault              string `json:"fault,omitempty" jsonschema:"What is wrong, if anything is known to be"`
 	Version            uint64 `json:"version" jsonschema:"Set when the replica is ready"`
-	Digest             string `json:"digest" jsonschema:"A hash of the problem. Ready replicas at one version have the same one"`
+	Digest             string `json:"digest" jsonschema:"A hash of the problem, and of any monitor. Ready replicas at one version have the same one"`
 	BasisDigest        string `json:"basis_digest" jsonschema:"A hash of the solver's state. Replicas at one version have the same one, except during an upgrade"`
 	SnapshotsInstalled int    `json:"snapshots_installed" jsonschema:"How often the replica has caught up from a leader's snapshot since it was last loaded from disk"`
 }
