@@ -17,6 +17,7 @@ import numpy as np
 import ot
 import scipy
 from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 
 import otnode
 from otnode._engine import _engines
@@ -65,10 +66,15 @@ def run(contest: Contest, rounds: int) -> None:
           f"| {peer_wall / wall:.2f} ({peer_processor / processor:.2f}) |", flush=True)
 
 
+def squares(X: Any, Y: Any) -> Any:
+    # ot.dist calls BLAS, whose idle threads would spin through the next measurement.
+    return cdist(X, Y, "sqeuclidean")
+
+
 def distances(n: int) -> Any:
     """Return squared distances between two samples in 8 dimensions."""
     X, Y = random.normal(size=(2, n, 8))
-    return ot.dist(X, Y)
+    return squares(X, Y)
 
 
 def weights(*shape: int) -> Any:
@@ -78,7 +84,7 @@ def weights(*shape: int) -> Any:
 def tracking(n: int) -> Any:
     """Return the distances from points in the plane to the same ones, a little moved."""
     X = random.random((n, 2))
-    return ot.dist(X, random.permutation(X + random.normal(size=(n, 2)) * 0.1 / np.sqrt(n)))
+    return squares(X, random.permutation(X + random.normal(size=(n, 2)) * 0.1 / np.sqrt(n)))
 
 
 def pot(a: Any, b: Any, M: Any) -> Any:
