@@ -46,7 +46,11 @@ func (r *reader) readList(array frame.Array) ([]float64, error) {
 		if err := r.decoder.Numbers(2 * count); err != nil {
 			return nil, err
 		}
-		list = slices.Grow(list, count)[:len(list)+count]
+		if cap(list)-len(list) < count {
+			// Doubling copies less than the growth of append does.
+			list = slices.Grow(list, count+int(min(left-int64(count), int64(len(list)))))
+		}
+		list = list[:len(list)+count]
 		frame.Decode(list[len(list)-count:], array.Type, raw)
 	}
 	return list, nil

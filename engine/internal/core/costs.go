@@ -139,6 +139,9 @@ func (s *steps) groupCosts() {
 // placeRest gives all points their new costs that still lack them, and drops those of
 // the removed points.
 func (c *Core) placeRest(s *steps) {
+	if s.given == 0 && c.costs.Sparse() && c.replacesASide(s.placed) {
+		c.costs.ForgetPairs()
+	}
 	if s.given < len(s.placed) {
 		costs := s.Costs
 		if s.costsOf != nil {
@@ -150,6 +153,18 @@ func (c *Core) placeRest(s *steps) {
 	for _, v := range s.removed {
 		c.costs.Forget(v)
 	}
+}
+
+// replacesASide reports whether all points of a side lose their costs, so that no pair is left.
+func (c *Core) replacesASide(placed []*Update) bool {
+	var replaced [2]int
+	for _, u := range placed {
+		if u.Replaced || u.Inserted {
+			replaced[u.Vertex.Side()]++
+		}
+	}
+	whole := func(side graph.Side) bool { return replaced[side] > 0 && replaced[side] == c.counts[side] }
+	return whole(graph.Sources) || whole(graph.Targets)
 }
 
 func (c *Core) place(updates []*Update, costs []PairCost) {

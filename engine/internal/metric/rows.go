@@ -67,6 +67,17 @@ func (r *rows) clear(v graph.Vertex) {
 	}
 }
 
+// clearAll drops every pair. A row keeps its memory for the next pairs, if it used about half.
+func (r *rows) clearAll() {
+	r.count = 0
+	for v, row := range r.byVertex {
+		r.byVertex[v] = nil
+		if cap(row) <= 2*len(row) {
+			r.byVertex[v] = row[:0]
+		}
+	}
+}
+
 // put gives v the pairs of a row.
 func (r *rows) put(v graph.Vertex, row []graph.Entry) {
 	for _, e := range row {

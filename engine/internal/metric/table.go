@@ -241,6 +241,9 @@ func (t *Table) ForgetCosts(v graph.Vertex) {
 	}
 }
 
+// ForgetPairs is ForgetCosts for all points at once, under Sparse.
+func (t *Table) ForgetPairs() { t.pairs.clearAll() }
+
 // PlainLine is Line without the rules and adjustments. Under Matrix it needs no
 // scratch.
 func (t *Table) PlainLine(v graph.Vertex, scratch []float64) []float64 {
