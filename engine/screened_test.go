@@ -192,6 +192,9 @@ func TestThePapersSizesGoThroughTheList(t *testing.T) {
 			if size == stored {
 				twin = restored(t, in)
 				apply(t, twin, batch...)
+				if _, _, err := in.ApplyWith(engine.Batch{Updates: batch}, engine.Options{DryRun: true}); err != nil {
+					t.Fatal(err)
+				}
 			}
 			apply(t, in, batch...)
 			if got := in.Method(); got != step.method {
