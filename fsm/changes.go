@@ -22,8 +22,9 @@ const changeBytesPerPoint, minChangeBytes = 256, 1 << 20
 const maxVersionBytes = 8 << 20
 
 // What a watcher is charged before its events are made: changeSwell for each byte of stored changes,
-// or resetBytesPerPoint. It is charged for their text afterwards.
-const changeSwell, resetBytesPerPoint = 6, 128
+// or resetBytesPerPoint. It is charged for their text afterwards. A reset's charge covers that if its
+// IDs are short, so that a node does not make plan after plan only to refuse them.
+const changeSwell, resetBytesPerPoint = 6, 512
 
 // changeLog holds the changes and expiries of the latest versions, numbered by version. It decides nothing, so
 // replicas may differ in how much of it they have.

@@ -199,10 +199,18 @@ func (m *mix) round(ctx context.Context, round int, g growth) error {
 			return err
 		}
 	}
+	fmt.Printf("%s: %d points in %.0f s; %s\n", g.name, l.points, time.Since(began).Seconds(), m.memory(ctx))
+	return nil
+}
+
+// memory words the node's memory. The mapped heap never shrinks, and is what the cap counts.
+func (m *mix) memory(ctx context.Context) string {
 	metrics, err := m.Nodes[0].Metrics(ctx)
-	fmt.Printf("%s: %d points in %.0f s; %s charged, %s of heap mapped\n",
-		g.name, l.points, time.Since(began).Seconds(), mebibytes(metrics["otnode_memory_bytes"]), mebibytes(metrics["go_memstats_heap_sys_bytes"]))
-	return err
+	if err != nil {
+		return err.Error()
+	}
+	return fmt.Sprintf("%s charged, %s of heap in use and %s mapped", mebibytes(metrics["otnode_memory_bytes"]),
+		mebibytes(metrics["go_memstats_heap_inuse_bytes"]), mebibytes(metrics["go_memstats_heap_sys_bytes"]))
 }
 
 // growByAQuarter halves the batch at each refusal.
@@ -232,7 +240,7 @@ func (m *mix) growByAQuarter(ctx context.Context, l *growing) error {
 func (m *mix) insert(ctx context.Context, l *growing, count int) (refused bool, _ error) {
 	_, err := m.client.Update(ctx, l.name, l.batch(l.random, l.points, count))
 	if *verbose {
-		fmt.Printf("%s: %d points after %d: %.100v\n", time.Now().Format(time.TimeOnly), count, l.points, err)
+		fmt.Printf("%s: %d points after %d: %.60v; %s\n", time.Now().Format(time.TimeOnly), count, l.points, err, m.memory(ctx))
 	}
 	switch code := wire.CodeOf(err); {
 	case !m.Nodes[0].Running() || ctx.Err() != nil:

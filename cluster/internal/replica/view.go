@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 
 	"github.com/otnode/otnode/cluster/internal/catalog"
@@ -82,7 +83,7 @@ func take(ctx context.Context, in *engine.Instance, q Query) (finish func() any,
 	var view any
 	switch {
 	case q.View == Plan && q.Side != "":
-		view, err = in.PlanOf(q.Side, q.Point)
+		view, err = planOf(ctx, in, q)
 	case q.View == Plan:
 		view = in.Plan()
 	case q.View == Potentials:
@@ -98,6 +99,21 @@ func take(ctx context.Context, in *engine.Instance, q Query) (finish func() any,
 		err = fmt.Errorf("it does not know the view %q", q.View)
 	}
 	return func() any { return view }, err
+}
+
+// unsized has a place for each plan of a point that has been made and not yet charged.
+var unsized = make(chan struct{}, runtime.GOMAXPROCS(0))
+
+// planOf charges for a point's flows as soon as it has them. Most points have a few, but one may
+// have a flow to every point of the other side.
+func planOf(ctx context.Context, in *engine.Instance, q Query) (engine.Plan, error) {
+	unsized <- struct{}{}
+	defer func() { <-unsized }()
+	plan, err := in.PlanOf(q.Side, q.Point)
+	if err != nil {
+		return plan, err
+	}
+	return plan, claim.Raise(ctx, claim.ForJSON(plan))
 }
 
 // Render copies a view out of the engine, and encodes it once the engine is free again, in the
