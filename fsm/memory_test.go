@@ -169,6 +169,28 @@ func TestChangesThatAreTooLargeToCopyAreNotKept(t *testing.T) {
 	}
 }
 
+func TestAQuoteIsChargedForTheCostsThatItMustPutBack(t *testing.T) {
+	const n = 200
+	m := blank()
+	apply(m, 1, CreateEntry(engine.Problem{
+		Metric: engine.Matrix, Sources: make([]engine.Point, n), Targets: make([]engine.Point, n),
+		Costs: slices.Repeat([][]engine.Cost{make([]engine.Cost, n)}, n),
+	}))
+	for deleted, want := range map[int]engine.Code{1: "", n - 1: wire.Overloaded} {
+		var b engine.Batch
+		for i := range deleted {
+			b.Updates = append(b.Updates, engine.Update{Op: engine.Delete, Side: engine.Source, ID: strconv.Itoa(i)})
+		}
+		var got engine.Code
+		if refusal := m.Quote(claim.With(t.Context(), nothingToSpare{}), entry("", b), false).Refusal; refusal != nil {
+			got = refusal.Code
+		}
+		if got != want {
+			t.Errorf("a quote of %d deletes gave %q, want %q", deleted, got, want)
+		}
+	}
+}
+
 func TestALargeEntryIsGatheredOnDisk(t *testing.T) {
 	const size = 16 << 20
 	m, parts := created(t), Split(RestoreEntry(make([]byte, size)))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"time"
 
@@ -14,6 +15,8 @@ import (
 	"github.com/otnode/otnode/internal/format/wire"
 	"github.com/otnode/otnode/internal/idempotency"
 	"github.com/otnode/otnode/internal/inject"
+	"github.com/otnode/otnode/internal/sched/claim"
+	"github.com/otnode/otnode/internal/sched/fair"
 )
 
 func (m *Machine) update(kind uint64, r *codec.Reader, t timing) (Outcome, error) {
@@ -152,7 +155,10 @@ func (m *Machine) quote(ctx context.Context, entry []byte, changes, wholePlan bo
 		return Outcome{Refusal: errBusy}
 	}
 	defer m.access.Release(exclusive)
-	_, present, err := m.Current()
+	shape, present, err := m.Current()
+	if err == nil {
+		err = m.chargeForUndo(ctx, shape, u.batch)
+	}
 	if err != nil {
 		return Outcome{Refusal: wire.Refusal(err)}
 	}
@@ -181,6 +187,25 @@ func (m *Machine) quote(ctx context.Context, entry []byte, changes, wholePlan bo
 		event.Changes = merge(event.Changes, v.changes)
 	}
 	return Outcome{Result: v.result, Event: &event}
+}
+
+// chargeForUndo charges a quote for the costs that the engine copies so as to put them back: under
+// engine.Matrix, all those of each point that the batch changes or removes.
+func (m *Machine) chargeForUndo(ctx context.Context, shape engine.Shape, b engine.Batch) error {
+	if shape.Metric != engine.Matrix {
+		return nil
+	}
+	// Each pair is copied at both its ends, and a listed one with its partner's place.
+	perCost, costs := int64(8), 2*int64(shape.Sources)*int64(shape.Targets)
+	if shape.Sparse {
+		perCost, costs = 16, 2*int64(shape.Pairs)
+	}
+	// New settings may remove any number of points.
+	if !slices.ContainsFunc(b.Updates, func(u engine.Update) bool { return u.Op == engine.Configure }) {
+		costs = min(costs, int64(len(b.Updates))*int64(max(shape.Sources, shape.Targets)))
+	}
+	// The first does nothing if another node has taken the request, and the second if this one has.
+	return cmp.Or(claim.Raise(ctx, perCost*costs), claim.Borrow(ctx, fair.Tenant(m.ctx), perCost*costs))
 }
 
 // Room is a reservation: the size to which the catalog has allowed an instance to grow. A batch

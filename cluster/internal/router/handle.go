@@ -87,7 +87,7 @@ func (r *Router) handle(ctx context.Context, req request) (resp response, _ erro
 	}
 	if req.Op == opRead || req.Op == opChanges {
 		ctx = claim.Forwarded(ctx, r.Catalog.TenantOf(req.Group), req.Allowance, &resp.Wants)
-	} else if req.Changes {
+	} else if req.Op == opPropose && req.Changes {
 		ctx = claim.Without(ctx) // a write must not be refused for its answer once it is applied
 	}
 	g, err := r.Groups.Rouse(ctx, req.Group)
