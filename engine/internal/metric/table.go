@@ -198,10 +198,10 @@ func (t *Table) makeRoom(side graph.Side, slots int) {
 func (t *Table) newLine(v graph.Vertex) []float64 {
 	side, width := v.Side(), t.room[v.Side().Other()]
 	stride := slab.Stride(width)
-	if len(t.spare[side]) == 0 {
-		// Small slabs, so that widening the lines soon reuses the memory of the old ones.
-		const slabFloats = 1 << 20
-		t.spare[side] = slab.Make[float64](stride * min(t.room[side]-v.Slot(), 1+slabFloats/stride))
+	if len(t.spare[side]) < stride {
+		// Small slabs of one size, so that widening the lines soon reuses the memory of the old ones.
+		slabFloats := slab.PieceBytes() / 8
+		t.spare[side] = slab.Make[float64](min(stride*(t.room[side]-v.Slot()), max(stride, slabFloats)))
 	}
 	line := t.spare[side][:width:width]
 	t.spare[side] = t.spare[side][stride:]
