@@ -23,7 +23,7 @@ func machineMemory() (int64, error) {
 	if limit, err := memlimit.FromCgroup(); err == nil {
 		total = min(total, limit)
 	}
-	return int64(min(total, dataLimit())), nil
+	return int64(min(total, usable(dataLimit()))), nil
 }
 
 // dataLimit returns `ulimit -d` in bytes.
@@ -35,13 +35,10 @@ func dataLimit() uint64 {
 	return data.Cur
 }
 
-// collectable returns the part of the memory that the garbage collector may count on. `ulimit -d`
-// also counts memory that is mapped but unused: about 80 MiB outside Go's heap, and the heap's own
-// free pages, which large arrays leave in runs that are too short for the next.
-func collectable(total, ulimit uint64) uint64 {
-	const unseen = 256 << 20
-	return min(total, ulimit-min(unseen, ulimit/4))
-}
+// usable returns the part of `ulimit -d` that can hold data. That limit also counts memory that is
+// mapped but unused: about 80 MiB outside Go's heap, and the heap's own free pages, which large
+// arrays leave in runs that are too short for the next.
+func usable(ulimit uint64) uint64 { return ulimit - ulimit/4 }
 
 // ballast is never touched, so it takes no memory. It makes a small heap look larger,
 // which the collector would otherwise sweep every few hundred writes.
@@ -53,7 +50,7 @@ func collectNear(total int64) error {
 	ballast = make([]byte, min(total/256, 24<<20))
 	runtime.KeepAlive(ballast)
 	collectSooner()
-	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(collectable(uint64(total), dataLimit()))), memlimit.WithRatio(0.85))
+	_, err := memlimit.SetGoMemLimitWithOpts(memlimit.WithProvider(memlimit.Limit(uint64(total))), memlimit.WithRatio(0.85))
 	return err
 }
 

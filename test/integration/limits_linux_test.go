@@ -118,7 +118,8 @@ func TestWithoutItsBudgetANodeDiesOfTheMemoryCap(t *testing.T) {
 }
 
 func TestEachLimitRefusesUnderAMemoryCap(t *testing.T) {
-	n := startCapped(t, "--client-timeout", "3s", "--memory-budget", fmt.Sprint(memoryCap/2), "--max-points", "100000", "--max-updates", "10000")
+	n := startCapped(t, "--client-timeout", "3s", "--memory-budget", fmt.Sprint(memoryCap/2), "--request-memory", fmt.Sprint(memoryCap/4),
+		"--max-points", "100000", "--max-updates", "10000")
 	var slowest time.Duration
 	for _, e := range excesses() {
 		start := time.Now()

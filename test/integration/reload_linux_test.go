@@ -12,6 +12,9 @@ import (
 // An insert that names no costs is a few bytes, and adds a whole row or column to the snapshot.
 func TestWhatANodeAcceptsUnderAMemoryCapItCanLoadAgain(t *testing.T) {
 	n := startCapped(t, "--sleep-after", "1s")
+	if budget := must(n.Metrics(n.ctx))["otnode_memory_budget_bytes"]; budget != memoryCap*3/4/2 {
+		t.Errorf("the budget is %.0f bytes, which is not half of what the cap leaves for data", budget)
+	}
 	must(n.client.Create(n.ctx, "matrix", engine.Problem{
 		Metric: engine.Matrix, Sources: make([]engine.Point, 1), Targets: make([]engine.Point, 1), Costs: [][]engine.Cost{{1}},
 	}))
