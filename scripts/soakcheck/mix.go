@@ -24,8 +24,9 @@ import (
 )
 
 const (
-	memoryCap = 1 << 30
-	watchers  = 200
+	memoryCap    = 1 << 30
+	watchers     = 200
+	longestCrowd = 30 * time.Second
 )
 
 // startCapped starts a node with default flags, which the kernel gives no more than memoryCap.
@@ -255,11 +256,11 @@ func (m *mix) insert(ctx context.Context, l *growing, count int) (refused bool, 
 }
 
 // crowd sends a batch beside every other kind of request. It lasts until each of those, but for the
-// watches, has had an answer.
+// watches, has had an answer. On a full node a backup would wait minutes for room, so it is cut short.
 func (m *mix) crowd(ctx context.Context, l *growing) error {
 	var others, answered sync.WaitGroup
 	defer others.Wait()
-	during, stop := context.WithCancel(ctx)
+	during, stop := context.WithTimeout(ctx, longestCrowd)
 	defer stop()
 	for _, other := range m.requests(l.name, l.growth) {
 		count, _ := m.served.LoadOrStore(other.kind, new(atomic.Int64))
