@@ -13,7 +13,7 @@ import (
 // flavours, so any processor that rounds one cost differently fails. A change
 // to the pivot rules changes it too; then take the new value from the failure.
 func TestEveryProcessorTakesTheSamePivots(t *testing.T) {
-	const want = "bf7146421d75b2879ed2d6ac"
+	const want = "b39025ccedcaef4467c7c653"
 	hash := sha256.New()
 	for _, metric := range metrics {
 		for i, f := range []flavour{smooth, tied, wild} {

@@ -205,6 +205,21 @@ func TestWhatWouldTakeManyLongPivotsGoesStraightToTheShortlist(t *testing.T) {
 	}
 }
 
+// The plan's cost rises a thousand times over, which is more than one scale can hold.
+func TestASideThatSlidesAwayTakesNoMorePivotsThanAFreshSolve(t *testing.T) {
+	s := newScene(t, 2, 1500, 1500, func(*engine.Problem) {})
+	for step := range 14 {
+		var slide []engine.Update
+		for _, p := range s.points[0] {
+			slide = append(slide, moveTo(engine.Source, p.ID, p.Position[0]+0.1*float64(step+1), p.Position[1]+0.1*float64(step+1)))
+		}
+		got, fresh := apply(t, s.Instance, slide...).Pivots, solve(t, s.Problem()).Result().Pivots
+		if got > fresh*5/4 {
+			t.Errorf("slide %d took %d pivots, and a fresh solve %d", step, got, fresh)
+		}
+	}
+}
+
 func TestStoredCostsTakeTheSkipList(t *testing.T) {
 	for _, metric := range []engine.Metric{engine.SqEuclidean, engine.Matrix} {
 		m := lopsided(metric, 60, 60)

@@ -85,7 +85,7 @@ func (c *Core) solveNext(s *steps) bool {
 	c.placeRest(s)
 	// A discount that is switched on takes room from the negative costs that stand.
 	crowded := ruled && c.costs.Discount > 0 && c.belowScale(c.lowestCost())
-	if afresh || wasSorted || crowded {
+	if afresh || wasSorted || crowded || c.outgrewScale() {
 		c.solveAfresh()
 	} else {
 		c.solveAt(c.exponent, s.placed)

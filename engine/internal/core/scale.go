@@ -95,6 +95,27 @@ func (c *Core) belowScale(cost float64) bool {
 	return cost < math.Ldexp(-kernel.Ceiling/parts, -c.exponent)
 }
 
+// outgrewScale reports whether most standing arcs, in a sample, now cost nearly the ceiling.
+// A solve at this scale would then meet many saturated costs, which tie, and be slow.
+func (c *Core) outgrewScale() bool {
+	const samples, ceilingShare = 64, 16
+	limit := math.Ldexp(kernel.Ceiling/ceilingShare, -c.exponent)
+	slots := len(c.points[graph.Sources])
+	var sampled, over int
+	for slot := 1; slot < slots; slot += 1 + slots/samples {
+		source := graph.At(graph.Sources, slot)
+		standing := c.arcs.at(source)
+		if !standing.ships(source) || !c.has(source) || !c.has(standing.other) {
+			continue
+		}
+		sampled++
+		if c.costs.Cost(graph.Join(source, standing.other)) > limit {
+			over++
+		}
+	}
+	return 2*over > sampled
+}
+
 // decisiveExponent returns a scale at which a forbidden pair costs more than any way round it.
 func (c *Core) decisiveExponent() int {
 	return clampExponent(c.decisiveBits() - magnitude(max(c.highestCost(), -c.lowestCost())))
