@@ -69,8 +69,6 @@ type Shuffler struct {
 	// more on where the point lies in the crowd than on how the others were dealt.
 	guide    []float64
 	exponent int
-	// outline, unless nil, deals the points' widest coordinates alone. It takes the place of guide.
-	outline *Shuffler
 }
 
 // New pools the points of a problem.
@@ -94,7 +92,6 @@ func New(p Problem) *Shuffler {
 			s.weights = append(s.weights, mass.Exactly(weight))
 		}
 	}
-	s.outline = s.newOutline()
 	return s
 }
 
@@ -103,7 +100,7 @@ func New(p Problem) *Shuffler {
 // the costs do not depend on the cores.
 func (s *Shuffler) solveAll(pacer pace.Pacer, costs []float64, memory int64) {
 	kind, each := s.Kind, s.Memory
-	stored := kind.Stored(s.dims)
+	guided := kind.Stored(s.dims) && s.spreadsWidely()
 	// In fewer dimensions it is faster to compute a cost again than to fetch it from a pool.
 	const pooledFrom = 128
 	pool := int64(metric.PoolMemory(s.dims, len(s.Positions)))
@@ -139,7 +136,7 @@ func (s *Shuffler) solveAll(pacer pace.Pacer, costs []float64, memory int64) {
 				if k == 0 {
 					s.exponent = solved.Exponent()
 				}
-				if k < len(potentials) && stored {
+				if k < len(potentials) && guided {
 					potentials[k] = pooledPotentials(solved, members)
 				}
 			}
@@ -147,6 +144,28 @@ func (s *Shuffler) solveAll(pacer pace.Pacer, costs []float64, memory int64) {
 		done = end
 		s.guide = meanOf(potentials)
 	}
+}
+
+// spreadsWidely reports whether no coordinate has over a quarter of the pooled points' variance.
+// If one has, as is usual in a table of unlike units, the points lie near a space of few
+// dimensions, and earlier potentials are a worse guide than a fresh solve's own.
+func (s *Shuffler) spreadsWidely() bool {
+	count := float64(len(s.Positions))
+	means, squares := make([]float64, s.dims), make([]float64, s.dims)
+	for _, position := range s.Positions {
+		for axis, x := range position {
+			means[axis] += x / count
+		}
+	}
+	total := 0.0
+	for _, position := range s.Positions {
+		for axis, x := range position {
+			square := float64((x - means[axis]) * (x - means[axis]))
+			squares[axis] += square
+			total += square
+		}
+	}
+	return 4*slices.Max(squares) <= total
 }
 
 // alone is the pacer of a solve that has one core, since others have the rest.
@@ -180,13 +199,6 @@ func (s *Shuffler) Deal(k int) (members [2][]int, weights []mass.Decimal) {
 func (s *Shuffler) solve(table *metric.Table, k int) (*core.Core, [2][]int) {
 	table.Pace.Checkpoint()
 	members, weights := s.Deal(k)
-	guide, exponent := s.guide, s.exponent
-	if s.outline != nil {
-		narrow := metric.New(s.Kind, outlineDims, s.sources+1, s.targets+1)
-		narrow.Pace = table.Pace
-		rough, _ := s.outline.solve(narrow, k)
-		guide, exponent = pooledPotentials(rough, members), rough.Exponent()
-	}
 	s.fill(table, members)
 	p := core.Problem{Kind: s.Kind, Dims: s.dims, Mode: mass.Normalize, Table: table}
 	guess := make([]float64, graph.Span(table))
@@ -194,16 +206,16 @@ func (s *Shuffler) solve(table *metric.Table, k int) (*core.Core, [2][]int) {
 		p.Points[side] = append(make([]core.Point, 0, 1+len(members[side])), core.Vacant)
 		for slot, i := range members[side] {
 			p.Points[side] = append(p.Points[side], core.Point{Position: kernel.NewPosition(s.Positions[i]), Weight: weights[i], Present: true})
-			if guide != nil {
-				guess[graph.At(side, slot+1)] = guide[i]
+			if s.guide != nil {
+				guess[graph.At(side, slot+1)] = s.guide[i]
 			}
 		}
 	}
 	solved := core.Load(p, table.Pace)
-	if guide == nil {
+	if s.guide == nil {
 		solved.Solve()
 	} else {
-		solved.SolveNear(guess, exponent)
+		solved.SolveNear(guess, s.exponent)
 	}
 	return solved, members
 }
