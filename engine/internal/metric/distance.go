@@ -77,7 +77,7 @@ func (t *Table) putInPanel(v graph.Vertex, position []float64) {
 // lane returns a slice with the coordinates of v at multiples of kernel.Panel.
 func (t *Table) lane(v graph.Vertex) []float64 {
 	within := v.Slot() % kernel.Panel
-	return t.panels[v.Side()][(v.Slot()-within)*t.dims+within:]
+	return t.panelsFrom(v.Side(), v.Slot()-within)[within:]
 }
 
 func (t *Table) coordinates(v graph.Vertex, into []float64) []float64 {
@@ -91,7 +91,12 @@ func (t *Table) coordinates(v graph.Vertex, into []float64) []float64 {
 // measure fills dst, a whole number of panels, with the costs from x to the
 // slots of a side from first on.
 func (t *Table) measure(dst, x []float64, side graph.Side, first int) {
-	t.kind.Measure(dst, x, t.panels[side][first*t.dims:])
+	for done := 0; done < len(dst); {
+		panels := t.panelsFrom(side, first+done)
+		count := min(len(dst)-done, len(panels)/t.dims)
+		t.kind.Measure(dst[done:][:count], x, panels)
+		done += count
+	}
 	for i := 0; t.tiny && t.kind == Euclidean && i < len(dst); i++ {
 		if dst[i] < tinyDistance {
 			dst[i] = t.kind.Between(x, t.lane(graph.At(side, first+i)))

@@ -25,8 +25,8 @@ func PoolMemory(dims, points int) float64 {
 // NewPool computes the costs among some positions, for a kind that stores them.
 func NewPool(pacer pace.Pacer, kind Kind, positions [][]float64) *Pool {
 	slots, dims := wholePanels(len(positions)+1), len(positions[0])
-	t := &Table{kind: kind, dims: dims}
-	t.panels[graph.Sources] = make([]float64, slots*dims)
+	t, panels := &Table{kind: kind, dims: dims, pieceBits: onePiece}, make([]float64, slots*dims)
+	t.panels[graph.Sources] = [][]float64{panels}
 	for i, position := range positions {
 		t.Place(graph.At(graph.Sources, i+1), position)
 	}
@@ -34,7 +34,7 @@ func NewPool(pacer pace.Pacer, kind Kind, positions [][]float64) *Pool {
 	p.costs = slab.Make[float64](slots * p.stride)
 	parallel.Ranges(pacer, slots/kernel.Panel, kernel.Panel*slots*dims/2, func(lo, hi int) {
 		var tile kernel.Tile
-		x, panels := make([]float64, dims), t.panels[graph.Sources]
+		x := make([]float64, dims)
 		for top := lo * kernel.Panel; top < hi*kernel.Panel; top += kernel.Panel {
 			// Costs are symmetric, so each tile serves on both sides of the diagonal.
 			for left := top; left < slots; left += kernel.Panel {

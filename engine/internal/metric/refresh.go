@@ -71,7 +71,7 @@ func (t *Table) refreshTiles(side graph.Side, slots []int) {
 						t.measure(tile[i][:], t.coordinates(graph.At(side, slot), x), other, left)
 					}
 				} else {
-					kernel.SquaresTile(&tile, gathered[top*t.dims:][:width], t.panels[other][left*t.dims:])
+					kernel.SquaresTile(&tile, gathered[top*t.dims:][:width], t.panelsFrom(other, left))
 					for i := range rows {
 						t.kind.finish(tile[i][:])
 					}

@@ -86,9 +86,7 @@ func (t *Table) Shrink() bool {
 	t.room = [2]int{firstRoom(t.slots[graph.Sources]), firstRoom(t.slots[graph.Targets])}
 	t.spare = [2][]float64{}
 	for side := range graph.Side(2) {
-		panels := make([]float64, t.room[side]*t.dims)
-		copy(panels, t.panels[side])
-		t.panels[side] = panels
+		t.fitPanels(side)
 		old := t.lines[side]
 		t.lines[side] = nil
 		for slot := range min(len(old), t.slots[side]) {

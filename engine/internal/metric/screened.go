@@ -36,7 +36,7 @@ func (t *Table) CostsTo(costs *[kernel.Gathered]float64, v graph.Vertex, x []flo
 
 // startScreening drops the stored costs.
 func (t *Table) startScreening() {
-	t.panels = [2][]float64{}
+	t.panels = [2][][]float64{}
 	t.lines = [2][][]float64{}
 	t.spare = [2][]float64{}
 	norm, factor := t.kind.norm()

@@ -66,7 +66,9 @@ type Table struct {
 	dims  int
 	slots [2]int
 	// panels holds each side's coordinates in the kernels' layout, unless there is a screen.
-	panels [2][]float64
+	// Each piece has 1<<pieceBits slots.
+	panels    [2][][]float64
+	pieceBits uint
 	// positions holds them by slot, above graph.MaxDims dimensions.
 	positions [2][]kernel.Position
 	// screen is nil unless the table is screened.
@@ -100,7 +102,7 @@ func New(kind Kind, dims, sources, targets int) *Table {
 	if kind == Haversine {
 		dims = kernel.SphereFields
 	}
-	t := &Table{Pace: pace.Free{}, kind: kind, dims: dims, Rules: Rules{MaxCost: math.Inf(1)}}
+	t := &Table{Pace: pace.Free{}, kind: kind, dims: dims, pieceBits: pieceBitsFor(dims), Rules: Rules{MaxCost: math.Inf(1)}}
 	t.resize([2]int{sources, targets})
 	return t
 }
@@ -187,9 +189,7 @@ func (t *Table) makeRoom(side graph.Side, slots int) {
 			t.lines[side.Other()][slot] = line
 		}
 	}
-	if need := t.room[side] * t.dims; len(t.panels[side]) < need {
-		t.panels[side] = append(slab.Make[float64](need)[:0], t.panels[side]...)[:need]
-	}
+	t.fitPanels(side)
 	for slot := len(t.lines[side]); slot < slots && t.stored(); slot++ {
 		t.lines[side] = append(t.lines[side], t.newLine(graph.At(side, slot)))
 	}
