@@ -53,6 +53,7 @@ linters:
             - github.com/otnode/otnode/internal/ident
             - github.com/otnode/otnode/internal/net/pki
             - github.com/otnode/otnode/internal/net/throttle
+            - github.com/otnode/otnode/internal/sched/claim
             - github.com/otnode/otnode/internal/sched/wait
         guard:
           list-mode: lax
