@@ -14,15 +14,36 @@ func (s *Solver) restart(vertices []graph.Vertex, start *shortlist.Start) {
 	if !s.solveOnShortlist(vertices, s.problem.Masses, start) {
 		s.insertAll(vertices)
 	}
-	const leastGain = 16 // bits
-	for debt := s.debt(); debt.Sign() > 0; {
+	s.reduceDebt(vertices)
+	s.Settle()
+}
+
+// reduceDebt solves for the next digits of the flows, for as long as that helps. Among ties, such
+// a solve can drop an arc whose true flow is large. The next solves make up for that, and the
+// basis with the least debt is kept.
+func (s *Solver) reduceDebt(vertices []graph.Vertex) {
+	const leastGain, mostSetbacks = 16, 1 // the gain is in bits
+	debt := s.debt()
+	if debt.Sign() == 0 {
+		return
+	}
+	best, least := s.basis.Walk(), debt.BitLen()
+	for setbacks := 0; debt.Sign() > 0 && setbacks <= mostSetbacks; {
 		before := debt.BitLen()
 		s.solveOnShortlist(vertices, s.cappedMasses(debt), s.Start())
-		if debt = s.debt(); debt.BitLen() > before-leastGain {
-			break
+		debt = s.debt()
+		if debt.BitLen() > before-leastGain {
+			setbacks++
+		}
+		if debt.BitLen() < least {
+			best, least = s.basis.Walk(), debt.BitLen()
 		}
 	}
-	s.Settle()
+	if debt.BitLen() > least {
+		if err := s.adopt(best); err != nil {
+			panic(err)
+		}
+	}
 }
 
 // solveOnShortlist adopts a basis that is optimal for some masses, if it finds one.
