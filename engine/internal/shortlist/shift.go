@@ -18,7 +18,7 @@ const (
 	maxShift = 0.47
 	// slackAllowance multiplies it if some mass stays behind. A shortfall is then often
 	// made up nearby.
-	slackAllowance = 2
+	slackAllowance = 4
 	// Crowding raises it too, up to mostCrowding. Beyond that, a coarser level is so good a
 	// guide that a fresh solve takes hardly a pivot.
 	mostCrowding = 6
