@@ -18,6 +18,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
@@ -110,6 +111,7 @@ type Solver struct {
 	in      *bufio.Writer
 	out     *json.Decoder
 	stderr  bytes.Buffer // read only after Close
+	closing sync.Once
 }
 
 // Start runs the given interpreter until Close, or until the context ends.
@@ -220,8 +222,10 @@ func (p *Solver) failure(err error) error {
 	return fmt.Errorf("%w, %s", err, p.cmd.ProcessState)
 }
 
-// Close ends the process. It may be called more than once.
+// Close ends the process. It may be called more than once, and during a Solve.
 func (p *Solver) Close() {
-	_ = p.cmd.Process.Kill()
-	_ = p.cmd.Wait()
+	p.closing.Do(func() {
+		_ = p.cmd.Process.Kill()
+		_ = p.cmd.Wait()
+	})
 }
