@@ -2,6 +2,8 @@ package engine_test
 
 import (
 	"math/big"
+	"math/rand/v2"
+	"slices"
 	"strconv"
 	"testing"
 
@@ -69,5 +71,44 @@ func TestEqualWeightsChangeAsFewPairsAsAnyOptimum(t *testing.T) {
 				t.Errorf("%d new pairs in all, where the fewest are %d", made, fewest)
 			}
 		})
+	}
+}
+
+// In the paper's dimensions, small updates go through the list and larger ones by other methods.
+func TestABatchLeavesTheTiesOfDistantPointsAlone(t *testing.T) {
+	const dims, group, distance = 768, 200, 100
+	r := rand.New(rand.NewPCG(1, 5))
+	// The first group of points lies on a grid, and so has ties. The second is far from it.
+	draw := func(i int) engine.Position {
+		position := make(engine.Position, dims)
+		position[0], position[1] = float64(r.IntN(5)), float64(r.IntN(5))
+		if i >= group {
+			position[0], position[1] = distance+r.Float64(), r.Float64()
+		}
+		return position
+	}
+	move := func(i int) engine.Update {
+		return engine.Update{Op: engine.Move, Side: engine.Target, ID: strconv.Itoa(i), Position: draw(i)}
+	}
+	var p engine.Problem
+	for i := range 2 * group {
+		p.Sources = append(p.Sources, engine.Point{Position: draw(i)})
+		p.Targets = append(p.Targets, engine.Point{Position: draw(i)})
+	}
+	in := solve(t, p)
+	for range 20 {
+		apply(t, in, move(r.IntN(group)))
+	}
+	before := in.Plan().Flows
+	var batch []engine.Update
+	for i := range 25 {
+		batch = append(batch, move(group+i))
+	}
+	apply(t, in, batch...)
+	after := in.Plan().Flows
+	for _, f := range before {
+		if source, _ := strconv.Atoi(f.Source); source < group && !slices.Contains(after, f) {
+			t.Fatalf("%s dropped the pair of %s and %s, far from every moved point", in.Method(), f.Source, f.Target)
+		}
 	}
 }

@@ -81,12 +81,17 @@ func (c *Core) tryMatching() {
 // updateByPaths takes a basis through steps that are too many for the list, as a matching.
 // That works if they only give new costs to points that it has, all of one mass.
 func (b *basis) updateByPaths(c *Core, s *steps) bool {
+	// Paths would start from the basis, and so undo a plan that differs from it among ties.
+	// The shortlist puts such a plan back, unless the costs are screened.
+	if s.rescaled || len(c.overrides) > 0 && c.costs.Screen() == nil {
+		return false
+	}
 	b.solver.Grow()
 	keeps := func(v graph.Vertex) bool {
 		return b.solver.Basis().Size(v) > 0 && b.solver.Mass(v).Cmp(c.massOf(v)) == 0
 	}
 	changesMass := func(u Update) bool { return !u.Point.Present || !keeps(u.Vertex) }
-	if s.rescaled || slices.ContainsFunc(s.Updates, changesMass) || !keeps(graph.Root) || !keeps(graph.At(graph.Targets, 0)) {
+	if slices.ContainsFunc(s.Updates, changesMass) || !keeps(graph.Root) || !keeps(graph.At(graph.Targets, 0)) {
 		return false
 	}
 	m := c.asMatched(b)
