@@ -59,6 +59,9 @@ def test_no_drift_and_refusals() -> None:
         otnode.drift(X, Y, level=5)
     with pytest.raises(otnode.Error):
         otnode.drift(X, [])
+    for misspelt in "metrc", "permutation":
+        with pytest.raises(TypeError, match=f"no argument or setting named '{misspelt}'"):
+            otnode.drift(X, Y, **{misspelt: None})
 
 
 def orders(rows: int, cash: float = 0.2) -> pd.DataFrame:

@@ -218,6 +218,8 @@ def read_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
     """Check the fields that `configure` can change. None clears one."""
     checked: dict[str, Any] = {}
     for name, value in settings.items():
+        if name not in ("max_cost", "penalty", "ship", "switch_cost", "threshold", "retain"):
+            raise TypeError(f"there is no argument or setting named {name!r}")
         if value is None:
             checked[name] = None
         elif name != "retain":
