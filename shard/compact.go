@@ -21,7 +21,7 @@ const (
 	snapshotBytes = 16 << 20
 	// A larger snapshot than snapshotUnit waits for more entries in proportion, so that the bytes
 	// written for each entry do not grow with it.
-	snapshotUnit = 4 << 20
+	snapshotUnit = 8 << 20
 	snapshotWork = 5 * time.Second
 	// trailingBytes bounds the log that is kept for a follower that is away.
 	trailingBytes = 8 << 20

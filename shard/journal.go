@@ -62,15 +62,23 @@ func decodeJournalRecord(data []byte) (j journalRecord, err error) {
 	return j, r.Finish()
 }
 
-// The journal is trimmed when it has trimSegments segments, and otherwise trimAfter after its
+// The journal is trimmed when it reaches trimSegments, and otherwise trimAfter after its
 // first record. That bounds its size and the buffers' memory. Once a replica has been removed
 // the wait is only trimAfterRemove, which frees the space of its entries.
 const (
 	trimTick        = time.Second
-	trimSegments    = 8
 	trimAfter       = 30 * time.Second
 	trimAfterRemove = 3 * time.Second
 )
+
+// trimSegments returns the size at which the journal is trimmed. A trim syncs the file of each log
+// that has changed, so a node with few logs in use can afford to trim sooner.
+func (s *logSet) trimSegments() int {
+	const least, most, logsPerSegment = 2, 8, 4
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return min(least+len(s.buffers)/logsPerSegment, most)
+}
 
 // journalTrimmer returns the periodic step that trims the journal.
 func (s *Store) journalTrimmer(now func() time.Time) func() {
@@ -80,7 +88,7 @@ func (s *Store) journalTrimmer(now func() time.Time) func() {
 		if s.logs.removed.Load() {
 			after = trimAfterRemove
 		}
-		if segments > 0 && segments < trimSegments && now().Sub(empty) < after {
+		if segments > 0 && segments < s.logs.trimSegments() && now().Sub(empty) < after {
 			return
 		}
 		var err error

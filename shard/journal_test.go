@@ -361,6 +361,21 @@ func TestATrimFreesTheEntriesOfARemovedLog(t *testing.T) {
 	}
 }
 
+func TestTheJournalOfOneBusyLogStaysSmall(t *testing.T) {
+	t.Parallel()
+	logs, l, _ := openTestLog(t)
+	now := time.Now()
+	step := (&Store{logs: logs}).journalTrimmer(func() time.Time { return now })
+	data := make([]byte, bypassBytes/2)
+	for index := range uint64(3 * wal.SegmentBytes / len(data)) {
+		check(t, l.StoreLog(&raft.Log{Index: index + 1, Data: data}))
+		step()
+		if got := logs.journal.Segments(); got > 1 {
+			t.Fatalf("the journal has %d segments after %d entries", got, index+1)
+		}
+	}
+}
+
 // With one follower gone, a majority needs the leader's own disk.
 func TestALeaderSendsDuringItsSyncAndCommitsOnlyAfterIt(t *testing.T) {
 	t.Parallel()
