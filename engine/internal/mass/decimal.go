@@ -24,9 +24,9 @@ var one = Decimal{units: big.NewInt(1)}
 // MaxPlaces is the decimal places of the smallest float.
 const MaxPlaces = 1074
 
-// FromParts returns the weight whose Parts are given.
+// FromParts returns the weight whose Parts are given. They need not have the fewest places.
 func FromParts(units []byte, places int) Decimal {
-	return Decimal{new(big.Int).SetBytes(units), places}
+	return shortest(new(big.Int).SetBytes(units), places)
 }
 
 // Parts returns the units of a weight, with the highest byte first, and their decimal places.
