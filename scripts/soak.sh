@@ -31,7 +31,9 @@ stage_fuzz() {
 	local file fuzzer status=0
 	while IFS=: read -r file fuzzer; do
 		echo "$file: ${fuzzer#func }"
-		go test "./$(dirname "$file")" -run '^$' -fuzz "^${fuzzer#func }\$" -fuzztime "${FUZZ_TIME:-1m}" </dev/null || status=1
+		# By default Go may spend the whole minute on shrinking one input.
+		go test "./$(dirname "$file")" -run '^$' -fuzz "^${fuzzer#func }\$" \
+			-fuzztime "${FUZZ_TIME:-1m}" -fuzzminimizetime 1s </dev/null || status=1
 	done < <(git grep --only-matching --extended-regexp '^func Fuzz[A-Za-z0-9_]*' -- '*_test.go')
 	return "$status"
 }
