@@ -27,6 +27,8 @@ stage_chaos() {
 	go run ./scripts/chaosseeds -seeds "${SEEDS:-30}" -nodes 3,5
 }
 
+# Go 1.26 can end a sound run with "context deadline exceeded" and no failing input
+# (golang/go#75804). Run that fuzzer again.
 stage_fuzz() {
 	local file fuzzer status=0
 	while IFS=: read -r file fuzzer; do
