@@ -112,7 +112,8 @@ func (f *figures) measure(ctx context.Context, probe, load *running) error {
 	writes := int(*turn / period)
 	err := probe.prepare(writes)
 	if err == nil && load != nil {
-		err = load.prepare(writes/10 + 10)
+		const fastestBatch = 30 * time.Millisecond
+		err = load.prepare(int(*turn/fastestBatch) + 10)
 	}
 	if err != nil {
 		return err
