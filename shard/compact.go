@@ -19,8 +19,8 @@ const (
 	// snapshotBytes of log make a snapshot due. A group whose snapshot is larger than this waits
 	// until its log is as large as the snapshot.
 	snapshotBytes = 16 << 20
-	// A larger snapshot than snapshotUnit waits for more entries in proportion, so that the bytes
-	// written for each entry do not grow with it.
+	// A large snapshot waits for the usual number of entries once for each whole snapshotUnit of
+	// its size, so that the bytes written for each entry do not grow with it.
 	snapshotUnit = 8 << 20
 	snapshotWork = 5 * time.Second
 	// trailingBytes bounds the log that is kept for a follower that is away.
