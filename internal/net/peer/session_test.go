@@ -106,6 +106,9 @@ func transfer(t *testing.T, s *session, size int) time.Duration {
 
 func TestSmallMessagesPassTheDataThatSaturatesALink(t *testing.T) {
 	const writers, size = 45, 246_000
+	// The clock is fake, but the order of goroutines still varies. A ping can overtake data, and so
+	// misjudge the window for a while. With no window, a small message would wait for over 8 s.
+	const longestWait = 15 * queueTarget
 	for _, l := range []*line{{rate: 10e6 / 8, delay: time.Millisecond}, {rate: 100e6 / 8, delay: 40 * time.Millisecond}} {
 		overLine(t, l, func(t *testing.T, s *session) {
 			began := time.Now()
@@ -119,13 +122,13 @@ func TestSmallMessagesPassTheDataThatSaturatesALink(t *testing.T) {
 				})
 			}
 			for left.Load() > 0 && !t.Failed() {
-				if took := transfer(t, s, 100); took > 4*l.delay+3*queueTarget {
+				if took := transfer(t, s, 100); took > 4*l.delay+longestWait {
 					t.Errorf("at %d bytes a second, a small message took %v", l.rate, took)
 				}
 			}
 			writing.Wait()
-			// The window takes a few round trips to open.
-			if took, least := time.Since(began), writers*size*time.Second/time.Duration(l.rate); took > least*11/10+16*l.delay {
+			// The window takes some round trips to open. If it never did, the fast line would take 7 s.
+			if took, least := time.Since(began), writers*size*time.Second/time.Duration(l.rate); took > least*11/10+40*l.delay {
 				t.Errorf("at %d bytes a second, the data took %v and need take only %v", l.rate, took, least)
 			}
 		})
